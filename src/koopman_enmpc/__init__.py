@@ -1,0 +1,1 @@
+"""Economic MPC learned from little plant data."""

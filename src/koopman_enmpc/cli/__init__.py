@@ -1,0 +1,1 @@
+"""The koopman-enmpc command."""

@@ -1,0 +1,1 @@
+"""The demand-response task, over a plant or over an ensemble."""

@@ -1,0 +1,1 @@
+"""The Koopman model, the ensembles, and how each is fitted."""

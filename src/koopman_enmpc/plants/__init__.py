@@ -1,0 +1,1 @@
+"""The Plant interface and the built-in reactor."""

@@ -1,0 +1,1 @@
+"""The model-based training loop and its stages."""
