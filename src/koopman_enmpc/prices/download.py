@@ -1,0 +1,55 @@
+"""Download the paper's price file once, and verify it."""
+
+import logging
+import re
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pooch
+
+from koopman_enmpc.config.prices import PriceSettings
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.files import sha256_of
+
+DOWNLOAD_DIR = Path("data/prices/download")
+_TIMEOUT_SECONDS = 20
+
+logger = logging.getLogger(__name__)
+
+
+class DownloadUnavailableError(Exception):
+    """The file cannot be had. Unlike a wrong checksum, this allows the built-in series."""
+
+
+def download_prices(settings: PriceSettings) -> Path:
+    """Return the verified file, from the cache if it is there."""
+    name = re.sub(r"[^\w.-]", "_", Path(urlsplit(settings.url).path).name).strip(".")
+    path = DOWNLOAD_DIR / (name or "prices.csv")
+    if path.is_file():
+        if sha256_of(path) != settings.sha256:
+            raise InputError(
+                f"{path} does not have the checksum in prices.sha256. Delete the file to download "
+                "it again, or correct prices.sha256."
+            )
+        return path
+    if not settings.allow_download:
+        raise DownloadUnavailableError("prices.allow_download is false")
+    logger.info("Downloading prices from %s", settings.url)
+    try:
+        pooch.retrieve(
+            settings.url,
+            known_hash=f"sha256:{settings.sha256}",
+            fname=path.name,
+            path=DOWNLOAD_DIR,
+            downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=1 << 20),
+        )
+    except OSError as error:
+        status = getattr(getattr(error, "response", None), "status_code", None)
+        cause = f"HTTP {status}" if status else type(error).__name__
+        raise DownloadUnavailableError(f"the download failed ({cause})") from error
+    except ValueError as error:
+        raise InputError(
+            f"The file at {settings.url} does not have the checksum in prices.sha256, and was "
+            "discarded. Try again, or, if you trust the new file, set prices.sha256 to its checksum."
+        ) from error
+    return path

@@ -1,0 +1,31 @@
+"""An hourly price series, with how it was read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
+
+
+@dataclass(frozen=True)
+class Prices:
+    series: pd.Series
+    """Price per MWh for every UTC hour from the first price to the last; NaN in long gaps."""
+    column: str
+    zone: str
+    """The zone of the file's times, and how it is known."""
+    notes: list[str]
+    """Everything that was converted, inferred, filled or skipped. Notes quote no prices."""
+
+
+def to_csv(series: pd.Series) -> str:
+    """Write `utc_timestamp,price`, with gaps empty."""
+    table = series.rename("price").rename_axis("utc_timestamp")
+    return table.to_csv(date_format=TIME_FORMAT, lineterminator="\n")
+
+
+def gaps(series: pd.Series) -> list[tuple[int, int]]:
+    """Return the position and the length of each run of NaN."""
+    edges = np.flatnonzero(np.diff(series.isna().to_numpy(), prepend=False, append=False))
+    return [(int(start), int(end - start)) for start, end in edges.reshape(-1, 2)]

@@ -1,0 +1,1 @@
+"""Tables with a time column, read as people and portals save them."""

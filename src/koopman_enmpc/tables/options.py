@@ -1,0 +1,40 @@
+"""What a user can tell the readers about a file's times. Importable without pandas."""
+
+import difflib
+import re
+from datetime import UTC, timedelta, timezone, tzinfo
+from functools import cache
+from typing import Literal
+from zoneinfo import ZoneInfo, available_timezones
+
+from koopman_enmpc.errors import InputError
+
+DateOrder = Literal["day-first", "month-first"]
+
+# Portals write "CET" for local time all year round, summer included.
+REGIONS = {
+    **dict.fromkeys(["cet", "cest", "mez", "mesz"], "Europe/Brussels"),
+    **dict.fromkeys(["eet", "eest", "oez", "oesz"], "Europe/Helsinki"),
+    **dict.fromkeys(["wet", "west", "wez", "bst"], "Europe/London"),
+}
+_OFFSET = re.compile(r"(?:utc|gmt)?\s*([+-])\s*(0?\d|1[0-4])(?::?([0-5]\d))?")
+
+
+@cache
+def parse_zone(name: str) -> tzinfo:
+    """Read `Europe/Vienna`, `CET`, `UTC` or `UTC+01:00`, in any letter case."""
+    text = name.strip().lower()
+    if text in ("utc", "gmt", "z"):
+        return UTC
+    if offset := _OFFSET.fullmatch(text):
+        size = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
+        return timezone(-size if offset[1] == "-" else size)
+    if region := REGIONS.get(text.split("/")[0]):
+        return ZoneInfo(region)
+    known = {zone.lower(): zone for zone in available_timezones()}
+    if text in known:
+        return ZoneInfo(known[text])
+    near = [zone for zone in sorted(known) if zone.endswith(f"/{text}")]
+    near = near or difflib.get_close_matches(text, known, n=1)
+    hint = f"Did you mean {known[near[0]]}?" if near else "Use a name such as Europe/Vienna or UTC."
+    raise InputError(f"'{name}' is not a time zone. {hint}")
