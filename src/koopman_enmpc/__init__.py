@@ -1,1 +1,37 @@
-"""Economic MPC learned from little plant data."""
+"""Economic MPC on a learned Koopman model, tuned by model-based reinforcement learning."""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+import wrapt
+
+if TYPE_CHECKING:
+    from koopman_enmpc.control.stored import load_controller
+    from koopman_enmpc.errors import InputError
+    from koopman_enmpc.plants.base import Plant, UnknownTerm, Variable
+
+__all__ = ["InputError", "Plant", "UnknownTerm", "Variable", "load_controller"]
+
+# Imported on first use, so that a command can pin its threads before numpy starts them.
+_HOMES = {
+    "InputError": "errors",
+    "Plant": "plants.base",
+    "UnknownTerm": "plants.base",
+    "Variable": "plants.base",
+    "load_controller": "control.stored",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def _register_environment(gymnasium: ModuleType) -> None:
+    gymnasium.register("CSTRDemandResponse-v0", "koopman_enmpc.envs.plant_env:make_cstr_env")
+
+
+# Runs when gymnasium is imported, or now if it was: a deployed controller doesn't need it.
+wrapt.register_post_import_hook(_register_environment, "gymnasium")

@@ -1,5 +1,7 @@
 """The base of every block of settings."""
 
+import difflib
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
@@ -14,6 +16,25 @@ class Section(BaseModel):
     @classmethod
     def _booleans_are_not_numbers(cls, value: Any, info: ValidationInfo) -> Any:
         # YAML reads `yes` and `off` as booleans, which pydantic would take as 1 and 0.
-        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+        entries = value if isinstance(value, list | tuple) else [value]
+        expects_boolean = cls.model_fields[str(info.field_name)].annotation is bool
+        if not expects_boolean and any(isinstance(entry, bool) for entry in entries):
             raise ValueError("is not a true/false setting")
         return value
+
+
+def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay `overlay` over `base`. Blocks are merged key by key; lists are replaced whole."""
+    result = dict(base)
+    for key, value in overlay.items():
+        if isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
+            value = merged(result[key], value)
+        result[key] = value
+    return result
+
+
+def nearest(word: object, choices: Iterable[str]) -> str:
+    """A sentence that points from a mistyped word to the valid ones."""
+    choices = list(choices)
+    close = difflib.get_close_matches(str(word), choices, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."

@@ -50,6 +50,6 @@ def download_prices(settings: PriceSettings) -> Path:
     except ValueError as error:
         raise InputError(
             f"The file at {settings.url} does not have the checksum in prices.sha256, and was "
-            "discarded. Try again, or, if you trust the new file, set prices.sha256 to its checksum."
+            "discarded. Try again or, if you trust that file, change prices.sha256."
         ) from error
     return path

@@ -29,3 +29,18 @@ def gaps(series: pd.Series) -> list[tuple[int, int]]:
     """Return the position and the length of each run of NaN."""
     edges = np.flatnonzero(np.diff(series.isna().to_numpy(), prepend=False, append=False))
     return [(int(start), int(end - start)) for start, end in edges.reshape(-1, 2)]
+
+
+def summary(prices: Prices) -> str:
+    series = prices.series
+    first, last = (f"{time:%Y-%m-%d %H:%M}" for time in series.index[[0, -1]])
+    empty = f"{len(gaps(series))} left, {series.isna().sum()} hour(s) in all"
+    lines = [
+        ("column", prices.column),
+        ("zone", prices.zone),
+        ("span", f"{first} to {last} UTC, {len(series):,} hours"),
+        ("gaps", empty if series.hasnans else "none left"),
+        ("price", f"mean {series.mean():.4f}, range {series.min():g} to {series.max():g} per MWh"),
+        *(("note", note) for note in prices.notes),
+    ]
+    return "\n".join(f"{key + ':':8}{text}" for key, text in lines)

@@ -1,0 +1,136 @@
+# The paper's study, plus this project's koopman_greybox. Files in studies/ override these keys.
+# A key left out takes the value shown here. docs/method.md says where each value comes from.
+
+results: results  # the output folder
+variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox]
+seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
+plant: cstr  # or the path of your plant file
+
+# A variant is a row here. Its `settings` override the blocks below, for that variant alone.
+#   controller: koopman | mlp    ensemble: pinn | plain | greybox | none    tuning: ppo | search | none
+recipes:
+  koopman_pinn: {controller: koopman, ensemble: pinn, tuning: ppo}
+  koopman_nn: {controller: koopman, ensemble: plain, tuning: ppo}
+  koopman_si: {controller: koopman, ensemble: none, tuning: none}
+  mlp_pinn:
+    controller: mlp
+    ensemble: pinn
+    tuning: ppo
+    settings: {ppo: {epochs: 10, learning_rate: 1.0e-4}}
+  mlp_nn:
+    controller: mlp
+    ensemble: plain
+    tuning: ppo
+    settings: {ppo: {epochs: 10, learning_rate: 1.0e-4}}
+  koopman_greybox:
+    controller: koopman
+    ensemble: greybox
+    tuning: search
+    max_steps: 200  # its runs end here, or at collection.max_steps if that is less
+    settings:
+      koopman: {prediction_steps: 9, optimizer: lbfgs, max_epochs: 20, surrogate_rounds: 2}
+      ocp: {terminal_storage: 1.0}
+
+task:
+  horizon: 9  # hours that the controller plans; it sees one price more
+  episode_steps: 167  # longest episode of data collection
+  test_steps: 168  # length of a test week and of a validation episode
+  initial_storage: [1.0, 2.0]  # hours; drawn from this range at each reset
+  test_storage: 1.5  # hours at the start of a test week
+  cost_weight: null  # alpha in the reward; null is 0.0035 / range of the power input, 5e-6 for the CSTR
+  violation_penalty: 0.1
+  min_reward: -10.0
+  abort_limit: 3.0  # an episode terminates when a scaled state passes this
+  measurement_noise: 0.0  # standard deviation, as a share of each state's range
+
+collection:
+  schedule:  # plant steps per iteration, until a total
+    - {steps: 20, until: 200}
+    - {steps: 50, until: 500}
+    - {steps: 250, until: 2500}
+  max_steps: 2500
+  max_action_noise: 0.1  # each episode's standard deviation is drawn from 0 to this
+  validation_share: 0.25
+
+koopman:
+  latent_size: 8
+  encoder_hidden: [4, 6]
+  prediction_steps: 1  # hours that the prediction losses look ahead
+  optimizer: adam  # or lbfgs, which takes 20 full-batch iterations an epoch and holds nothing out
+  learning_rate: 1.0e-4  # adam only, as are batch_size and patience
+  batch_size: 64
+  max_epochs: 5000
+  patience: 25
+  surrogate_rounds: 0  # fits on the data plus fresh closed-loop rollouts of the ensemble
+  surrogate_episodes: 40  # rollouts of a day per round
+
+ocp:
+  solver: daqp  # or cvxpylayers, the slow reference, for the solves of PPO
+  slack_weight: 1.0e+4
+  input_weight: 0.1
+  max_offset: 0.5  # in scaled units, and in hours for the storage
+  terminal_storage: null  # hours to have in storage at the end of the horizon
+
+ensemble:
+  members: 10
+  hidden: [32, 32]  # of the PINNs and the plain networks
+  reset_probability: 0.3333333333333333
+
+pinn:  # studies/exact.yaml has the paper's longer budgets; null lifts a limit
+  collocation_points: 2000
+  initial_points: 100
+  learning_rate: 1.0e-3
+  batch_size: 64
+  reweight_every: 10  # epochs between updates of the inverse Dirichlet weights
+  reweight_average: 0.5  # share of the old weights that an update keeps
+  adam_collocation: 64  # most collocation points in one Adam step
+  lbfgs_collocation: 300  # and in one L-BFGS fit
+  fresh: {adam_epochs: 1000, adam_steps: 300, lbfgs_epochs: 40, patience: 10}  # new or reset members
+  warm: {adam_epochs: 0, adam_steps: null, lbfgs_epochs: 6, patience: 3}  # the others
+
+plain:
+  learning_rate: 1.0e-4
+  batch_size: 64
+  max_epochs: 5000
+  patience: 100
+  fresh_steps: 10000  # most Adam steps of a new or reset member; null lifts the limit
+  warm_steps: 2000  # and of the others
+
+greybox:
+  hidden: [8]  # of the network for the unknown terms
+  substeps: 2  # Runge-Kutta steps an hour
+  weight_prior: 0.3  # prior standard deviation of the network's weights
+  lbfgs_epochs: 10
+
+networks:  # the critic and the neural policy
+  branches: [24, 8, 8, 24]  # states; storage; price and price range; forecast
+  trunk: [64, 64]
+
+ppo:
+  environments: 256
+  steps: 2048  # per PPO iteration, over all environments
+  rollout_steps: 8
+  batch_size: 256
+  epochs: 1
+  learning_rate: 1.0e-3
+  gamma: 0.95
+  gae_lambda: 0.95
+  clip_range: 0.2
+  value_weight: 0.5
+  max_grad_norm: 0.5
+  action_std: 0.05
+
+stopping:  # PPO stops when too few members saw a new best reward within the window
+  check_every: 5
+  window: 25
+  improving_share: 0.7
+  episodes: 5  # per member
+  max_iterations: 1000  # a safety limit; a run counts how often it is reached
+
+search:  # direct search of the bound offsets on the ensemble
+  episodes: 2  # per member
+  step_sizes: [0.04, 0.02, 0.01]
+  margin: 0.01  # extra tightening of the state bounds, for the ensemble's own error
+
+report:
+  summary_steps: [20, 100, 200, 500, 1000, 2500]

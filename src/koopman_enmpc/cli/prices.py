@@ -1,0 +1,52 @@
+"""The `prices` command, and the options of every command that reads a price file."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from koopman_enmpc.tables.options import DateOrder
+
+ColumnOption = Annotated[
+    str | None,
+    typer.Option(
+        "--column", metavar="NAME", help="A part of the name of the price column or area."
+    ),
+]
+TimezoneOption = Annotated[
+    str | None,
+    typer.Option(
+        "--timezone",
+        metavar="ZONE",
+        help="The zone of times for which the file states none, such as Europe/Vienna or UTC.",
+    ),
+]
+DateOrderOption = Annotated[
+    DateOrder | None, typer.Option("--date-order", help="How to read dates such as 01/02/2024.")
+]
+MaxGapOption = Annotated[
+    int, typer.Option("--max-gap-hours", min=0, help="Interpolate price gaps up to this length.")
+]
+
+
+def prices(
+    file: Annotated[Path, typer.Argument(help="Day-ahead prices as CSV, TSV, xlsx or JSON.")],
+    column: ColumnOption = None,
+    timezone: TimezoneOption = None,
+    date_order: DateOrderOption = None,
+    max_gap_hours: MaxGapOption = 3,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also draw the series: PNG, PDF or SVG.")
+    ] = None,
+) -> None:
+    """Print a price file as hourly utc_timestamp,price, with a summary on standard error."""
+    from koopman_enmpc.prices.reader import read_prices
+    from koopman_enmpc.prices.series import summary, to_csv
+
+    result = read_prices(file, column, timezone, date_order, max_gap_hours)
+    if plot is not None:
+        from koopman_enmpc.prices.plot import plot_prices
+
+        plot_prices(result, plot)
+    typer.echo(to_csv(result.series), nl=False)
+    typer.echo(summary(result), err=True)

@@ -1,0 +1,143 @@
+"""Ensembles that predict the scaled state one hour ahead. Fitting them is in `fit_*.py`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from types import ModuleType
+from typing import Any, ClassVar
+
+import numpy as np
+
+from koopman_enmpc.array_files import open_arrays, write_arrays
+from koopman_enmpc.models.mlp import Layers, Mlp, forward
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.physics import known_rates, runge_kutta_hour
+
+
+@dataclass(frozen=True)
+class Ensemble(ABC):
+    kind: ClassVar[str]
+    plant: Plant
+    hidden: tuple[int, ...]
+    weights: np.ndarray
+    """(members, weights)."""
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    @abstractmethod
+    def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """Next states (members, batch, n) from states and inputs (members, batch, ...)."""
+
+    def predict_all(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """Every member's next states (members, batch, n) from shared states and inputs."""
+        return self.predict(*(np.broadcast_to(a, (len(self), *a.shape)) for a in (states, inputs)))
+
+    def predict_in_blocks(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        """Next states (batch, n), with the batch dealt to the members in equal blocks."""
+        blocks = (a.reshape(len(self), -1, a.shape[-1]) for a in (states, inputs))
+        return self.predict(*blocks).reshape(states.shape)
+
+
+@dataclass(frozen=True)
+class PlainEnsemble(Ensemble):
+    """Networks from state and input to the change of state."""
+
+    kind = "plain"
+
+    @staticmethod
+    def network(plant: Plant, hidden: tuple[int, ...]) -> Mlp:
+        return Mlp([len(plant.states) + len(plant.inputs), *hidden, len(plant.states)])
+
+    @cached_property
+    def _layers(self) -> Layers:
+        return self.network(self.plant, self.hidden).layers(self.weights)
+
+    def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        features = np.concatenate([states, inputs], axis=-1, dtype=self.weights.dtype)
+        return states + forward(self._layers, features)
+
+
+@dataclass(frozen=True)
+class PinnEnsemble(Ensemble):
+    """Networks from time, initial state and input to the state and the unknown terms then.
+
+    Time is scaled like the rest: -1 is the start of the hour and 1 its end.
+    """
+
+    kind = "pinn"
+    loss_weights: np.ndarray
+    """(members, 3): the weights of the physics, data and initial-state losses."""
+
+    @staticmethod
+    def network(plant: Plant, hidden: tuple[int, ...]) -> Mlp:
+        n = len(plant.states)
+        return Mlp([1 + n + len(plant.inputs), *hidden, n + len(plant.unknowns)])
+
+    @cached_property
+    def _layers(self) -> Layers:
+        return self.network(self.plant, self.hidden).layers(self.weights)
+
+    def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        end = np.ones_like(states[..., :1])
+        features = np.concatenate([end, states, inputs], axis=-1, dtype=self.weights.dtype)
+        return forward(self._layers, features)[..., : states.shape[-1]].astype(float)
+
+
+@dataclass(frozen=True)
+class GreyboxEnsemble(Ensemble):
+    """The plant's balance equations, integrated with a learned law for the unknown terms.
+
+    The law is a linear function plus a small network, through `exp` where the sign is declared.
+    A member's weights are the network's, followed by those of the linear function.
+    """
+
+    kind = "greybox"
+    substeps: int
+
+    @staticmethod
+    def networks(plant: Plant, hidden: tuple[int, ...]) -> tuple[Mlp, Mlp]:
+        uses_inputs = any(term.depends_on_inputs for term in plant.unknowns)
+        features, terms = len(plant.states) + uses_inputs * len(plant.inputs), len(plant.unknowns)
+        return Mlp([features, *hidden, terms]), Mlp([features, terms])
+
+    def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        return self.integrate(self.weights, states, inputs, np)
+
+    def integrate(self, weights: Any, states: Any, inputs: Any, xp: ModuleType) -> Any:
+        """`predict` under other weights, in numpy or torch."""
+        network, linear = self.networks(self.plant, self.hidden)
+        curved = network.layers(weights[:, : network.n_weights])
+        straight = linear.layers(weights[:, network.n_weights :])
+        uses_inputs = network.sizes[0] > states.shape[-1]
+
+        def rates(x: Any) -> Any:
+            features = xp.concatenate([x, inputs], -1) if uses_inputs else x
+            raw = forward(straight, features, xp) + forward(curved, features, xp)
+            return known_rates(self.plant, x, inputs, self._signed(raw, xp), xp)
+
+        return runge_kutta_hour(rates, states, self.substeps)
+
+    def _signed(self, raw: Any, xp: ModuleType) -> Any:
+        columns = []
+        for i, term in enumerate(self.plant.unknowns):
+            column = raw[..., i] if term.sign == "any" else xp.exp(raw[..., i])
+            columns.append(-column if term.sign == "negative" else column)
+        return xp.stack(columns, -1) if columns else raw
+
+
+_KINDS: dict[str, Any] = {c.kind: c for c in (PlainEnsemble, PinnEnsemble, GreyboxEnsemble)}
+
+
+def save_ensemble(path: Path, ensemble: Ensemble) -> None:
+    values = {key: getattr(ensemble, key) for key in ensemble.__match_args__ if key != "plant"}
+    arrays = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
+    shape = {key: value for key, value in values.items() if key not in arrays}
+    write_arrays(path, "ensemble", {"kind": ensemble.kind, "shape": shape}, arrays)
+
+
+def load_ensemble(path: Path, plant: Plant) -> Ensemble:
+    with open_arrays(path, "ensemble") as (header, arrays):
+        shape = header["shape"] | {"hidden": tuple(header["shape"]["hidden"])}
+        return _KINDS[header["kind"]](plant=plant, **shape, **arrays)

@@ -1,0 +1,84 @@
+"""Measured hours of operation, split into a training and a validation part."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Windows:
+    """Stretches of consecutive hours. Those that meet an episode's end are padded."""
+
+    states: np.ndarray
+    """(steps + 1, count, n)."""
+    inputs: np.ndarray
+    """(steps, count, m)."""
+    present: np.ndarray
+    """(steps, count, 1): 1 for a real step, 0 for padding."""
+
+    def __len__(self) -> int:
+        return self.states.shape[1]
+
+    def __getitem__(self, rows: np.ndarray | slice) -> "Windows":
+        return Windows(self.states[:, rows], self.inputs[:, rows], self.present[:, rows])
+
+
+@dataclass(frozen=True)
+class Transitions:
+    """One row per hour, in the order they were taken. States and inputs are scaled."""
+
+    states: np.ndarray
+    inputs: np.ndarray
+    next_states: np.ndarray
+    storage: np.ndarray
+    """Hours in storage at the start of the step."""
+    first: np.ndarray
+    """Whether the row starts an episode."""
+    held_out: np.ndarray
+    """Whether the row belongs to the validation part."""
+
+    @classmethod
+    def episode(
+        cls, states: np.ndarray, inputs: np.ndarray, storage: np.ndarray, held_out: bool = False
+    ) -> "Transitions":
+        """From states (steps + 1, n), inputs (steps, m) and storage (steps,)."""
+        first = np.arange(len(inputs)) == 0
+        return cls(states[:-1], inputs, states[1:], storage, first, np.full(len(inputs), held_out))
+
+    @classmethod
+    def join(cls, parts: Sequence["Transitions"]) -> "Transitions":
+        return cls(**{key: np.concatenate([vars(p)[key] for p in parts]) for key in vars(parts[0])})
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def __getitem__(self, rows: np.ndarray) -> "Transitions":
+        return Transitions(**{key: column[rows] for key, column in vars(self).items()})
+
+    @property
+    def training(self) -> "Transitions":
+        return self[~self.held_out]
+
+    @property
+    def validation(self) -> "Transitions":
+        return self[self.held_out]
+
+    def holding_out_last(self, share: float) -> "Transitions":
+        """The same rows, with the last `share` of them as the validation part."""
+        rows, cut = np.arange(len(self)), len(self) - max(1, int(share * len(self)))
+        return replace(self, held_out=rows >= cut, first=self.first | (rows == cut))
+
+    def state_range(self) -> np.ndarray:
+        """The lowest and the highest value (2, n) seen of each state."""
+        seen = np.concatenate([self.states, self.next_states])
+        return np.stack([seen.min(axis=0), seen.max(axis=0)])
+
+    def windows(self, steps: int) -> Windows:
+        """The stretch of up to `steps` hours that starts at each row."""
+        episode = np.cumsum(self.first)
+        ahead = np.arange(steps)[:, None] + np.arange(len(self))
+        rows = np.minimum(ahead, len(self) - 1)
+        present = (ahead < len(self)) & (episode[rows] == episode)
+        states = np.concatenate([self.states[None], self.next_states[rows]])
+        return Windows(states, self.inputs[rows], present[..., None].astype(float))
