@@ -31,6 +31,24 @@ recipes:
       koopman: {prediction_steps: 9, optimizer: lbfgs, max_epochs: 20, surrogate_rounds: 2}
       ocp: {terminal_storage: 1.0}
 
+prices:  # docs/prices.md explains these
+  source: auto  # your file, else the download, else the built-in series; or synthetic, for that alone
+  file: null  # null takes the one file in data/prices/raw/, if there is one
+  column: null  # a part of the name of the price column or area, if the file has several
+  timezone: null  # of the file's times, if it states none, such as Europe/Vienna
+  date_order: null  # day-first or month-first, if the file leaves 01/02/2024 open
+  max_gap_hours: 3  # gaps up to this length are interpolated; no episode spans a longer one
+  allow_download: true
+  allow_synthetic: true  # false stops the study when there are no real prices
+  url: https://data.open-power-system-data.org/time_series/2020-10-06/time_series_60min_singleindex.csv
+  sha256: 6a7f2bc571314cbf9c321cc03437691cd4be95c3a6f075e60ff99e8035c704c8
+  # A period is its first and last day. null takes the paper's dates if the prices cover them,
+  # and else tests on about the last fifth.
+  training_period: null  # the paper's is [2015-03-29, 2018-03-25]
+  test_period: null  # the paper's is [2018-03-26, 2018-09-30]
+  period_timezone: Europe/Vienna  # where those days start at midnight
+  test_weeks: null  # counted from 0; null spreads ten over the test period
+
 task:
   horizon: 9  # hours that the controller plans; it sees one price more
   episode_steps: 167  # longest episode of data collection
