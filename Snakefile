@@ -1,0 +1,37 @@
+"""The study: prices, one training run per variant and seed, evaluation, tables and figures."""
+
+from snakemake.utils import min_version
+
+min_version("9.27")
+
+
+include: "workflow/rules/common.smk"
+include: "workflow/rules/prices.smk"
+include: "workflow/rules/train.smk"
+include: "workflow/rules/evaluate.smk"
+include: "workflow/rules/tables.smk"
+include: "workflow/rules/figures.smk"
+include: "workflow/rules/publish.smk"
+
+
+rule all:
+    default_target: True
+    input:
+        # Named here, so that an interrupted run is finished even where older tables exist.
+        every_run("run.json"),
+        TABLES,
+        FIGURES,
+
+
+onstart:
+    if any(job.output for job in workflow.dag.needrun_jobs()):
+        with plain_errors():
+            claim_results(RESULTS)
+
+
+onsuccess:
+    if any(job.name == "all" for job in workflow.dag.jobs):
+        from koopman_enmpc.analysis.overview import overview
+
+        print(f"\n{overview(Path(RESULTS, 'tables'))}\n", flush=True)
+        print(f"The figures are in {RESULTS}/figures/, the tables in {RESULTS}/tables/.\n", flush=True)

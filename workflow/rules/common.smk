@@ -1,0 +1,57 @@
+"""The checked study, and the names that all rules share.
+
+A script wraps its work in `with koopman_enmpc.jobs.job(snakemake):`, which writes the rule's log.
+"""
+
+import sys
+from contextlib import contextmanager
+from pathlib import Path
+
+from koopman_enmpc.threads import pin_threads
+
+pin_threads()  # Every job inherits this.
+
+from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.fingerprint import code_fingerprint
+from koopman_enmpc.jobs import claim_results
+
+
+@contextmanager
+def plain_errors():
+    """Stop with the message alone. Snakemake would bury it in a traceback."""
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+
+
+# The files are read here, not by `configfile:`, which accepts duplicate keys and names no lines.
+with plain_errors():
+    study = load_study(
+        [Path(workflow.basedir, "params.yaml"), *workflow.overwrite_configfiles],
+        workflow.config_settings.config,
+    )
+
+RESULTS = Path(study.results).expanduser().as_posix()
+PRICES = RESULTS + "/prices"
+RUN = RESULTS + "/runs/{variant}/seed{seed}"
+
+
+wildcard_constraints:
+    variant="|".join(study.recipes),
+    seed=r"0|[1-9]\d*",
+
+
+def every_run(filename):
+    """That file of every run, seed by seed."""
+    return [
+        f"{RUN.format(variant=variant, seed=seed)}/{filename}"
+        for seed in study.seeds
+        for variant in study.variants
+    ]
+
+
+def code(*globs):
+    """A hash of the package's source files. In `params:`, it reruns a rule when they change."""
+    return code_fingerprint(globs)

@@ -1,0 +1,33 @@
+"""Prices: the user's file, the download or the built-in series, split for training and testing."""
+
+from koopman_enmpc.files import sha256_of
+from koopman_enmpc.prices.source import find_price_file
+
+with plain_errors():
+    price_file = find_price_file(study.prices)
+
+
+rule prepare_prices:
+    input:
+        # The checksum decides, not the file's time: a copied file can be new and look old.
+        lambda _: [ancient(str(price_file))] if price_file else [],
+    output:
+        training=PRICES + "/train.csv",
+        test=PRICES + "/test_weeks.csv",
+        source=PRICES + "/source.json",
+    log:
+        RESULTS + "/logs/prepare_prices.log",
+    localrule: True  # A cluster's nodes may have no network.
+    params:
+        settings=study.prices.model_dump(mode="json"),
+        hours={"episode_steps": study.task.test_steps, "horizon": study.task.horizon},
+        checksum=sha256_of(price_file) if price_file else None,
+        code=code(
+            "tables/*.py",
+            *expand(
+                "prices/{module}.py",
+                module=["choose", "prepare", "reader", "series", "split", "synthetic", "units"],
+            ),
+        ),
+    script:
+        "../scripts/prepare_prices.py"

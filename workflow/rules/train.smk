@@ -1,0 +1,34 @@
+"""Training: one job per variant and seed."""
+
+from koopman_enmpc.files import sha256_of
+from koopman_enmpc.fingerprint import TRAINING_CODE
+from koopman_enmpc.plants.loading import plant_file
+
+
+# Checkpoints are no outputs, since Snakemake deletes those before it starts a job again.
+rule train:
+    input:
+        prices=PRICES + "/train.csv",
+    output:
+        record=RUN + "/run.json",
+    log:
+        RESULTS + "/logs/train/{variant}/seed{seed}.log",
+    # Seed by seed, so that a partial study is balanced.
+    priority: lambda wildcards: -int(wildcards.seed)
+    params:
+        settings=lambda wildcards: study.for_variant(wildcards.variant).relevant(),
+        code=code(*TRAINING_CODE),
+        plant=sha256_of(plant_file(study.plant)),
+    script:
+        "../scripts/train.py"
+
+
+rule status:
+    """Show how far each run is. Safe while the study runs."""
+    localrule: True
+    params:
+        results=RESULTS,
+        variants=study.variants,
+        seeds=study.seeds,
+    script:
+        "../scripts/status.py"
