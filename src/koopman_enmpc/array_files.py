@@ -33,7 +33,9 @@ def open_arrays(path: Path, content: str) -> Iterator[tuple[dict[str, Any], dict
     try:
         # The archive's checksums find a cut or altered file.
         with zipfile.ZipFile(path) as archive:
-            arrays = {name.removesuffix(".npy"): _read(archive, name) for name in archive.namelist()}
+            arrays = {
+                name.removesuffix(".npy"): _read(archive, name) for name in archive.namelist()
+            }
         header = json.loads(arrays.pop("header").tobytes())
         found, newer = header["content"], header["format_version"] > FORMAT_VERSION
     except PermissionError as error:

@@ -178,7 +178,9 @@ def _in_order(state: State, names: Sequence[str]) -> object:
     by_name = dict(state)  # type: ignore[arg-type]
     if set(by_name) != set(names):
         given = ", ".join(map(str, by_name)) or "none"
-        raise InputError(f"The state needs a value for each of {', '.join(names)}, but has {given}.")
+        raise InputError(
+            f"The state needs a value for each of {', '.join(names)}, but has {given}."
+        )
     return [by_name[name] for name in names]
 
 

@@ -31,7 +31,7 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def __init__(self, task: Task, prices: np.ndarray) -> None:
         self.observation_space, self.action_space = task_spaces(task)
         self.steps_taken = 0
-        self._task = task
+        self.task = task
         self._windows = PriceWindows(prices, task.prices_needed(task.settings.episode_steps))
         self._episode: Episodes | None = None
 
@@ -39,19 +39,19 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        task, rng = self._task, self.np_random
+        task, rng = self.task, self.np_random
         storage = rng.uniform(*task.settings.initial_storage)
         starts = Starts.steady(task, storage, self._windows.sample(1, rng))
         self._episode = Episodes(task, partial(simulate_hour, task.plant), starts, rng)
         return self._episode.observe()[0], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        episode, last_hour = self._episode, self._task.settings.episode_steps
+        episode, last_hour = self._episode, self.task.settings.episode_steps
         if episode is None or episode.hour[0] == last_hour:
             raise gymnasium.error.ResetNeeded("Call reset() to start an episode.")
         inputs = np.asarray(action, dtype=float)
         if inputs.shape != self.action_space.shape or not np.isfinite(inputs).all():
-            names = ", ".join(self._task.plant.input_names)
+            names = ", ".join(self.task.plant.input_names)
             raise InputError(f"An action is one finite number for each of {names}, not {action}.")
         outcome = episode.step(inputs[None])
         self.steps_taken += 1

@@ -82,3 +82,11 @@ class Transitions:
         present = (ahead < len(self)) & (episode[rows] == episode)
         states = np.concatenate([self.states[None], self.next_states[rows]])
         return Windows(states, self.inputs[rows], present[..., None].astype(float))
+
+
+def shuffled_batches(
+    members: int, rows: int, batch_size: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """An epoch's row numbers (members, up to batch_size), in an order of each member's own."""
+    order = rng.random((members, rows)).argsort(axis=1)
+    return [order[:, first : first + batch_size] for first in range(0, rows, batch_size)]

@@ -1,0 +1,78 @@
+"""Identification of the Koopman model by its three losses."""
+
+import numpy as np
+
+from koopman_enmpc.config.learning import KoopmanSettings
+from koopman_enmpc.models.adam import Adam
+from koopman_enmpc.models.early_stopping import EarlyStopping
+from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.models.lbfgs import minimise
+from koopman_enmpc.models.mlp import activations, backpropagate
+from koopman_enmpc.models.transitions import Transitions, Windows
+
+
+def koopman_loss(model: KoopmanModel, data: Windows, into: KoopmanModel | None = None) -> float:
+    """The mean of the reconstruction, latent prediction and state prediction errors.
+
+    The gradient goes `into` the weights of a second model, if one is given.
+    """
+    steps, count, _ = data.inputs.shape
+    n, size = model.C.shape
+    values = activations(model.encoder, data.states.reshape(-1, n))
+    encoded = values[-1].reshape(steps + 1, count, size)
+    latent = np.concatenate([encoded[:1], data.inputs @ model.B.T])
+    for step in range(steps):
+        latent[step + 1] += latent[step] @ model.A.T
+
+    # Row 0 of the state error is the reconstruction; the other rows are predictions.
+    share = data.present / data.present.sum()
+    state_error, latent_error = latent @ model.C.T - data.states, latent[1:] - encoded[1:]
+    of_states = state_error * (2 / (3 * n))
+    of_states[0] /= count
+    of_states[1:] *= share
+    of_latent_error = latent_error * (share * (2 / (3 * size)))
+
+    if into is not None:
+        of_latent = of_states @ model.C
+        of_latent[1:] += of_latent_error
+        for step in reversed(range(steps)):
+            of_latent[step] += of_latent[step + 1] @ model.A
+        later = of_latent[1:].reshape(-1, size).T
+        np.matmul(later, latent[:-1].reshape(-1, size), out=into.A)
+        np.matmul(later, data.inputs.reshape(-1, model.n_inputs), out=into.B)
+        np.matmul(of_states.reshape(-1, n).T, latent.reshape(-1, size), out=into.C)
+        of_encoded = np.concatenate([of_latent[:1], -of_latent_error]).reshape(-1, size)
+        backpropagate(model.encoder, values, of_encoded, into.encoder)
+    return float(np.vdot(of_states, state_error) + np.vdot(of_latent_error, latent_error)) / 2
+
+
+def fit_koopman(
+    start: KoopmanModel, data: Transitions, settings: KoopmanSettings, rng: np.random.Generator
+) -> KoopmanModel:
+    """A new model, fitted from the weights of `start`."""
+    if settings.optimizer == "lbfgs":
+        return _fit_by_lbfgs(start, data.windows(settings.prediction_steps), settings.max_epochs)
+    training = data.training.windows(settings.prediction_steps)
+    validation = data.validation.windows(settings.prediction_steps)
+    model, gradient = (start.with_weights(start.weights.copy()) for _ in range(2))
+    adam = Adam(model.weights, settings.learning_rate)
+    stopping = EarlyStopping(model.weights[None], settings.patience)
+    for _ in range(settings.max_epochs):
+        shuffled = training[rng.permutation(len(training))]
+        for first in range(0, len(training), settings.batch_size):
+            koopman_loss(model, shuffled[first : first + settings.batch_size], gradient)
+            adam.step(gradient.weights)
+        stopping.update(model.weights[None], np.array([koopman_loss(model, validation)]))
+        if not stopping.running[0]:
+            break
+    return start.with_weights(stopping.best[0])
+
+
+def _fit_by_lbfgs(start: KoopmanModel, data: Windows, epochs: int) -> KoopmanModel:
+    model, gradient = (start.with_weights(start.weights.copy()) for _ in range(2))
+
+    def objective(weights: np.ndarray, _: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        model.weights[:] = weights[0]
+        return np.array([koopman_loss(model, data, gradient)]), gradient.weights[None].copy()
+
+    return start.with_weights(minimise(objective, start.weights[None], epochs)[0])

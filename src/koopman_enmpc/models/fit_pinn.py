@@ -1,0 +1,125 @@
+"""Fitting the PINN ensemble: Adam with inverse Dirichlet weights, then L-BFGS."""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from koopman_enmpc.config.learning import PinnBudget
+from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.models.adam import Adam
+from koopman_enmpc.models.ensembles import PinnEnsemble
+from koopman_enmpc.models.lbfgs import minimise
+from koopman_enmpc.models.pinn_losses import Points, latin_hypercube, measured_points, pinn_losses
+from koopman_enmpc.models.transitions import Transitions, shuffled_batches
+from koopman_enmpc.plants.base import Plant
+
+
+class PinnTrainer:
+    """`rng` draws each member's collocation and initial points, which serve the whole run."""
+
+    def __init__(self, plant: Plant, settings: RunSettings, rng: np.random.Generator) -> None:
+        self._plant, self._size, self._settings = plant, settings.ensemble, settings.pinn
+        self._network = PinnEnsemble.network(plant, self._size.hidden)
+        features, members = self._network.sizes[0], range(self._size.members)
+        self.collocation, self.initial = (
+            np.stack([latin_hypercube(features, count, rng) for _ in members])
+            for count in (settings.pinn.collocation_points, settings.pinn.initial_points)
+        )
+        self.initial[:, 0] = -1
+
+    def untrained(self, rng: np.random.Generator) -> PinnEnsemble:
+        weights = [self._network.xavier_weights(rng) for _ in range(self._size.members)]
+        loss_weights = np.ones((len(weights), 3), np.float32)
+        return PinnEnsemble(
+            self._plant, self._size.hidden, np.array(weights, np.float32), loss_weights
+        )
+
+    def fit(
+        self, start: PinnEnsemble, fresh: np.ndarray, data: Transitions, rng: np.random.Generator
+    ) -> PinnEnsemble:
+        settings, members = self._settings, len(start)
+        weights, loss_weights = start.weights.copy(), start.loss_weights.copy()
+        points = Points(self.collocation, *measured_points(data.training, members), self.initial)
+        for group, budget in ((fresh, settings.fresh), (~fresh, settings.warm)):
+            if group.any():
+                weights[group], loss_weights[group] = self._run_adam(
+                    weights[group], loss_weights[group], points.of_members(group), budget, rng
+                )
+
+        chosen = rng.permutation(settings.collocation_points)[: settings.lbfgs_collocation]
+        training = replace(points, collocation=self.collocation.take(chosen, axis=-1))
+        held_out = Points(
+            training.collocation, *measured_points(data.validation, members), self.initial
+        )
+
+        def objective(trial: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            return self._loss_and_gradient(trial, loss_weights[rows], training.of_members(rows))
+
+        def validation(trial: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            losses = self._losses(torch.from_numpy(trial), held_out.of_members(rows))
+            return (losses.numpy() * loss_weights[rows]).sum(axis=1)
+
+        epochs = np.where(fresh, settings.fresh.lbfgs_epochs, settings.warm.lbfgs_epochs)
+        patience = np.where(fresh, settings.fresh.patience, settings.warm.patience)
+        weights = minimise(objective, weights, epochs, validation, patience)
+        return replace(start, weights=weights, loss_weights=loss_weights)
+
+    def _run_adam(
+        self,
+        weights: np.ndarray,
+        loss_weights: np.ndarray,
+        points: Points,
+        budget: PinnBudget,
+        rng: np.random.Generator,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        settings, adam = self._settings, Adam(weights, self._settings.learning_rate)
+        for epoch in range(budget.adam_epochs):
+            for number, batch in enumerate(self._batches(points, rng)):
+                if adam.steps == budget.adam_steps:
+                    return weights, loss_weights
+                if number == 0 and epoch % settings.reweight_every == 0:
+                    balanced, kept = (
+                        self._inverse_dirichlet(weights, batch),
+                        settings.reweight_average,
+                    )
+                    loss_weights = kept * loss_weights + (1 - kept) * balanced
+                adam.step(self._loss_and_gradient(weights, loss_weights, batch)[1])
+        return weights, loss_weights
+
+    def _batches(self, points: Points, rng: np.random.Generator) -> list[Points]:
+        """An epoch's mini-batches of the data, with the collocation points dealt among them."""
+        settings, (members, _, count) = self._settings, points.measured.shape
+        batches = shuffled_batches(members, count, settings.batch_size, rng)
+        order = np.resize(
+            rng.permutation(settings.collocation_points),
+            max(settings.collocation_points, len(batches)),
+        )
+        return [
+            Points(
+                points.collocation.take(share[: settings.adam_collocation], axis=-1),
+                np.take_along_axis(points.measured, rows[:, None], axis=-1),
+                np.take_along_axis(points.targets, rows[:, None], axis=-1),
+                points.initial,
+            )
+            for rows, share in zip(batches, np.array_split(order, len(batches)), strict=True)
+        ]
+
+    def _inverse_dirichlet(self, weights: np.ndarray, points: Points) -> np.ndarray:
+        """Weights (members, 3) that give each loss's gradient the spread of the physics loss's."""
+        tensor = torch.from_numpy(weights).requires_grad_()
+        totals = self._losses(tensor, points).sum(dim=0)
+        gradients = [torch.autograd.grad(total, tensor, retain_graph=True)[0] for total in totals]
+        spread = torch.stack(gradients, dim=1).std(dim=-1).clamp(min=1e-12).numpy()
+        return spread[:, :1] / spread
+
+    def _loss_and_gradient(
+        self, weights: np.ndarray, loss_weights: np.ndarray, points: Points
+    ) -> tuple[np.ndarray, np.ndarray]:
+        tensor = torch.from_numpy(weights).requires_grad_()
+        losses = self._losses(tensor, points)
+        (gradient,) = torch.autograd.grad(losses, tensor, torch.from_numpy(loss_weights))
+        return (losses.detach().numpy() * loss_weights).sum(axis=1), gradient.numpy()
+
+    def _losses(self, weights: torch.Tensor, points: Points) -> torch.Tensor:
+        return pinn_losses(self._plant, self._network, weights, points)

@@ -1,0 +1,105 @@
+"""The two learning steps of an iteration. They see data and prices, and never the plant's law."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.control.branched import BranchedShape
+from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
+from koopman_enmpc.envs.surrogate import Surrogate
+from koopman_enmpc.envs.task import Task
+from koopman_enmpc.models.ensembles import Ensemble
+from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.training.identify import identify_koopman
+from koopman_enmpc.training.ledger import PHASES, Ledger
+from koopman_enmpc.training.search import tune_by_search
+
+
+@dataclass(frozen=True)
+class Learned:
+    """What one iteration hands to the next. Before the first, it is empty."""
+
+    controller: Controller | None = None
+    ensemble: Ensemble | None = None
+    critic: np.ndarray | None = None
+
+
+class Learner:
+    """`prices` (hours,) are those of the training period, with NaN in gaps."""
+
+    def __init__(
+        self,
+        task: Task,
+        settings: RunSettings,
+        prices: np.ndarray,
+        seed: int,
+        ledger: Ledger | None = None,
+    ) -> None:
+        self.task = replace(task, plant=task.plant.without_simulator())
+        self.settings, self.ledger = settings, ledger or Ledger()
+        self._prices, self._seed = prices, seed
+        self._trainer = None
+        if settings.parts.ensemble != "none":
+            self._trainer = make_trainer(self.task.plant, settings, np.random.default_rng(seed))
+
+    def rng(self, iteration: int, phase: str) -> np.random.Generator:
+        """A stream per iteration and phase, so that a resumed run draws the same numbers."""
+        return np.random.default_rng([self._seed, iteration + 1, PHASES.index(phase) + 1])
+
+    def identify(self, learned: Learned, data: Transitions, iteration: int = 0) -> Learned:
+        """Fit the ensemble and the Koopman model to the data."""
+        ensemble = None
+        if self._trainer is not None:
+            with self.ledger.phase("ensemble"):
+                resets, rng = (
+                    self.settings.ensemble.reset_probability,
+                    self.rng(iteration, "ensemble"),
+                )
+                ensemble, restarts = fit_ensemble(
+                    self._trainer, learned.ensemble, data, resets, rng
+                )
+                self.ledger.count("diverged_members", restarts)
+        with self.ledger.phase("koopman"):
+            rng = self.rng(iteration, "koopman")
+            controller = self._controller_for(learned.controller, ensemble, data, rng)
+        return Learned(controller, ensemble, learned.critic)
+
+    def tune(self, learned: Learned, data: Transitions, iteration: int = 0) -> Learned:
+        """Optimise the controller on the ensemble."""
+        settings, controller, critic = self.settings, learned.controller, learned.critic
+        if settings.parts.tuning == "none":
+            return learned
+        assert controller is not None and learned.ensemble is not None
+        surrogate = Surrogate(self.task, learned.ensemble, self._prices)
+        rng = self.rng(iteration, "tune")
+        with self.ledger.phase("tune"):
+            if settings.parts.tuning == "search":
+                assert isinstance(controller, KoopmanController)
+                controller = tune_by_search(controller, surrogate, settings, self.ledger, rng)
+            else:
+                from koopman_enmpc.training.ppo import tune_by_ppo  # Loads torch.
+
+                controller, critic = tune_by_ppo(
+                    controller, critic, surrogate, data, settings, self.ledger, rng
+                )
+        return Learned(controller, learned.ensemble, critic)
+
+    def _controller_for(
+        self,
+        previous: Controller | None,
+        ensemble: Ensemble | None,
+        data: Transitions,
+        rng: np.random.Generator,
+    ) -> Controller:
+        task, settings = self.task, self.settings
+        if settings.parts.controller == "koopman":
+            assert previous is None or isinstance(previous, KoopmanController)
+            surrogate = None if ensemble is None else Surrogate(task, ensemble, self._prices)
+            return identify_koopman(task, previous, data, surrogate, settings, self.ledger, rng)
+        plant, horizon = task.plant, task.settings.horizon
+        shape = BranchedShape(len(plant.states), horizon, len(plant.inputs), settings.networks)
+        assert previous is None or isinstance(previous, NeuralController)
+        weights = previous.weights if previous else shape.random_weights(rng)
+        return NeuralController(plant, horizon, shape.network, weights, data.state_range())

@@ -1,0 +1,101 @@
+"""Policy optimisation by PPO on the ensemble."""
+
+import math
+
+import numpy as np
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.logger import Logger
+
+from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.control.branched import BranchedShape
+from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
+from koopman_enmpc.envs.rollout_env import RolloutEnv
+from koopman_enmpc.envs.surrogate import MemberEpisodes, Surrogate
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.training.actors import Actor, BranchedNetwork, KoopmanActor, NeuralActor
+from koopman_enmpc.training.ledger import Ledger
+from koopman_enmpc.training.policy import GaussianPolicy
+from koopman_enmpc.training.stopping import StoppingRule
+
+
+def tune_by_ppo(
+    controller: Controller,
+    critic_weights: np.ndarray | None,
+    surrogate: Surrogate,
+    data: Transitions,
+    settings: RunSettings,
+    ledger: Ledger,
+    rng: np.random.Generator,
+) -> tuple[Controller, np.ndarray]:
+    """The tuned controller and the critic's weights, once the stopping rule says so."""
+    stopping = settings.stopping
+    actor, critic = make_actor_and_critic(controller, critic_weights, settings, rng)
+    ppo = make_ppo(actor, critic, surrogate, data, settings, rng)
+    validation = MemberEpisodes(surrogate, stopping.episodes, settings.task.test_steps, rng)
+    rule = StoppingRule(len(surrogate.ensemble), stopping)
+    for iteration in range(1, stopping.max_iterations + 1):
+        ppo.learn(settings.ppo.steps, log_interval=0, reset_num_timesteps=False)
+        ledger.count("ppo_iterations")
+        if iteration % stopping.check_every == 0:
+            candidate = actor.controller()
+            rewards = validation.rewards(candidate)
+            ledger.count("failed_solves", candidate.failed_solves)
+            if rule.should_stop(iteration, rewards):
+                break
+    else:
+        ledger.count("ppo_limit_reached")
+    assert isinstance(ppo.policy, GaussianPolicy)
+    ledger.count("failed_solves", actor.failed_solves)
+    ledger.count("skipped_updates", ppo.policy.skipped_updates)
+    return actor.controller(), critic.stored_weights()
+
+
+def make_actor_and_critic(
+    controller: Controller,
+    critic_weights: np.ndarray | None,
+    settings: RunSettings,
+    rng: np.random.Generator,
+) -> tuple[Actor, BranchedNetwork]:
+    n, m = len(controller.plant.states), len(controller.plant.inputs)
+    shape = BranchedShape(n, controller.horizon, 1, settings.networks)
+    weights = shape.random_weights(rng) if critic_weights is None else critic_weights
+    critic = BranchedNetwork(shape, n, weights)
+    if isinstance(controller, KoopmanController):
+        return KoopmanActor(controller), critic
+    assert isinstance(controller, NeuralController)
+    actor_shape = BranchedShape(n, controller.horizon, m, settings.networks)
+    return NeuralActor(actor_shape, controller), critic
+
+
+def make_ppo(
+    actor: Actor,
+    critic: BranchedNetwork,
+    surrogate: Surrogate,
+    data: Transitions,
+    run_settings: RunSettings,
+    rng: np.random.Generator,
+) -> PPO:
+    settings = run_settings.ppo
+
+    def value(observations: np.ndarray) -> np.ndarray:
+        return critic(torch.from_numpy(observations)).detach().numpy()[:, 0]
+
+    ppo = PPO(
+        GaussianPolicy,  # type: ignore[arg-type]
+        RolloutEnv(surrogate, data.training, value, settings, rng),
+        policy_kwargs={"actor": actor, "critic": critic, "settings": settings},
+        learning_rate=settings.learning_rate,
+        n_steps=settings.steps // settings.environments,
+        batch_size=settings.batch_size,
+        n_epochs=settings.epochs,
+        gamma=settings.gamma,
+        gae_lambda=settings.gae_lambda,
+        clip_range=settings.clip_range,
+        vf_coef=settings.value_weight,
+        max_grad_norm=math.inf,  # The policy clips actor and critic apart.
+        seed=int(rng.integers(2**31)),
+        device="cpu",
+    )
+    ppo.set_logger(Logger(None, []))
+    return ppo

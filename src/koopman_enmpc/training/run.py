@@ -1,0 +1,94 @@
+"""One variant and seed from start to finish, with its progress and its record."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.environment import package_versions, source_commit
+from koopman_enmpc.envs.plant_env import PlantEnv
+from koopman_enmpc.envs.task import Task
+from koopman_enmpc.files import sha256_of, write_json
+from koopman_enmpc.fingerprint import run_fingerprint
+from koopman_enmpc.plants.loading import load_plant
+from koopman_enmpc.prices.prepared import TRAINING_FILE, load_training_prices
+from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.training.checkpoints import Checkpoints
+from koopman_enmpc.training.learner import Learner
+from koopman_enmpc.training.ledger import Ledger
+from koopman_enmpc.training.loop import run_mbpo
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Progress:
+    variant: str
+    seed: int
+    env_steps: int
+    """Plant steps of the finished iterations."""
+    max_steps: int
+    phase: str
+    cpu_seconds: float
+
+
+def train_run(
+    settings: RunSettings,
+    variant: str,
+    seed: int,
+    prices_dir: Path,
+    folder: RunFolder,
+    on_progress: Callable[[Progress], None] | None = None,
+) -> None:
+    """Train what `folder` does not hold yet, and write its record."""
+    task = Task(load_plant(settings.plant), settings.task)
+    prices, totals = load_training_prices(prices_dir), settings.collection.totals()
+    fingerprint = run_fingerprint(settings, prices_dir / TRAINING_FILE)
+    record = {
+        "variant": variant,
+        "seed": seed,
+        "env_steps": totals,
+        "settings": settings.relevant(),
+        "fingerprint": fingerprint,
+        "versions": package_versions(),
+        "commit": source_commit(),
+        "prices_sha256": sha256_of(prices_dir / TRAINING_FILE),
+    }
+    with _sole_use_of(folder):
+        checkpoints = Checkpoints(
+            folder, f"{fingerprint}:{seed}", task.plant.without_simulator(), totals
+        )
+        ledger = Ledger()
+        if checkpoints.env_steps:
+            logger.info("Resuming from %d steps.", checkpoints.env_steps)
+            ledger = Ledger(checkpoints.costs["phases"], checkpoints.costs["counters"])
+
+        def report(phase: str) -> None:
+            seconds = round(sum(ledger.phases.values()), 1)
+            progress = Progress(variant, seed, checkpoints.env_steps, totals[-1], phase, seconds)
+            write_json(folder.progress, asdict(progress))
+            if on_progress:
+                on_progress(progress)
+
+        if checkpoints.env_steps < totals[-1]:
+            folder.record.unlink(missing_ok=True)
+            ledger.on_phase = report
+            learner = Learner(task, settings, prices, seed, ledger)
+            run_mbpo(PlantEnv(task, prices), learner, checkpoints)
+        costs = checkpoints.costs
+        write_json(folder.record, record | costs | {"cpu_seconds": sum(costs["phases"].values())})
+        report("done")
+
+
+def _sole_use_of(folder: RunFolder) -> FileLock:
+    folder.path.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(folder.path / ".lock")
+    try:
+        with lock.acquire(blocking=False):
+            pass
+    except Timeout:
+        logger.warning("Another process is training %s. Waiting for it to finish.", folder.path)
+    return lock

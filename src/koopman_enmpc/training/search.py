@@ -1,0 +1,64 @@
+"""Direct search of the bound offsets on the ensemble, one offset at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.control.controllers import KoopmanController
+from koopman_enmpc.envs.surrogate import MemberEpisodes, Surrogate
+from koopman_enmpc.training.ledger import Ledger
+
+_INWARD = np.array([1.0, -1.0])
+# A bound that no episode comes this near, in the offsets' units, cannot be worth moving.
+_NEAR = 0.15
+
+
+@dataclass(frozen=True)
+class _Trial:
+    offsets: np.ndarray
+    reward: float
+    room: np.ndarray
+    """(n + 1, 2): the least distance between each bound and the episodes."""
+
+
+def tune_by_search(
+    controller: KoopmanController,
+    surrogate: Surrogate,
+    settings: RunSettings,
+    ledger: Ledger,
+    rng: np.random.Generator,
+) -> KoopmanController:
+    """The controller with the offsets of the highest mean reward, plus the safety margin."""
+    search, ocp, limit = settings.search, controller.ocp, settings.ocp.max_offset
+    episodes = MemberEpisodes(surrogate, search.episodes, settings.task.test_steps, rng)
+    bounds = np.array([[-1, 1]] * len(ocp.plant.states) + [[0, ocp.plant.storage_hours]])
+    tried: dict[bytes, _Trial] = {}
+
+    def attempt(offsets: np.ndarray) -> _Trial:
+        offsets = np.clip(offsets, -limit, limit).round(9) + 0.0
+        if offsets.tobytes() not in tried:
+            candidate = KoopmanController(ocp, offsets, controller.data_range)
+            runs = episodes.run(candidate)
+            ledger.count("failed_solves", candidate.failed_solves)
+            seen = np.dstack([runs.states, runs.storage])[:, 1:][runs.ran]
+            room = (np.column_stack([seen.min(axis=0), seen.max(axis=0)]) - bounds) * _INWARD
+            tried[offsets.tobytes()] = _Trial(offsets, runs.rewards.sum(axis=1).mean(), room)
+        return tried[offsets.tobytes()]
+
+    # The storage needs no margin: its model is exact.
+    margin = np.outer(np.arange(len(bounds)) < len(bounds) - 1, search.margin * _INWARD)
+    best = attempt(controller.offsets - margin * controller.offsets.any())
+    for size in search.step_sizes:
+        for bound in np.ndindex(bounds.shape):
+            move = np.zeros(bounds.shape)
+            move[bound] = size * _INWARD[bound[1]]
+            tightness = best.offsets[bound] * _INWARD[bound[1]]
+            if best.room[bound] > _NEAR + max(tightness, 0):
+                continue
+            # Tightening can only pay at a violated bound; relaxing can pay at any.
+            for step in [move, -move] if best.room[bound] < 0 else [-move]:
+                while (trial := attempt(best.offsets + step)).reward > best.reward:
+                    best = trial
+    offsets = np.clip(best.offsets + margin, -limit, limit)
+    return KoopmanController(ocp, offsets, controller.data_range)
