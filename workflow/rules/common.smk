@@ -11,7 +11,7 @@ from koopman_enmpc.threads import pin_threads
 
 pin_threads()  # Every job inherits this.
 
-from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.fingerprint import code_fingerprint
 from koopman_enmpc.jobs import claim_results
@@ -28,7 +28,7 @@ def plain_errors():
 
 # The files are read here, not by `configfile:`, which accepts duplicate keys and names no lines.
 with plain_errors():
-    study = load_study(
+    study = load_runnable_study(
         [Path(workflow.basedir, "params.yaml"), *workflow.overwrite_configfiles],
         workflow.config_settings.config,
     )

@@ -15,7 +15,7 @@ class Section(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _booleans_are_not_numbers(cls, value: Any, info: ValidationInfo) -> Any:
-        # YAML reads `yes` and `off` as booleans, which pydantic would take as 1 and 0.
+        # Pydantic would take true and false as 1 and 0.
         entries = value if isinstance(value, list | tuple) else [value]
         expects_boolean = cls.model_fields[str(info.field_name)].annotation is bool
         if not expects_boolean and any(isinstance(entry, bool) for entry in entries):
@@ -24,11 +24,14 @@ class Section(BaseModel):
 
 
 def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay `overlay` over `base`. Blocks are merged key by key; lists are replaced whole."""
+    """Lay `overlay` over `base`. Blocks are merged key by key; lists are replaced whole.
+
+    An empty block, as is left when its keys are commented out, changes nothing.
+    """
     result = dict(base)
     for key, value in overlay.items():
-        if isinstance(value, Mapping) and isinstance(result.get(key), Mapping):
-            value = merged(result[key], value)
+        if isinstance(value, Mapping | None) and isinstance(result.get(key), Mapping):
+            value = merged(result[key], value or {})
         result[key] = value
     return result
 
@@ -36,5 +39,5 @@ def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any
 def nearest(word: object, choices: Iterable[str]) -> str:
     """A sentence that points from a mistyped word to the valid ones."""
     choices = list(choices)
-    close = difflib.get_close_matches(str(word), choices, n=1)
+    close = difflib.get_close_matches(str(word).lower(), choices, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."

@@ -1,15 +1,20 @@
 """A whole study: which variants and seeds run, with which settings."""
 
 import re
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationError, field_validator, model_validator
 
 from koopman_enmpc.config import learning
 from koopman_enmpc.config.prices import PriceSettings
+from koopman_enmpc.config.problems import Problem, SettingsError, problems_in
 from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.config.section import Section, merged, nearest
+from koopman_enmpc.config.yaml_file import Key
 from koopman_enmpc.errors import InputError
+
+PUBLISHED = Path("results/published")
 
 
 def _fit_for_paths(name: str) -> str:
@@ -100,12 +105,6 @@ class RunSettings(_Blocks):
     plant: Text
     parts: Parts
 
-    @model_validator(mode="after")
-    def _rollouts_have_an_ensemble(self) -> Self:
-        if self.koopman.surrogate_rounds and self.parts.ensemble == "none":
-            raise ValueError("koopman.surrogate_rounds needs a variant with an ensemble")
-        return self
-
     def relevant(self) -> dict[str, Any]:
         """Only the settings that this variant reads, as plain data."""
         used = {"plant", "parts", "task", "collection"}
@@ -130,13 +129,63 @@ class Study(_Blocks):
             raise ValueError("lists an entry twice")
         return entries
 
+    @field_validator("results")
+    @classmethod
+    def _results_can_be_written(cls, results: str) -> str:
+        if "{" in results or "}" in results:
+            raise ValueError("must not hold { or }, which Snakemake reads as wildcards")
+        if Path(results).resolve().is_relative_to(PUBLISHED.resolve()):
+            raise ValueError(f"must lie outside {PUBLISHED}, which holds the published record")
+        return results
+
     def for_variant(self, variant: str) -> RunSettings:
         if variant not in self.recipes:
             raise InputError(f"There is no variant '{variant}'. {nearest(variant, self.recipes)}")
         recipe = self.recipes[variant]
+        home = ("recipes", variant, "settings")
+        if strays := [block for block in recipe.settings if block not in RECIPE_BLOCKS]:
+            raise SettingsError([Problem((*home, block), _stray(block)) for block in strays])
         values = merged(self.model_dump(include={"plant", *_Blocks.model_fields}), recipe.settings)
         values["parts"] = recipe.model_dump(include=set(Parts.model_fields))
-        steps = values["collection"]["max_steps"]
-        if recipe.max_steps is not None and isinstance(steps, int):
-            values["collection"]["max_steps"] = min(steps, recipe.max_steps)
-        return RunSettings.model_validate(values)
+        try:
+            settings = RunSettings.model_validate(values)
+        except ValidationError as error:
+            # The study's own blocks are valid, so the recipe is at fault.
+            problems = problems_in(error, RunSettings)
+            raise SettingsError([Problem((*home, *p.key), p.text) for p in problems]) from None
+        if settings.koopman.surrogate_rounds and recipe.ensemble == "none":
+            key = self.key_for(variant, ("koopman", "surrogate_rounds"))
+            raise SettingsError([Problem(key, f"must be 0 for {variant}, which has no ensemble.")])
+        steps = min(
+            settings.collection.max_steps, recipe.max_steps or settings.collection.max_steps
+        )
+        collection = settings.collection.model_copy(update={"max_steps": steps})
+        return settings.model_copy(update={"collection": collection})
+
+    def key_for(self, variant: str, key: tuple[str, str]) -> Key:
+        """Where a variant's setting comes from: its recipe, or the study's own block."""
+        in_recipe = key[1] in self.recipes[variant].settings.get(key[0], {})
+        return ("recipes", variant, "settings", *key) if in_recipe else key
+
+    def check_variants(self) -> None:
+        """Refuse unknown variants, and faulty settings in any recipe."""
+        problems = [
+            Problem(("variants", index), f"'{name}' has no recipe. {nearest(name, self.recipes)}")
+            for index, name in enumerate(self.variants)
+            if name not in self.recipes
+        ]
+        for name in self.recipes:
+            try:
+                self.for_variant(name)
+            except SettingsError as error:
+                # A recipe that doesn't run need not agree with the study's blocks.
+                own = [problem for problem in error.problems if problem.key[0] == "recipes"]
+                problems += error.problems if name in self.variants else own
+        if problems:
+            raise SettingsError(problems)
+
+
+def _stray(block: str) -> str:
+    if block in Study.model_fields:
+        return "is the same for all variants. Set it outside the recipes."
+    return f"is not a block that a recipe can set. {nearest(block, RECIPE_BLOCKS)}"
