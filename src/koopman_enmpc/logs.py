@@ -12,10 +12,10 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.tables.cells import is_time, words
 from koopman_enmpc.tables.numbers import read_numbers
 from koopman_enmpc.tables.options import DateOrder
-from koopman_enmpc.tables.table import Table, open_table
+from koopman_enmpc.tables.table import Table, first_line, open_table
+from koopman_enmpc.tables.time_columns import find_time_columns
 from koopman_enmpc.tables.times import (
     drop_repeats,
-    find_time_columns,
     read_times,
     refuse_coarse,
     usual_step,
@@ -72,6 +72,11 @@ def read_log(
         table.notes.append(f"Times are in {zone}." if zone else "Took the times as written.")
     lines = drop_repeats(table, seconds[times.filled], values[times.filled])
     refuse_coarse(table, seconds[lines], "Log at least once an hour.", slack=_JITTER)
+
+    if (partial := values.loc[lines].isna().any(axis=1).iloc[:-1]).any():
+        table.notes.append(
+            f"{partial.sum()} row(s) lack a value, the first at {table.place(first_line(partial))}."
+        )
 
     inputs = [name for name in held if name in values]
     hourly = _hourly(table, seconds[lines], values.loc[lines], inputs)

@@ -16,7 +16,8 @@ _PRICE = re.compile(
 _MONEY = re.compile(r"[€$£¢]|\b(eur|euro|usd|gbp|chf|[dns][eok]k|pln|czk|huf|ct|cents?|ore)\b")
 _NOT_PRICE = re.compile(
     r"volum|menge|quantity|demand|generation|erzeugung|verbrauch|consumption|temperatur"
-    r"|\b(load|last|[kmg]w|[kmg]wh|id|index|nr|no|row|position|unnamed|year|month|day(?! ahead))\b"
+    r"|\b(load|last|[kmg]w|[kmg]wh|(geo|pt)?id|index|nr|no|row|position|unnamed|year|month"
+    r"|day(?! ahead))\b"
 )
 _AREA = re.compile(r"area|zone|region|country|land\b|gebiet|node|location|market|\b(bzn|iso3?)\b")
 _OPTION = "--column (column in the params)"

@@ -7,18 +7,17 @@ import pandas as pd
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.prices.choose import Chooser
+from koopman_enmpc.prices.intervals import interval_starts
 from koopman_enmpc.prices.series import Prices, gaps
 from koopman_enmpc.prices.units import per_mwh
-from koopman_enmpc.tables.cells import words
-from koopman_enmpc.tables.hours import END_NAME
+from koopman_enmpc.tables.days import unfold_days
 from koopman_enmpc.tables.numbers import read_numbers
 from koopman_enmpc.tables.options import DateOrder
 from koopman_enmpc.tables.stamps import DAY
 from koopman_enmpc.tables.table import Table, first_line, open_table
+from koopman_enmpc.tables.time_columns import find_time_columns
 from koopman_enmpc.tables.times import (
-    TimeColumns,
     drop_repeats,
-    find_time_columns,
     read_times,
     refuse_coarse,
     usual_step,
@@ -26,7 +25,6 @@ from koopman_enmpc.tables.times import (
 from koopman_enmpc.tables.zones import to_utc
 
 _FINER = "Export hourly, half-hourly or quarter-hourly prices, with one row for each."
-_START_WORDS = {"start", "from", "von", "beginn", "begin", "de", "van"}
 _MAX_GAP_YEARS = 20
 
 
@@ -50,7 +48,7 @@ def read_prices(
     """
     if max_gap_hours < 0:
         raise InputError(f"max_gap_hours must be 0 or more, not {max_gap_hours}.")
-    table = open_table(path)
+    table = unfold_days(open_table(path), "price")
     if column is None and preferred and preferred in map(table.name, table.columns):
         column = preferred
     time = find_time_columns(table)
@@ -63,27 +61,17 @@ def read_prices(
     price_column, cells, name = chooser.choose(cells.loc[times.index], wall)
     prices, units = read_numbers(table, cells[price_column], price_column)
     prices = per_mwh(table, prices, price_column, units, cells[chooser.labels])
-    times = _interval_starts(table, times.loc[cells.index], time).assign(filled=prices.notna())
+    times = interval_starts(table, times.loc[cells.index], time).assign(filled=prices.notna())
     seconds, zone = to_utc(table, times, time, timezone, required=True)
 
-    seconds, prices = seconds[times.filled], prices[times.filled]
+    priced = seconds[times.filled]
+    if outside := int(((seconds < priced.min()) | (seconds > priced.max())).sum()):
+        table.notes.append(f"Left out {outside} row(s) before the first price or after the last.")
+    seconds, prices = priced, prices[times.filled]
     lines = drop_repeats(table, seconds, prices.to_frame())
     refuse_coarse(table, seconds, _FINER)
     series = _fill_gaps(_hourly(table, seconds[lines], prices[lines]), max_gap_hours, table.notes)
     return Prices(series, name, str(zone), table.notes)
-
-
-def _interval_starts(table: Table, times: pd.DataFrame, time: TimeColumns) -> pd.DataFrame:
-    """Move times that mark the end of their interval to its start."""
-    name = words(time.name(table))
-    named_end = END_NAME.search(name) and not _START_WORDS & set(name.split())
-    ends_days = (times.clock == DAY).any() and not (times.clock == 0).any()
-    # Numbered hours were read as starts already.
-    numbered = time.hour is not None and not table.mostly(time.hour, lambda cell: ":" in cell)
-    if not ends_days and (numbered or not named_end):
-        return times
-    table.notes.append("The times mark the end of each interval; moved them to its start.")
-    return times.assign(clock=times.clock - usual_step(times.day + times.clock))
 
 
 def _hourly(table: Table, seconds: pd.Series, prices: pd.Series) -> pd.Series:

@@ -12,6 +12,7 @@ _HUNDREDTHS = re.compile(
     r"(¢|\b(c|ct|cts|(euro?)?cents?|centimes|snt|senti|ore|oere|p|pence|gr|rp|rappen))"
     r"( ?(€|eur))? ?(per|pro|je|par)? ?(kwh|mwh)"
 )
+_CENTS = re.compile(r"¢|\b(ct|cts|(euro?)?cents?|snt|ore|pence)\b")
 
 
 def per_mwh(
@@ -50,4 +51,7 @@ def _factor(text: str) -> float | None:
     plain = re.sub(r"([km]) wh", r"\1wh", words(text))
     if not (energy := _ENERGY.search(plain)):
         return None
-    return (1000 if energy[1] == "kwh" else 1) / (100 if _HUNDREDTHS.search(plain) else 1)
+    per_kwh = energy[1] == "kwh"
+    # Also "per kWh, in cents". Beside MWh, a lone CT is rather a place.
+    hundredths = _HUNDREDTHS.search(plain) or (per_kwh and _CENTS.search(plain))
+    return (1000 if per_kwh else 1) / (100 if hundredths else 1)

@@ -37,7 +37,7 @@ def clean(cell: str) -> str:
     """Undo typography: wide digits, no-break spaces, dashes and doubled spaces."""
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).translate(_DASHES).replace("\ufeff", "")
-    return " ".join(cell.split())
+    return " ".join(cell.replace("\0", "").split())
 
 
 def words(name: str) -> str:

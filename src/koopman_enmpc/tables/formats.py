@@ -23,6 +23,7 @@ MAX_WORKBOOK_MB = 200
 Row = tuple[int, list[str]]
 """A line number and its cells."""
 
+_AS_WINDOWS = "koopman_enmpc.windows"
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,8 +41,8 @@ _UNREADABLE = {
 @dataclass(frozen=True)
 class Source:
     rows: Callable[[], Iterable[Row]]
-    place: str = "line"
-    """What the file's format calls a row."""
+    place: Callable[[int], str] = "line {}".format
+    """Names a row as the file's format does."""
     delimiter: str = ""
     names: list[str] | None = None
     """The column names, where the format marks them as such."""
@@ -65,21 +66,22 @@ def open_source(path: Path) -> Source:
         if start.startswith(signature):
             raise InputError(f"{path} {cause}.")
 
-    encoding = _encoding(path, start)
-    notes = ["The file is not UTF-8; read it as Windows-1252."] if encoding == "cp1252" else []
-    head = start.decode(encoding, errors="replace").strip()
+    encoding, notes = _encoding(start), []
+    if encoding == "utf-8-sig" and not _is_utf8(path):
+        notes.append("Read the letters that are not UTF-8 as Windows-1252.")
+    head = start.decode(encoding, _AS_WINDOWS).strip()
     if not head:
         raise InputError(f"{path} is empty. Export or download it again.")
-    if "\0" in head:
+    if head[:1000].count("\0") > 2:
         raise InputError(f"{path} is not text. Save the data as CSV, xlsx or JSON.")
     if re.match(r"<[?!a-zA-Z]", head) and re.search(r"</\w|<\?xml", head):
         raise InputError(f"{path} is XML or a web page. Export the data as CSV, xlsx or JSON.")
     if re.match(r"(```\w*\s*|//.*\s*)*(\{\s*[\"'}]|\[\s*[\[{\]])", head):
         _check_size(path, path.stat().st_size, MAX_JSON_MB, "JSON")
-        names, records, preamble = json_records(path, path.read_text(encoding, errors="replace"))
-        return Source(lambda: enumerate(records, 1), "record", "", names, preamble, notes)
+        names, records, preamble = json_records(path, path.read_text(encoding, _AS_WINDOWS))
+        return Source(lambda: enumerate(records, 1), "record {}".format, "", names, preamble, notes)
     delimiter = _delimiter(head.splitlines()[:300])
-    return Source(lambda: _text_rows(path, encoding, delimiter), "line", delimiter, notes=notes)
+    return Source(lambda: _text_rows(path, encoding, delimiter), delimiter=delimiter, notes=notes)
 
 
 def _check_size(path: Path, size: int, limit_mb: int, kind: str) -> None:
@@ -90,7 +92,7 @@ def _check_size(path: Path, size: int, limit_mb: int, kind: str) -> None:
         )
 
 
-def _encoding(path: Path, start: bytes) -> str:
+def _encoding(start: bytes) -> str:
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -98,13 +100,26 @@ def _encoding(path: Path, start: bytes) -> str:
     for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if high.count(0) > len(high) / 2 > low.count(0):
             return encoding
+    return "utf-8-sig"
+
+
+def _is_utf8(path: Path) -> bool:
     try:
         with path.open(encoding="utf-8", newline="") as file:
             while file.read(1 << 22):
                 pass
     except UnicodeDecodeError:
-        return "utf-8-sig" if start.startswith(codecs.BOM_UTF8) else "cp1252"
-    return "utf-8-sig"
+        return False
+    return True
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Decode byte by byte, since a file that was edited by hand can mix both encodings."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(_AS_WINDOWS, _as_windows)
 
 
 def _delimiter(lines: list[str]) -> str:
@@ -127,7 +142,7 @@ def _delimiter(lines: list[str]) -> str:
 
 
 def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
-    with path.open(encoding=encoding, errors="replace", newline="") as file:
+    with path.open(encoding=encoding, errors=_AS_WINDOWS, newline="") as file:
         lines = (line.strip("# \r\n") for line in file) if delimiter == " " else file
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         line = 1
@@ -173,7 +188,7 @@ def _open_workbook(path: Path) -> Source:
     notes = []
     if len(tables) > 1:
         notes.append(f"Read only the sheet '{tables[0]}', and not {', '.join(tables[1:])}.")
-    return Source(lambda: content, "row", notes=notes)
+    return Source(lambda: content, "row {}".format, notes=notes)
 
 
 def _is_data(cells: list[str]) -> bool:

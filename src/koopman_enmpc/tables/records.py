@@ -66,7 +66,7 @@ def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:
             for item in objects:
                 label = " ".join(value for value in item.values() if isinstance(value, str))
                 for child in item.values():
-                    if isinstance(child, list):
+                    if isinstance(child, list | dict):
                         yield from _tables(child, label or key)
     elif isinstance(node, dict) and node:
         if all(map(is_time, node)) and not any(isinstance(v, list) for v in node.values()):

@@ -73,7 +73,7 @@ def read_stamps(table: Table, cells: pd.Series, order: DateOrder | None) -> pd.D
     return frame[["day", "clock", "zone"]].iloc[codes].set_axis(cells.index)
 
 
-def bad_time(table: Table, line: object, text: str) -> InputError:
+def bad_time(table: Table, line: int, text: str) -> InputError:
     cause = f"'{text[:60]}' is not a valid time" if text else "the time is missing"
     return table.error(line, f"{cause}. Write it like the other rows, or delete the row.")
 

@@ -47,10 +47,10 @@ class Table:
         values = self.values(column)
         return sum(bool(test(value)) for value in values) > len(values) / 2
 
-    def place(self, line: object) -> str:
-        return f"{self.source.place} {line}"
+    def place(self, line: int) -> str:
+        return self.source.place(line)
 
-    def error(self, line: object, message: str) -> InputError:
+    def error(self, line: int, message: str) -> InputError:
         return InputError(f"{self.path}, {self.place(line)}: {message}")
 
     def read(self, columns: Iterable[int]) -> pd.DataFrame:
@@ -85,11 +85,16 @@ def first_line(marked: pd.Series) -> int:
     return int(marked.index[int(marked.argmax())])
 
 
+def sample_rows(rows: Iterable[Row]) -> list[Row]:
+    """The first rows that hold anything, from which the layout is told."""
+    cleaned = ((line, [clean(cell) for cell in row]) for line, row in rows)
+    return list(islice(((line, row) for line, row in cleaned if any(row)), _SAMPLE_ROWS))
+
+
 def open_table(path: Path | str) -> Table:
     path = Path(path)
     source = open_source(path)
-    cleaned = ((line, [clean(cell) for cell in row]) for line, row in source.rows())
-    head = list(islice(((line, row) for line, row in cleaned if any(row)), _SAMPLE_ROWS))
+    head = sample_rows(source.rows())
     start = _first_data_row([row for _, row in head]) if source.names is None else 0
     if start is None or not head:
         raise InputError(

@@ -1,109 +1,25 @@
-"""Find a table's time columns and read them as they are written, before any zone is applied."""
+"""Read a table's times as they are written, before any zone is applied."""
 
 import re
-from collections.abc import Collection
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.tables.cells import is_epoch, is_missing, is_number, is_time, words
-from koopman_enmpc.tables.hours import END_NAME, HOUR_CELL, HOUR_NAME, read_hours
+from koopman_enmpc.tables.cells import is_missing, is_number, is_time, words
+from koopman_enmpc.tables.hours import (
+    HOUR_CELL,
+    read_hours,
+    read_minutes,
+)
 from koopman_enmpc.tables.numbers import read_numbers
 from koopman_enmpc.tables.options import DateOrder
-from koopman_enmpc.tables.stamps import DAY, ZONE, bad_time, has_clock, read_stamps, refuse_times
+from koopman_enmpc.tables.stamps import DAY, bad_time, read_stamps, refuse_times
 from koopman_enmpc.tables.table import Table, first_line
+from koopman_enmpc.tables.time_columns import TimeColumns
 
-_TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|\b(t|data|tijd|temps|elapsed|step|utc)\b")
-_SIDE_NAME = re.compile(r"creat|updat|publi|modif|export|fetch|auction|trad(e|ing)|intraday")
-_PARTS = ["year|jahr|ano|annee|anno|jaar", "month|monat|mes|mois|mese|maand", "day|tag|dia|jour"]
 _COUNT_UNITS = {"s|sec|seconds?|sekunden": 1, "min|minutes?|minuten": 60, "d|days?|tage": DAY}
 _SERIAL_1970 = 25_569
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    date: tuple[int, ...]
-    """One column, or one each for year, month and day."""
-    hour: int | None = None
-    zone: int | None = None
-    kind: str = "stamps"
-    """`stamps`, `serial` for a spreadsheet's day numbers, or `count` for elapsed time."""
-
-    @property
-    def all(self) -> list[int]:
-        return [column for column in (*self.date, self.hour, self.zone) if column is not None]
-
-    def name(self, table: Table) -> str:
-        return " ".join(table.name(column) for column in self.all)
-
-
-def find_time_columns(
-    table: Table, taken: Collection[int] = (), allow_counts: bool = False
-) -> TimeColumns:
-    """Choose by content first and by name second. Columns in `taken` are known to be values."""
-    names = {column: words(table.name(column)) for column in table.columns if column not in taken}
-
-    def rank(column: int) -> tuple[bool, ...]:
-        name, values = names[column], table.values(column)
-        states_zone = re.search(r"\b(utc|gmt)\b", name) or re.search(r"Z|\+", values[0])
-        return (
-            len(set(values)) == 1,
-            bool(_SIDE_NAME.search(name)),
-            bool(END_NAME.search(name)),
-            is_epoch(values[0]) and not _TIME_NAME.search(name),
-            not any(map(has_clock, values)) and not is_epoch(values[0]),
-            not states_zone,
-        )
-
-    def is_hour(column: int) -> bool:
-        if not table.mostly(column, HOUR_CELL.fullmatch):
-            return False
-        if table.mostly(column, lambda cell: ":" in cell or re.match(r"\d+ ?- ?\d", cell)):
-            return True
-        whole = table.mostly(column, lambda cell: not re.search(r"[.,]\d*[1-9]", cell))
-        numbers = {cell.lstrip("0") for cell in table.values(column)}
-        is_run = set(map(str, range(1, 24))) <= numbers and len(numbers) <= 25
-        return whole and (is_run or bool(HOUR_NAME.search(names[column])))
-
-    dates = sorted((column for column in names if table.mostly(column, is_time)), key=rank)
-    hours = sorted(
-        (column for column in names if column not in dates and is_hour(column)), key=rank
-    )
-    hour = hours[0] if hours else None
-    zone = next((c for c in names if c not in dates and table.mostly(c, _is_zone_name)), None)
-    if dates:
-        values = table.values(dates[0])
-        complete = any(map(has_clock, values)) or (is_epoch(values[0]) and len(set(values)) > 9)
-        return TimeColumns((dates[0],), None if complete else hour, zone)
-    parts = [[c for c in names if re.fullmatch(part, names[c])] for part in _PARTS]
-    if all(parts):
-        hour = next((column for column in hours if HOUR_NAME.search(names[column])), None)
-        return TimeColumns(tuple(part[0] for part in parts), hour, zone)
-
-    numeric = [column for column in names if table.mostly(column, is_number)]
-    named = [c for c in numeric if _TIME_NAME.search(names[c]) or HOUR_NAME.search(names[c])]
-    for column in named:
-        cells = table.values(column)
-        is_serial = all(re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell) for cell in cells)
-        if is_serial and len({cell[:5] for cell in cells}) <= len(cells) / 12 + 1:
-            return TimeColumns((column,), None if hour == column else hour, zone, "serial")
-    unnamed = [column for column in numeric[:1] if column == 0 and not table.headers[0]]
-    if allow_counts and (counts := named or unnamed):
-        return TimeColumns((counts[0],), kind="count")
-    listed = ", ".join(f"'{table.name(column)}'" for column in table.columns[:12])
-    or_counts = ", or a column 'time' that counts hours" if allow_counts else ""
-    raise table.error(
-        table.sample[0][0],
-        f"no time column was found among {listed}. The file needs dates with times, such as "
-        f"2024-01-31 13:00{or_counts}.",
-    )
-
-
-def _is_zone_name(cell: str) -> bool:
-    # An area such as DE/LU has the form of a zone's name.
-    return len(cell) > 2 and bool(re.fullmatch(ZONE, cell.lower())) and "/" not in cell[:4]
 
 
 def read_times(
@@ -136,6 +52,8 @@ def read_times(
     if columns.hour is not None:
         hours = read_hours(table, cells[columns.hour][text.index], columns.hour, times.day)
         times = times.assign(clock=hours.clock, counted=hours.counted, zone=times.zone + hours.zone)
+    if columns.minute is not None:
+        times["clock"] += read_minutes(table, cells[columns.minute][text.index], columns.minute)
     if columns.zone is not None:
         times["zone"] = times.zone.mask(times.zone == "", cells[columns.zone])
     return times

@@ -10,7 +10,8 @@ import pandas as pd
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.tables.options import REGIONS, parse_zone
 from koopman_enmpc.tables.table import Table, first_line
-from koopman_enmpc.tables.times import TimeColumns, usual_step
+from koopman_enmpc.tables.time_columns import TimeColumns
+from koopman_enmpc.tables.times import usual_step
 
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "oesz": 3, "west": 1, "wesz": 1, "bst": 1}
 _WINTER = {"cet": 1, "mez": 1, "eet": 2, "oez": 2, "wet": 0, "wez": 0}
@@ -85,9 +86,14 @@ def _choose_zone(
     table: Table, times: pd.DataFrame, columns: TimeColumns, chosen: tzinfo | None
 ) -> tuple[tzinfo | None, str]:
     in_rows = _named_zone(" ".join(times.zone.unique()).upper())
-    stated = _named_zone(columns.name(table).upper())
+    stated = _named_zone(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", columns.name(table)).upper())
     # A few rows in UTC say nothing about the rest.
     stated = stated or (in_rows if isinstance(in_rows, ZoneInfo) else None)
+    if isinstance(stated, timezone) and stated != UTC:
+        # Headers say "UTC+1" above local times, too.
+        local = chosen or _zone_by_clock_change(times)
+        if local and _standard(local) == stated and _explains_breaks(times, local):
+            return local, f"since the file's clock changes contradict its {stated}"
     if stated and chosen != _standard(stated):
         if chosen and chosen != stated:
             table.notes.append(f"The file names {_label(stated)}, so {chosen} was not applied.")
@@ -114,18 +120,19 @@ def _named_zone(text: str) -> tzinfo | None:
 
 def _zone_by_clock_change(times: pd.DataFrame) -> tzinfo | None:
     """The one European zone whose clock changes explain the file's skipped or doubled hours."""
+    fits = [zone for zone in map(ZoneInfo, _LABELS) if _explains_breaks(times, zone)]
+    return fits[0] if len(fits) == 1 else None
+
+
+def _explains_breaks(times: pd.DataFrame, zone: tzinfo) -> bool:
     wall = times.day + times.clock
     step = usual_step(wall)
 
     def breaks(seconds: pd.Series) -> int:
         return int((np.diff(np.sort(seconds.dropna())) != step).sum())
 
-    fits = []
-    for zone in map(ZoneInfo, _LABELS):
-        seconds = _localize(times, zone)
-        if seconds[times.filled].notna().all() and breaks(seconds) < breaks(wall):
-            fits.append(zone)
-    return fits[0] if len(fits) == 1 else None
+    seconds = _localize(times, zone)
+    return bool(seconds[times.filled].notna().all()) and breaks(seconds) < breaks(wall)
 
 
 def _readings(wall: pd.Series, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
