@@ -151,4 +151,6 @@ search:  # direct search of the bound offsets on the ensemble
   margin: 0.01  # extra tightening of the state bounds, for the ensemble's own error
 
 report:
-  summary_steps: [20, 100, 200, 500, 1000, 2500]
+  summary_steps: [20, 100, 200, 500, 1000, 2500]  # each variant's last step is added
+  reward_target: 169.0  # the summary gives the plant steps needed to reach and keep it
+  terminal_storage: 1.0  # hours; the target of the yardstick nmpc_terminal

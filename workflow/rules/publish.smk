@@ -1,1 +1,36 @@
-"""The published record."""
+"""The record that goes into git. It is no rule's output, so that Snakemake never deletes it."""
+
+PUBLISHED = RESULTS + "/published"
+
+
+rule publish:
+    """Finish the study, and replace the published record with it."""
+    input:
+        every_run("run.json"),
+        tables=TABLES,
+        figures=FIGURES,
+    log:
+        RESULTS + "/logs/publish.log",
+    localrule: True
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        results=RESULTS,
+        published=PUBLISHED,
+    script:
+        "../scripts/publish.py"
+
+
+rule rebuild_published:
+    """Make the record's summaries, claims and learning curves anew from its own tables."""
+    log:
+        RESULTS + "/logs/rebuild_published.log",
+    localrule: True
+    resources:
+        mem_mb=1000,
+        runtime=10,
+    params:
+        published=PUBLISHED,
+    script:
+        "../scripts/rebuild_published.py"

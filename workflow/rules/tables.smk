@@ -1,1 +1,65 @@
-TABLES = []
+"""The study's tables: all runs joined, their provenance, the summary and the paper's claims."""
+
+
+def tables_named(*names):
+    return [f"{RESULTS}/tables/{name}" for name in names]
+
+
+rule gather_runs:
+    input:
+        [
+            every_run(name)
+            for name in ("run.json", "metrics.csv", "bounds.csv", "violations.csv", "test_counters.json")
+        ],
+        rules.measure_yardsticks.output,
+        source=PRICES + "/source.json",
+    output:
+        tables_named("metrics.csv", "bounds.csv", "violations.csv"),
+        tables_named("runtime.csv", "phases.csv", "counters.csv"),
+        provenance=RESULTS + "/tables/provenance.json",
+    log:
+        RESULTS + "/logs/gather_runs.log",
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        study=study.model_dump(mode="json"),  # The provenance records all of it.
+        code=code("analysis/csv_files.py", "analysis/gathering.py", "analysis/provenance.py"),
+    script:
+        "../scripts/gather_runs.py"
+
+
+rule draw_conclusions:
+    input:
+        tables_named("metrics.csv", "bounds.csv", "violations.csv"),
+        tables_named("predictions.csv", "yardsticks.csv"),
+        provenance=RESULTS + "/tables/provenance.json",
+    output:
+        tables_named("summary.csv", "claims.csv", "headline.json"),
+    log:
+        RESULTS + "/logs/draw_conclusions.log",
+    resources:
+        mem_mb=500,
+        runtime=10,
+    params:
+        code=code(
+            *expand(
+                "analysis/{module}.py",
+                module=["claims", "conclusions", "csv_files", "summary", "verdicts"],
+            )
+        ),
+    script:
+        "../scripts/draw_conclusions.py"
+
+
+TABLES = [
+    str(path)
+    for step in (rules.gather_runs, rules.draw_conclusions)
+    for path in step.output
+] + tables_named("predictions.csv", "yardsticks.csv")
+
+
+rule tables:
+    input:
+        every_run("run.json"),
+        TABLES,

@@ -16,6 +16,7 @@ from koopman_enmpc.envs.episodes import Policy, Starts, Trajectories, run_episod
 from koopman_enmpc.envs.task import Task
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
+from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_hour
 from koopman_enmpc.prices.prepared import load_test_weeks
@@ -25,7 +26,9 @@ logger = logging.getLogger(__name__)
 
 METRICS_FILE = "metrics.csv"
 BOUNDS_FILE = "bounds.csv"
+VIOLATIONS_FILE = "violations.csv"
 COUNTERS_FILE = "test_counters.json"
+_SIDES = ("lower", "upper")
 
 Weeks = Mapping[int, np.ndarray]
 """Each test week's hourly prices, with the forecast past its end, by the week's number."""
@@ -96,6 +99,8 @@ def evaluate_run(
 
     write_table(folder.path / METRICS_FILE, metrics)
     write_table(folder.path / BOUNDS_FILE, _offsets(variant, seed, controllers))
+    saved = keys.droplevel("week").unique()
+    write_table(folder.path / VIOLATIONS_FILE, _violations_by_bound(task, episodes, saved))
     aborted = int((metrics["steps"] < task.settings.test_steps).sum())
     counters = {"test_failed_solves": failed, "test_aborted_weeks": aborted}
     write_json(folder.path / COUNTERS_FILE, counters)
@@ -143,8 +148,23 @@ def _offsets(variant: str, seed: int, controllers: Mapping[int, Controller]) -> 
         (variant, seed, env_steps, variable, side, controller.offsets[i, j])
         for env_steps, controller in controllers.items()
         if isinstance(controller, KoopmanController)
-        for i, variable in enumerate([*controller.plant.state_names, "storage"])
-        for j, side in enumerate(["lower", "upper"])
+        for i, variable in enumerate(_bounded(controller.plant))
+        for j, side in enumerate(_SIDES)
     ]
     columns = ["variant", "seed", "env_steps", "variable", "side", "offset"]
     return pd.DataFrame(rows, columns=columns)
+
+
+def _violations_by_bound(task: Task, episodes: Trajectories, saved: pd.Index) -> pd.DataFrame:
+    """Hours a week beyond each bound, for each of the `saved` controllers that ran `episodes`."""
+    storage = 2 * episodes.storage / task.plant.storage_hours - 1
+    scaled = np.concatenate([episodes.states, storage[..., None]], axis=-1)[:, 1:]
+    beyond = np.stack([scaled < -1, scaled > 1], axis=-1) & episodes.ran[..., None, None]
+    bounds = pd.MultiIndex.from_product([_bounded(task.plant), _SIDES], names=["variable", "side"])
+    weekly = beyond.sum(axis=1).reshape(len(saved), -1, len(bounds)).mean(axis=1)
+    table = pd.DataFrame(weekly, index=saved, columns=bounds)
+    return table.melt(ignore_index=False, value_name="violations").reset_index()
+
+
+def _bounded(plant: Plant) -> list[str]:
+    return [*plant.state_names, "storage"]

@@ -1,0 +1,14 @@
+from pathlib import Path
+
+from koopman_enmpc.analysis.conclusions import write_conclusions
+from koopman_enmpc.analysis.figures.curves import draw_curve_figures
+from koopman_enmpc.analysis.overview import overview
+from koopman_enmpc.jobs import job
+
+with job(snakemake):
+    published = Path(snakemake.params.published)
+    tables = published / "tables"
+    for folder in (tables, *(path.parent for path in tables.glob("*/provenance.json"))):
+        write_conclusions(folder)
+    draw_curve_figures(tables, published / "figures")
+    print(overview(tables))
