@@ -181,7 +181,7 @@ def test_trajectories_stop_at_an_abort_and_omit_states_far_from_their_bounds():
     ],
 )
 def test_shown_steps_are_the_papers_or_what_the_run_has(saved, shown):
-    assert runs.shown_steps(saved) == shown
+    assert runs.shown_steps(saved, early=20) == shown
 
 
 def test_saved_runs_are_replayed(tmp_path):

@@ -18,10 +18,8 @@ def figure_files(names, suffix):
 
 def reported_figures(names):
     """The PDF files, marked for the report. Its front page shows the PNG files."""
-    return [
-        report(path, category="Figures", labels={"figure": name})
-        for name, path in zip(names, figure_files(names, "pdf"))
-    ]
+    paths = zip(names, figure_files(names, "pdf"))
+    return [report(path, category="Figures", labels={"figure": name}) for name, path in paths]
 
 
 def figure_code(*modules):
@@ -112,7 +110,7 @@ rule write_report:
         ),
         provenance=RESULTS + "/tables/provenance.json",
     output:
-        report=RESULTS + "/report.html",
+        html=RESULTS + "/report.html",
         front_page=config["front_page"],
     log:
         RESULTS + "/logs/write_report.log",

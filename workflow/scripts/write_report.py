@@ -9,7 +9,7 @@ from koopman_enmpc.jobs import job
 
 inputs, outputs = snakemake.input, snakemake.output
 
-with job(snakemake), TemporaryDirectory() as scratch, atomic_path(Path(outputs.report)) as report:
+with job(snakemake), TemporaryDirectory() as scratch, atomic_path(Path(outputs.html)) as report:
     pictures = [Path(picture) for picture in inputs.pictures]
     write_front_page(Path(inputs.provenance).parent, pictures, Path(outputs.front_page))
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from matplotlib.lines import Line2D
 
-from koopman_enmpc.analysis.figures.page import GREY, INK, Drawing, counted, notice
-from koopman_enmpc.analysis.figures.strips import StripPage, draw_series
+from koopman_enmpc.analysis.figures.page import INK, Drawing, counted, notice
+from koopman_enmpc.analysis.figures.strips import BOUND, StripPage, draw_series
 from koopman_enmpc.analysis.figures.variants import Look
 from koopman_enmpc.plants.base import Plant
 
@@ -29,7 +29,7 @@ def ensemble_predictions(
         return notice(_TITLE, "No variant of this study has an ensemble.")
     entries: list[Any] = [("true plant", Line2D([], [], color=INK, linewidth=0.7))]
     entries += [(_MEMBERS[kinds[v]], Line2D([], [], color=looks[v].colour)) for v in predictions]
-    entries += [("bounds", Line2D([], [], color=GREY, linewidth=0.6))]
+    entries += [("bounds", Line2D([], [], **BOUND))]
     hours = len(truth) - 1
     page = StripPage(predictions, looks, plant.state_names, hours, entries, 0.85, _LIMIT)
     for (variant, steps), strips in page.cells.items():

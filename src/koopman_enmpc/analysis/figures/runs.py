@@ -42,11 +42,10 @@ def draw_run_figures(study: Study, prices_dir: Path, figures_dir: Path) -> None:
     save(drawings, figures_dir, read_json(prices_dir / SOURCE_FILE)["synthetic"])
 
 
-def shown_steps(saved: list[int]) -> list[int]:
-    """The first, a middle and the last step count: 20, 500 and 2,500 in the paper's study."""
-    middle = min(_MIDDLE_STEPS, saved[-1] / 2)
-    nearest = sorted(saved[1:-1], key=lambda steps: abs(steps - middle))[:1]
-    return sorted({saved[0], *nearest, saved[-1]})
+def shown_steps(saved: list[int], early: int) -> list[int]:
+    """The saved step counts nearest to `early` and 500, or less in a short run, and the last."""
+    wanted = min(early, saved[-1] / 5), min(_MIDDLE_STEPS, saved[-1] / 2), saved[-1]
+    return sorted({min(saved, key=lambda steps: abs(steps - target)) for target in wanted})
 
 
 def _trajectories(study: Study, task: Task, week: Weeks, looks: Mapping[str, Look]) -> Drawing:
@@ -60,7 +59,8 @@ def _trajectories(study: Study, task: Task, week: Weeks, looks: Mapping[str, Loo
             steps: run_test_weeks(
                 short, load_controller(folder.controller(steps)), week, np.random.default_rng(seed)
             )
-            for steps in shown_steps(saved_steps(folder))
+            # Most of the very first controllers abort within hours, which shows little.
+            for steps in shown_steps(saved_steps(folder), early=100)
         }
     origin = f"test week {number} under the controllers of seed {seed}"
     return control_trajectories(episodes, task.plant, prices[:hours], looks, origin)
@@ -79,7 +79,7 @@ def _predictions(study: Study, task: Task, week: Weeks, looks: Mapping[str, Look
     predictions: dict[str, dict[int, np.ndarray]] = {}
     for variant in by_kind.values():
         folder, predictions[variant] = RunFolder.of(study.results, variant, seed), {}
-        for steps in shown_steps(saved_steps(folder)):
+        for steps in shown_steps(saved_steps(folder), early=20):
             ensemble = load_ensemble(folder.ensemble(steps), task.plant)
             predictions[variant][steps] = chained_predictions(ensemble, truth)[:, 0, :points]
     origin = f"test week {number} under the last controller of {reference}, all of seed {seed}"

@@ -16,9 +16,10 @@ from koopman_enmpc.analysis.figures.variants import Look, add_legend, has_formul
 
 LIMIT = 1.35
 """Half the height of a strip in scaled units, unless a figure asks for more."""
+BOUND: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "linestyle": "--"}
 
 # Inches. Placing the strips directly takes a fraction of the time of a layout engine.
-_LEFT, _RIGHT, _BETWEEN_COLUMNS, _BETWEEN_STRIPS = 0.62, 0.12, 0.16, 0.05
+_LEFT, _RIGHT, _BETWEEN_COLUMNS, _BETWEEN_STRIPS = 0.62, 0.14, 0.22, 0.06
 _HEADING, _BOTTOM = 0.46, 0.36
 
 
@@ -36,11 +37,12 @@ class StripPage:
         limit: float = LIMIT,
     ) -> None:
         self.figure = Figure(figsize=(WIDTH, 1))
-        legend_height = add_legend(self.figure, legend).get_window_extent().height / self.figure.dpi
+        legend_height = add_legend(self.figure, legend).get_window_extent().height / self.figure.dpi + 0.08
         row_height = _HEADING + len(strips) * (strip_height + _BETWEEN_STRIPS)
         height = legend_height + len(steps) * row_height + _BOTTOM + STAMP_HEIGHT
         self.figure.set_figheight(height)
-        columns = max(map(len, steps.values()))
+        lengths = [len(counts) for counts in steps.values()]
+        columns = max(lengths)
         width = (WIDTH - _LEFT - _RIGHT - (columns - 1) * _BETWEEN_COLUMNS) / columns
 
         self.cells: dict[tuple[str, int], list[Axes]] = {}
@@ -58,7 +60,7 @@ class StripPage:
                     cell.append(axes)
                 panel_title(cell[0], len(self.cells), f"{count:,} steps")
                 self.cells[variant, count] = cell
-                if row == len(steps) - 1:
+                if column >= max(lengths[row + 1 :], default=0):  # Nothing is below it.
                     cell[-1].tick_params(labelbottom=True)
                     cell[-1].set_xlabel("Time (h)")
 
@@ -79,7 +81,7 @@ def draw_series(axes: Axes, values: np.ndarray, **style: Any) -> None:
 
 def _prepare(axes: Axes, hours: int, limit: float, name: str) -> None:
     axes.set(xlim=(0, hours), ylim=(-limit, limit), yticks=(-1, 1))
-    axes.hlines((-1, 1), 0, hours, color=GREY, linewidth=0.6, zorder=1)
+    axes.hlines((-1, 1), 0, hours, zorder=1, **BOUND)
     if hours % 24:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     else:

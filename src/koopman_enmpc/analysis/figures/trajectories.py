@@ -10,16 +10,16 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from koopman_enmpc.analysis.figures.page import GREY, Drawing, counted
-from koopman_enmpc.analysis.figures.strips import LIMIT, StripPage, draw_series
+from koopman_enmpc.analysis.figures.strips import BOUND, LIMIT, StripPage, draw_series
 from koopman_enmpc.analysis.figures.variants import Look
 from koopman_enmpc.envs.episodes import Trajectories
 from koopman_enmpc.plants.base import Plant
 
 Styles = dict[int, dict[str, Any]]
 
-# Paul Tol's colours, apart from those of the paper's variants.
+# From Paul Tol's colour-blind-safe schemes, and none that a variant of the paper has.
 _STATE_COLOURS = ("#332288", "#CC6677", "#44AA99", "#AA4499")
-_INPUT_COLOURS = ("#117733", "#CC3311", "#DDAA33", "#6699CC")
+_INPUT_COLOURS = ("#000000", "#CC3311", "#6699CC", "#DDAA33")
 _STORAGE: dict[str, Any] = {"color": "#997700", "linestyle": (0, (3, 1))}
 _PRICE = "#dddddd"
 
@@ -40,7 +40,7 @@ def control_trajectories(
     names = [plant.state_names[i] for i in states] + ["storage", *plant.input_names]
     styles = [*states.values(), _STORAGE, *inputs.values()]
     entries: list[Any] = [(n, Line2D([], [], **s)) for n, s in zip(names, styles, strict=True)]
-    entries += [("price", Patch(color=_PRICE)), ("bounds", Line2D([], [], c=GREY, lw=0.6))]
+    entries += [("price", Patch(color=_PRICE)), ("bounds", Line2D([], [], **BOUND))]
     page = StripPage(episodes, looks, ["States", "Inputs"], len(prices), entries)
     for (variant, steps), (upper, lower) in page.cells.items():
         _draw_episode(upper, lower, episodes[variant][steps], plant, states, inputs)
