@@ -18,7 +18,7 @@ with job(snakemake), TemporaryDirectory() as scratch, atomic_path(Path(outputs.h
     settings = Path(scratch, "study.json")
     write_json(settings, snakemake.params.study)
     command = [sys.executable, "-m", "snakemake", *inputs.documents, *inputs.tables]
-    command += ["--snakefile", Path(snakemake.scriptdir).parents[1] / "Snakefile"]
+    command += ["--snakefile", Path(snakemake.scriptdir).resolve().parents[1] / "Snakefile"]
     command += ["--configfile", settings, "--profile", "none", "--nolock", "--report", report]
     with Path(snakemake.log[0]).open("a") as log:
         subprocess.run(command, stdout=log, stderr=log, check=True)
