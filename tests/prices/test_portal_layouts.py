@@ -214,6 +214,10 @@ LAYOUTS = {
         "REGION,SETTLEMENTDATE,TOTALDEMAND,RRP,PERIODTYPE",
         "NSW1,{s.end:%Y/%m/%d %H:%M:%S},6574.92,{s.price},TRADE"),
         "Australia/Brisbane", 30, {"timezone": "UTC+10"}),
+    "jepx": (rows(
+        "受渡日,時刻コード,約定総量(kWh),システムプライス(円/MWh)",
+        "{s.local:%Y/%m/%d},{s.number},812500,{s.price}"),
+        "Asia/Tokyo", 30, {"timezone": "Asia/Tokyo"}),
     "pjm": (rows(
         "datetime_beginning_utc,datetime_beginning_ept,pnode_id,pnode_name,total_lmp_da,loss_price",
         "{s.utc:%m/%d/%Y %I:%M:%S %p},{s.local:%m/%d/%Y %I:%M:%S %p},1,PJM-RTO,{s.price},0.3"),

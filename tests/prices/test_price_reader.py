@@ -60,6 +60,7 @@ REFUSED = {
         "time (UTC),area,price\n" + hourly("DK1,1", "DK1,2") + hourly("DK2,3", "DK2,4")
     ),
     r"no price column among": "time (UTC),load (MW)\n" + hourly(1, 2),
+    r"line 2: no time column.*'1.70519E\+12' is not a date": "time,price\n1.70519E+12,5",
     r"no data rows": HEAD,
     r"is empty": "",
     r"line 2: not valid JSON": '[{"time": 1700000000,\n "price": }]',
@@ -170,6 +171,33 @@ def test_spreadsheet_times_are_read_as_cells_and_as_day_numbers(tmp_path, read):
     for result in (read_prices(tmp_path / "book.xlsx"), read(numbers)):
         assert result.series.index[0] == pd.Timestamp("2024-01-15 00:00Z")
         assert list(result.series) == [1.125, 2.125, 3.125]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        '"time,price"\n"2024-01-15 00:00,""1.5"""\n\n"2024-01-15 01:00,""2.5"""',
+        "time,price;;\n2024-01-15 00:00,1.5;;\n2024-01-15 01:00,2.5;;",
+        "Aika;Hinta\n15.1.2024 klo 0.00;1,5\n15.1.2024 klo 1.00;2,5",
+        '{"time": {"0": 1705276800000, "1": 1705280400000}, "price": {"0": 1.5, "1": 2.5}}',
+        "Year,Month,Day,Hour,Minute,Price\n2024,1,15,0,0,1\n2024,1,15,0,30,2\n2024,1,15,1,0,2.5",
+    ],
+    ids=["one cell a line", "empty cells added", "worded time", "pandas", "five time columns"],
+)
+def test_other_forms_of_two_hours(read, content):
+    series = read(content, timezone="UTC").series
+    assert series.index[0] == pd.Timestamp("2024-01-15 00:00Z")
+    assert list(series) == [1.5, 2.5]
+
+
+def test_a_workbook_stores_hour_24_as_a_date(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["Date", "Time", "Price"])
+    book.active.append([datetime(2024, 1, 15), datetime(1900, 1, 1, 23).time(), 1.5])
+    book.active.append([datetime(2024, 1, 15), datetime(1900, 1, 1), 2.5])
+    book.save(tmp_path / "book.xlsx")
+    series = read_prices(tmp_path / "book.xlsx", timezone="UTC").series
+    assert list(series.index.hour) == [22, 23]
 
 
 def test_the_command_prints_the_series_and_a_summary_and_plots(tmp_path):

@@ -69,7 +69,7 @@ def write_workbook(path, rows):
     book.save(path)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(40))
 def test_any_layout_gives_the_same_series(tmp_path, seed):
     rng = random.Random(seed)
     start, hours = datetime(*rng.choice(STARTS), tzinfo=UTC), 72

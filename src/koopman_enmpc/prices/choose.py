@@ -14,8 +14,9 @@ _PRICE = re.compile(
     r"|\b(cena|ceny|hind|pret|fiyat|lmp|lbmp|rrp|mcp|pun|spot)\b"
 )
 _MONEY = re.compile(r"[€$£¢]|\b(eur|euro|usd|gbp|chf|[dns][eok]k|pln|czk|huf|ct|cents?|ore)\b")
+_PER_ENERGY = re.compile(r"(?<!co2)/ ?[km]wh", re.IGNORECASE)
 _NOT_PRICE = re.compile(
-    r"volum|menge|quantity|demand|generation|erzeugung|verbrauch|consumption|temperatur"
+    r"volum|menge|quantity|demand|generation|erzeugung|verbrauch|consumption|temperatur|percent"
     r"|\b(load|last|[kmg]w|[kmg]wh|(geo|pt)?id|index|nr|no|row|position|unnamed|year|month"
     r"|day(?! ahead))\b"
 )
@@ -46,7 +47,9 @@ class Chooser:
             self._terms = [term for term in wanted.split(",") if term.strip()]
         self._by_name = {term: _best(term, names) for term in self._terms}
         named = [column for _, columns in self._by_name.values() for column in columns]
-        self.candidates = list(dict.fromkeys(named + self._prices))
+        # Where labels exist, the name may turn out to be an area's.
+        others = self._prices if self.labels or not wanted else []
+        self.candidates = list(dict.fromkeys(named + others))
         if len(self.candidates) > _MAX_LOADED:
             self.candidates = self._likely_prices(named) or named or self._prices
         if len(self.candidates) > _MAX_LOADED:
@@ -94,7 +97,13 @@ class Chooser:
 
     def _likely_prices(self, columns: list[int], strict: bool = False) -> list[int]:
         names = {column: words(self._table.name(column)) for column in columns}
-        priced = [c for c in columns if _PRICE.search(names[c]) or _MONEY.search(names[c])]
+        priced = [
+            column
+            for column, name in names.items()
+            if _PRICE.search(name)
+            or _MONEY.search(name)
+            or _PER_ENERGY.search(self._table.name(column))
+        ]
         if priced or strict:
             return priced
         plain = [column for column in columns if not _NOT_PRICE.search(names[column])]

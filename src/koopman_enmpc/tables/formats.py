@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
@@ -61,7 +61,7 @@ def open_source(path: Path) -> Source:
     except OSError as error:
         raise InputError(f"{path} cannot be opened: {error.strerror}.") from error
     if start.startswith(b"PK\x03\x04"):
-        return _open_workbook(path)
+        return _split_again(_open_workbook(path))
     for signature, cause in _UNREADABLE.items():
         if start.startswith(signature):
             raise InputError(f"{path} {cause}.")
@@ -81,7 +81,24 @@ def open_source(path: Path) -> Source:
         names, records, preamble = json_records(path, path.read_text(encoding, _AS_WINDOWS))
         return Source(lambda: enumerate(records, 1), "record {}".format, "", names, preamble, notes)
     delimiter = _delimiter(head.splitlines()[:300])
-    return Source(lambda: _text_rows(path, encoding, delimiter), delimiter=delimiter, notes=notes)
+    return _split_again(
+        Source(lambda: _text_rows(path, encoding, delimiter), delimiter=delimiter, notes=notes)
+    )
+
+
+def _split_again(source: Source) -> Source:
+    """A spreadsheet that expects another delimiter saves each line of a CSV file as one cell."""
+    head = [row for _, row in islice(source.rows(), 100) if row]
+    if any(any(row[1:]) for row in head):
+        return source
+    delimiter = _delimiter([" ".join(row[0].splitlines()) for row in head])
+
+    def rows() -> Iterator[Row]:
+        for line, row in source.rows():
+            text = " ".join(delimiter.join(row).splitlines())
+            yield line, next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+
+    return source if delimiter == " " else replace(source, rows=rows, delimiter=delimiter)
 
 
 def _check_size(path: Path, size: int, limit_mb: int, kind: str) -> None:
@@ -196,6 +213,8 @@ def _is_data(cells: list[str]) -> bool:
 
 
 def _workbook_text(value: object) -> str:
+    if value == datetime(1900, 1, 1):
+        return "24:00"  # Stored as day number 1.
     if isinstance(value, datetime):
         # Times filled down by a formula drift by milliseconds.
         return f"{value + timedelta(seconds=0.5):%Y-%m-%d %H:%M:%S}"

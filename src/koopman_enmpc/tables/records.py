@@ -46,7 +46,7 @@ def json_records(path: Path, text: str) -> tuple[list[str], list[list[str]], lis
 def _parse(text: str) -> Any:
     text = re.sub(r"(?m)^[ \t]*(```|//).*$", "", text)
     try:
-        return json.loads(text)
+        return json.loads(text, object_hook=_numbered_as_list)
     except json.JSONDecodeError as error:
         if error.msg != "Extra data":
             raise
@@ -54,6 +54,12 @@ def _parse(text: str) -> Any:
             return [json.loads(line) for line in text.splitlines() if line.strip()]
         except json.JSONDecodeError as inner:
             raise json.JSONDecodeError(inner.msg, text, text.find(inner.doc)) from None
+
+
+def _numbered_as_list(node: dict[str, Any]) -> Any:
+    """Pandas writes a list as an object with the keys 0, 1, 2 and so on."""
+    is_numbered = node and all(key == str(number) for number, key in enumerate(node))
+    return list(node.values()) if is_numbered else node
 
 
 def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:

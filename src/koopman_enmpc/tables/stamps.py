@@ -24,7 +24,8 @@ ZONE = (
 # The end of an interval is not read: portals get it wrong at clock changes.
 END = r"(?: ?(?:-|/|to|bis) ?\d.*)?"
 _STAMP = re.compile(
-    rf"{DATE}(?:(?:[t_]|,? |,| - (?=\d\d?:))?{CLOCK})?(?: ?[(\[]?(?P<zone>{ZONE})[)\]]?)?"
+    rf"{DATE}(?:(?:[t_]|,? (?:(?:at|um|klo?) |kl\. ?)?|,| - (?=\d\d?:))?{CLOCK})?"
+    rf"(?: ?[(\[]?(?P<zone>{ZONE})[)\]]?)?"
     rf"(?: ?\[[\w/]+\]| \(?[a-z]{{3,4}}\)?)?{END}",
     re.IGNORECASE,
 )

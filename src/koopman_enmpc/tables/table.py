@@ -4,6 +4,7 @@ import sys
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -40,8 +41,13 @@ class Table:
 
     def values(self, column: int) -> list[str]:
         """The sample's cells in `column`, without the missing ones."""
-        cells = (row[column] for _, row in self.sample if column < len(row))
-        return [cell for cell in cells if not is_missing(cell)]
+        return self._values[column]
+
+    @cached_property
+    def _values(self) -> list[list[str]]:
+        rows = [row for _, row in self.sample]
+        columns = ((row[column] for row in rows if column < len(row)) for column in self.columns)
+        return [[cell for cell in cells if not is_missing(cell)] for cells in columns]
 
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
         values = self.values(column)

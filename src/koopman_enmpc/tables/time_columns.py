@@ -64,9 +64,9 @@ def find_time_columns(
         if table.mostly(column, lambda cell: ":" in cell or re.match(r"\d+ ?- ?\d", cell)):
             return True
         whole = table.mostly(column, lambda cell: not re.search(r"[.,]\d*[1-9]", cell))
-        numbers = {cell.lstrip("0") for cell in table.values(column)}
-        is_run = set(map(str, range(1, 24))) <= numbers and len(numbers) <= 25
-        return whole and (is_run or bool(HOUR_NAME.search(names[column])))
+        return whole and bool(
+            _counts_a_day(table.values(column)) or HOUR_NAME.search(names[column])
+        )
 
     dates = sorted((column for column in names if table.mostly(column, is_time)), key=rank)
     hours = sorted(
@@ -100,11 +100,25 @@ def find_time_columns(
     if allow_counts and (counts := named or unnamed):
         return TimeColumns((counts[0],), kind="count")
     listed = ", ".join(f"'{table.name(column)}'" for column in table.columns[:12])
+    for column, name in names.items():
+        if _TIME_NAME.search(name) and table.values(column):
+            listed += f": '{table.values(column)[0][:40]}' is not a date with a time"
+            break
     or_counts = ", or a column 'time' that counts hours" if allow_counts else ""
     raise table.error(
         table.sample[0][0],
         f"no time column was found among {listed}. The file needs dates with times, such as "
         f"2024-01-31 13:00{or_counts}.",
+    )
+
+
+def _counts_a_day(cells: list[str]) -> bool:
+    """Whether the cells number a day's hours or, unlike a row index, repeat its shorter parts."""
+    numbers = {cell.lstrip("0") for cell in cells}
+    sizes = (1, 2, 4) if len(numbers) < len(cells) / 1.5 else (1,)
+    return any(
+        set(map(str, range(1, 24 * size))) <= numbers and len(numbers) <= 25 * size
+        for size in sizes
     )
 
 
