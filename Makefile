@@ -25,6 +25,6 @@ $(BIN)/pip:
 
 # Torch goes first, so that a CPU build, installed or on offer, is the one that the rest sees.
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
-	$(BIN)/python -m pip install --constraint constraints.txt torch
-	$(BIN)/python -m pip install --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --compile --constraint constraints.txt torch
+	$(BIN)/python -m pip install --compile --constraint constraints.txt --editable '.[dev]'
 	touch $@

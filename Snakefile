@@ -24,7 +24,8 @@ rule all:
 
 
 onstart:
-    if any(job.output for job in workflow.dag.needrun_jobs()):
+    # `status` writes nothing, not even a log, and may run beside a study.
+    if any(job.log for job in workflow.dag.needrun_jobs()):
         with plain_errors():
             claim_results(RESULTS)
 

@@ -8,9 +8,6 @@ with plain_errors():
 
 
 rule prepare_prices:
-    input:
-        # The checksum decides, not the file's time: a copied file can be new and look old.
-        lambda _: [ancient(str(price_file))] if price_file else [],
     output:
         training=PRICES + "/train.csv",
         test=PRICES + "/test_weeks.csv",
@@ -18,10 +15,14 @@ rule prepare_prices:
     log:
         RESULTS + "/logs/prepare_prices.log",
     localrule: True  # A cluster's nodes may have no network.
+    resources:
+        mem_mb=1000,
+        runtime=30,
     params:
         settings=study.prices.model_dump(mode="json"),
         hours={"episode_steps": study.task.test_steps, "horizon": study.task.horizon},
-        checksum=sha256_of(price_file) if price_file else None,
+        # By content, not as an input: a file just copied here can look older than the outputs.
+        file={price_file.name: sha256_of(price_file)} if price_file else None,
         code=code(
             "tables/*.py",
             *expand(

@@ -15,6 +15,9 @@ rule train:
         RESULTS + "/logs/train/{variant}/seed{seed}.log",
     # Seed by seed, so that a partial study is balanced.
     priority: lambda wildcards: -int(wildcards.seed)
+    resources:
+        mem_mb=1500,
+        runtime=120,
     params:
         settings=lambda wildcards: study.for_variant(wildcards.variant).relevant(),
         code=code(*TRAINING_CODE),
