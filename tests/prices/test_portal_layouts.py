@@ -253,8 +253,13 @@ LAYOUTS = {
 }  # fmt: skip
 
 
-@pytest.mark.parametrize("season", ["spring", "autumn"])
-@pytest.mark.parametrize("name", LAYOUTS)
+# Where the hours are numbered, or the zone is inferred, the skipped hour is a case of its own.
+IN_SPRING = ["smard", "epex", "day_rows", "gme", "gme_quarters", "pse", "elexon", "ercot", "entsoe"]
+
+
+@pytest.mark.parametrize(
+    ("name", "season"), [*((n, "autumn") for n in LAYOUTS), *((n, "spring") for n in IN_SPRING)]
+)
 def test_portal_layout_gives_the_series(tmp_path, name, season):
     write, zone, minutes, options = LAYOUTS[name]
     series = slots(zone, season, minutes)
