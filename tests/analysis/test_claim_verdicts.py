@@ -108,9 +108,10 @@ def test_one_run_refutes_a_claim_about_every_run_and_aborted_hours_count(tmp_pat
     ("limit", "verdict"), [(-0.5, "reproduced"), (0, "inconclusive"), (4.5, "not reproduced")]
 )
 def test_a_check_decides_by_students_interval(limit, verdict):
-    curve = pd.DataFrame([[9, 9, 9], [0, 1, 2], [2, 3, 4]], index=[10, 20, 30])
+    rows = pd.MultiIndex.from_product([["v"], [10, 20, 30]], names=["variant", "env_steps"])
+    curve = pd.DataFrame([[9, 9, 9], [0, 1, 2], [2, 3, 4]], index=rows)
     # The seeds give 1, 2 and 3; the tabulated t of 4.303 makes that 2 ± 2.484.
-    found = Check(mean("m", "v", 20, 30), above=limit).judge({"m": {"v": curve}})
+    found = Check(mean("m", "v", 20, 30), above=limit).judge({"m": curve})
     assert found == (verdict, "m(v, 20..30) = 2 [-0.4841, 4.484]")
 
 

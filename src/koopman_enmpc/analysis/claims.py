@@ -185,6 +185,7 @@ def _curves(tables_dir: Path, settings: dict[str, Any]) -> Curves:
         read_table(tables_dir / f"{name}.csv")
         for name in ("metrics", "bounds", "violations", "predictions")
     )
+    variants = [name for name in RECIPES if _is_the_papers(name, settings["recipes"])]
     lost = settings["task"]["test_steps"] - metrics["steps"]
     metrics["bad_hours"] = metrics["violations"] + lost
     measures = {
@@ -205,17 +206,13 @@ def _curves(tables_dir: Path, settings: dict[str, Any]) -> Curves:
                 rows = table[(table["variable"] == variable) & (table["side"] == side)]
                 measures[f"{name}_{variable}_{side}"] = rows.set_index(keys)[name]
     return {
-        name: {
-            str(variant): values.droplevel("variant").unstack("seed")
-            for variant, values in series.groupby("variant")
-            if _is_the_papers(str(variant), settings["recipes"])
-        }
+        name: series[series.index.isin(variants, "variant")].unstack("seed")
         for name, series in measures.items()
     }
 
 
 def _is_the_papers(variant: str, recipes: dict[str, Any]) -> bool:
     """A study may give one of the paper's names to other parts."""
-    return variant in RECIPES and all(
+    return variant in recipes and all(
         recipes[variant][part] == getattr(RECIPES[variant], part) for part in Parts.model_fields
     )

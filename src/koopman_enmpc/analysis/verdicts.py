@@ -10,8 +10,8 @@ from scipy import stats
 REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 MIN_SEEDS = 3
 
-Curves = Mapping[str, Mapping[str, pd.DataFrame]]
-"""By measure and variant, the values with a row per step count and a column per seed."""
+Curves = Mapping[str, pd.DataFrame]
+"""By measure, the values with a row per variant and step count, and a column per seed."""
 
 
 class NotMeasuredError(Exception):
@@ -36,9 +36,9 @@ def mean(measure: str, variant: str, first: int, last: int | None = None) -> Qua
     last = last or first
 
     def per_seed(curves: Curves) -> pd.Series:
-        if variant not in curves[measure]:
+        if variant not in curves[measure].index.unique("variant"):
             raise NotMeasuredError(f"the study has no {variant} as the paper defines it")
-        curve = curves[measure][variant]
+        curve = curves[measure].xs(variant)
         window = curve[(curve.index >= first) & (curve.index <= last)]
         if curve.index.max() < last or window.empty:
             raise NotMeasuredError(f"the study lacks runs with {last} plant steps")
