@@ -11,6 +11,7 @@ from koopman_enmpc.cli.params import ConfigfileOption, params_files, read_study
 from koopman_enmpc.cli.prices import ColumnOption, DateOrderOption, MaxGapOption, TimezoneOption
 
 if TYPE_CHECKING:
+    from koopman_enmpc.config.study import Study
     from koopman_enmpc.control.controllers import Controller
     from koopman_enmpc.envs.task import Task
     from koopman_enmpc.operation.estimates import Errors, Outlook
@@ -32,7 +33,7 @@ def fit(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="By default koopman_greybox, or koopman_nn for a plant without balances.",
+            help="By default koopman_greybox, or koopman_blackbox for a plant without balances.",
         ),
     ] = None,
     configfile: ConfigfileOption = None,
@@ -49,12 +50,12 @@ def fit(
     from koopman_enmpc.plants.trials import try_fitting
     from koopman_enmpc.prices.reader import read_prices
 
-    study = read_study(configfile, plant_name)
+    study = _with_blackbox(read_study(configfile, plant_name))
     given = [*logs, prices, plant_file(study.plant), *params_files(configfile)]
     check_writable("--out", out, given)
     plant = load_plant(study.plant, with_simulator=False)
     if variant is None:
-        variant = "koopman_greybox" if plant.balances else "koopman_nn"
+        variant = "koopman_greybox" if plant.balances else "koopman_blackbox"
     settings = study.for_variant(variant)
     check_fit(study, plant, [variant], simulated=False)
     data = read_transitions(logs, plant, settings, timezone, date_order, say)
@@ -73,7 +74,7 @@ def fit(
     hourly = market.series.to_numpy()
     task = task_for(plant, settings, hourly, prices)
     form = "{l_bar}{bar}| [{elapsed}{postfix}]"
-    with tqdm(desc=variant, total=len(PHASES), bar_format=form, leave=False) as bar:
+    with tqdm(desc=variant, total=len(PHASES), bar_format=form, leave=False, disable=None) as bar:
 
         def show(phase: str) -> None:
             bar.n = PHASES.index(phase)
@@ -91,6 +92,12 @@ def fit(
     typer.echo("\n\n".join(filter(None, sections)))
     for doubt in doubts(plant, result.errors, result.outlook):
         say(f"Warning: {doubt}")
+
+
+def _with_blackbox(study: "Study") -> "Study":
+    """Add the grey-box recipe on plain networks. koopman_nn needs many rounds, and a fit is one."""
+    blackbox = study.recipes["koopman_greybox"].model_copy(update={"ensemble": "plain"})
+    return study.model_copy(update={"recipes": {"koopman_blackbox": blackbox, **study.recipes}})
 
 
 def _errors(plant: "Plant", errors: "Errors", hours: int) -> str:
@@ -126,6 +133,8 @@ def _offsets(controller: "Controller") -> str:
 def _outlook(task: "Task", outlook: "Outlook | None") -> str:
     if outlook is None:
         return "Expected saving: unknown, as this variant has no ensemble to try the controller on."
+    if outlook.aborted:
+        return "Expected saving: unknown, as the controller loses the plant on the learned model."
     saving = "unknown, as these prices make steady production cost nothing or less"
     if outlook.saving is not None:
         saving = f"{outlook.saving:.1%} of the power cost at nominal inputs"

@@ -6,7 +6,7 @@ from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 
 # Hours of log for each state and input. Known balances leave much less to learn.
-_HOURS_WITH_PHYSICS, _HOURS_WITHOUT = 12, 50
+_HOURS_WITH_PHYSICS, _HOURS_WITHOUT = 12, 25
 # Standard deviations in scaled units: 5% of an input's range, and next to nothing of a state's.
 _STILL, _FROZEN = 0.1, 1e-6
 # The share of an input's variance that other columns may explain.

@@ -16,6 +16,8 @@ from koopman_enmpc.plants.base import Plant, Scaling, Variable
 from koopman_enmpc.tables.options import DateOrder
 
 _FEWEST_HOURS = 6
+# The share of a column's rows that must be far from the bounds to rule out a mere upset.
+_WRONG_UNIT = 0.9
 # In scaled units: a measured input may pass its bound by this, and two exports may differ by this.
 _SLACK = 0.02
 
@@ -83,16 +85,17 @@ def _plausible(path: Path, rows: pd.DataFrame, plant: Plant, limit: float) -> np
         name, column = variable.name, rows[variable.name]
         bounds = f"its bounds, {variable.lower:g} to {variable.upper:g} {variable.unit}".rstrip()
         far, outside = np.abs(scaled) > limit, np.abs(scaled) > 1 + _SLACK
-        if far.mean() > 0.5:
+        if far.mean() > _WRONG_UNIT:
             raise InputError(
-                f"{path}: '{name}' is mostly far outside {bounds}: its median is "
+                f"{path}: '{name}' is nearly always far outside {bounds}: its median is "
                 f"{column.median():.4g}. Check the column's unit, and that the log is of the plant "
                 f"'{plant.name}' (--plant names another)."
             )
         if far.any():
             warnings.warn(
                 f"{path}: left out {far.sum()} row(s) in which '{name}' is far outside {bounds}. "
-                f"The first has {column[far].iloc[0]:.4g}, at {column.index[far][0]}.",
+                f"The first has {column[far].iloc[0]:.4g}, at {column.index[far][0]}. Unless that "
+                "was an upset or a failed sensor, check the unit.",
                 stacklevel=2,
             )
         if name in plant.input_names and (outside & ~far).any():

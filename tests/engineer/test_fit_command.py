@@ -1,0 +1,235 @@
+"""`koopman-enmpc fit`: what it learns, and what it makes of the logs that plants really have."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from koopman_enmpc import InputError, load_controller
+from koopman_enmpc.analysis.evaluation import run_test_weeks
+from koopman_enmpc.config.study import Study
+from koopman_enmpc.envs.task import Task
+from koopman_enmpc.operation.estimates import NO_CHANGE, Outlook, doubts
+from koopman_enmpc.operation.excitation import weaknesses
+from koopman_enmpc.operation.fitting import fit_controller, task_for
+from koopman_enmpc.operation.logged import read_transitions
+from koopman_enmpc.plants.cstr import plant
+from koopman_enmpc.plants.physics import simulate_hour
+from koopman_enmpc.prices.series import to_csv
+from koopman_enmpc.prices.synthetic import synthetic_prices
+from koopman_enmpc.training.learner import Learner
+
+SETTINGS = Study().for_variant("koopman_greybox")
+CHANGED_CSTR = """
+from dataclasses import replace
+from koopman_enmpc.plants.cstr import plant
+plant = replace(plant, {})
+"""
+
+
+@pytest.fixture(scope="module")
+def log():
+    """100 hours of steps, with more cooling when the reactor is hot."""
+    rng, rows = np.random.default_rng(0), []
+    states, inputs = plant.state_scaling, plant.input_scaling
+    state = states.nominal
+    for _ in range(100):
+        feedback = [0, 2 * (state - states.nominal)[1]]
+        setting = (inputs.nominal + rng.uniform(-0.7, 0.7, 2) + feedback).clip(-1, 1)
+        rows.append([*states.unscale(state), *inputs.unscale(setting)])
+        state = simulate_hour(plant, state, setting)
+    times = pd.date_range("2024-01-08", periods=100, freq="h", name="time")
+    return pd.DataFrame(rows, times, ["c", "T", "rho", "F"])
+
+
+@pytest.fixture(scope="module")
+def prices():
+    return synthetic_prices().iloc[:1000]
+
+
+@pytest.fixture
+def fit(command, log, prices, small_params):
+    log.to_csv("log.csv")
+    Path("prices.csv").write_text(to_csv(prices.iloc[:500]))
+    Path("params.yaml").write_text(small_params)
+    return lambda *more: command(
+        "fit", "log.csv", "--prices", "prices.csv", "--out", "c.npz", *more
+    )
+
+
+@pytest.fixture
+def read(folder):
+    def transitions(*logs):
+        paths = [Path(f"log{number}.csv") for number in range(len(logs))]
+        for path, rows in zip(paths, logs, strict=True):
+            rows.to_csv(path)
+        return read_transitions(paths, plant, SETTINGS, None, None, lambda note: None)
+
+    return transitions
+
+
+def test_a_controller_from_a_log_alone_saves_money_on_the_true_plant(fit, prices):
+    Path("real.py").write_text(CHANGED_CSTR.format("dynamics=lambda *_: 1 / 0"))
+    Path("more.yaml").write_text("task: {test_steps: 72}\nsearch: {episodes: 3}")
+    result = fit("--plant", "real.py", "--configfile", "more.yaml")
+    assert result.code == 0, result.err
+    assert "Warning" not in result.err
+    assert "Fitted koopman_greybox to 99 hours" in result.out
+    assert "error on 24 held-out hours" in result.out
+
+    task = Task(plant, SETTINGS.task)
+    weeks = {hour: prices.to_numpy()[hour:] for hour in (500, 660, 820)}
+    runs = run_test_weeks(task, load_controller("c.npz"), weeks, np.random.default_rng(0))
+    saving = 100 * (1 - runs.relative_cost(task).mean())
+    assert runs.ran.all()
+    assert saving > 5
+    assert runs.violations.sum(axis=1).mean() < 10
+    expected = float(re.search(r"Expected saving: (.*)%", result.out)[1])
+    assert expected == pytest.approx(saving, abs=6)
+
+
+def test_a_plant_without_physics_gets_a_variant_that_needs_none(fit):
+    Path("bare.py").write_text(CHANGED_CSTR.format("dynamics=None, balances=None, unknowns=()"))
+    assert "needs the known physics" in fit("--plant", "bare.py", "--variant", "koopman_pinn").err
+    result = fit("--plant", "bare.py")
+    assert "Fitted koopman_blackbox" in result.out
+    assert "Warning: The model predicts c" in result.err, "twenty epochs cannot have been enough"
+
+
+def test_a_variant_without_an_ensemble_promises_nothing(fit):
+    result = fit("--variant", "koopman_si")
+    assert "Expected saving: unknown" in result.out
+    assert "Warning: This variant tunes no bounds" in result.err
+
+
+def test_the_reported_error_is_of_a_fit_that_never_saw_those_hours(read, log, prices, monkeypatch):
+    sizes, identify = [], Learner.identify
+
+    def counting(self, learned, data):
+        sizes.append(len(data))
+        return identify(self, learned, data)
+
+    monkeypatch.setattr(Learner, "identify", counting)
+    settings = Study(koopman={"max_epochs": 1}).for_variant("koopman_si")
+    fit_controller(Task(plant, settings.task), settings, read(log), prices.to_numpy(), 0, print)
+    assert sizes == [75, 99]
+
+
+@pytest.mark.parametrize(
+    ("out", "message"),
+    [
+        ("log.csv", "is an input"),
+        ("link.csv", "is an input"),
+        ("params.yaml", "is an input"),
+        (".", "is a folder"),
+        ("log.csv/c.npz", "cannot be written"),
+    ],
+)
+def test_a_bad_out_fails_before_the_fit_and_destroys_nothing(
+    fit, folder, monkeypatch, out, message
+):
+    monkeypatch.delattr(Learner, "identify")
+    Path("link.csv").symlink_to("prices.csv")
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    result = fit("--out", out)
+    assert result.code == 1
+    assert message in result.err
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+@pytest.mark.filterwarnings("error")
+def test_each_rows_inputs_lead_to_the_next_rows_states_and_never_across_a_gap(read, log):
+    data = read(log.drop(log.index[40:43]))
+    assert len(data) == 39 + 56
+    np.testing.assert_allclose(
+        simulate_hour(plant, data.states, data.inputs), data.next_states, 1e-6
+    )
+    assert np.flatnonzero(data.first & ~data.held_out).tolist() == [0, 39]
+    assert weaknesses(data, plant, with_physics=True) == []
+
+
+def test_a_failed_sensor_becomes_a_gap(read, log):
+    broken = log.copy()
+    broken.loc[log.index[10], "T"] = -9999
+    with pytest.warns(UserWarning, match="left out 1 row.*'T'.*-9999, at 2024-01-08 10:00"):
+        data = read(broken)
+    assert (len(data), data.first[9]) == (97, True)
+    assert np.abs(data.state_range()).max() < 3
+
+
+@pytest.mark.parametrize("name", ["T", "F"])
+def test_a_column_in_another_unit_is_refused(read, log, name):
+    with pytest.raises(InputError, match=f"log0.csv: '{name}' is nearly always far outside"):
+        read(log.assign(**{name: log[name] * 3600}))
+
+
+def test_inputs_a_little_outside_their_bounds_are_used_as_logged(read, log):
+    with pytest.warns(UserWarning, match="input 'F' is outside its bounds"):
+        assert read(log.assign(F=log.F + 100)).inputs.max() > 1.1
+
+
+def test_storage_is_used_if_given_and_doubted_if_not_in_hours(read, log):
+    assert set(read(log.assign(storage=2.5)).storage) == {2.5}
+    with pytest.warns(UserWarning, match="'storage' has a median of 45"):
+        read(log.assign(storage=45.0))
+
+
+@pytest.mark.filterwarnings("error")
+def test_hours_that_two_logs_share_count_once(read, log):
+    assert len(read(log[:60], log[40:].round(5), log)) == 99
+    counted = [part.reset_index(drop=True).rename_axis("time") for part in (log[:50], log[50:])]
+    assert len(read(*counted)) == 98
+
+
+def test_logs_that_disagree_about_an_hour_give_a_warning(read, log):
+    with pytest.warns(UserWarning, match="log1.csv and log0.csv give different values"):
+        read(log[:50], log[50:].set_axis(log.index[:50]))
+
+
+def test_a_log_of_a_few_hours_is_refused(read, log):
+    with pytest.raises(InputError, match="3 usable hour"):
+        read(log[:4])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda log: log[:15], "The log is short: 14 hours"),
+        (lambda log: log.assign(rho=1.0), "'rho' barely moves"),
+        (lambda log: log.assign(F=log.F / 700), "'F' barely moves"),
+        (lambda log: log.assign(F=1750 * (log.rho - 0.8)), "rho, F move together"),
+        (lambda log: log.assign(F=350 + 8000 * (log["T"] - 0.73)), "'F' follows the states"),
+        (lambda log: log.assign(c=0.14), "'c' never changes"),
+    ],
+)
+def test_a_log_that_cannot_teach_enough_is_told_why(read, log, change, message):
+    (found,) = weaknesses(read(change(log)), plant, with_physics=True)
+    assert message in found
+
+
+def test_few_prices_shorten_the_episodes_and_too_few_are_refused():
+    prices = np.full(200, 40.0)
+    prices[[50, 151]] = np.nan
+    with pytest.warns(UserWarning, match="at most 100 hours"):
+        assert task_for(plant, SETTINGS, prices, Path("p.csv")).settings.test_steps == 90
+    with pytest.raises(InputError, match=r"p\.csv has at most 24 hours"):
+        task_for(plant, SETTINGS, prices[:24], Path("p.csv"))
+
+
+@pytest.mark.parametrize(
+    ("error", "change", "message"),
+    [
+        ([0.2, 0.01], {}, "predicts c poorly"),
+        ([0.01, 0.06], {}, "predicts T poorly"),
+        ([0.01, 0.01], {"aborted": 1}, "ran away"),
+        ([0.01, 0.01], {"violations_per_week": 30}, "often breaks bounds"),
+        ([0.01, 0.01], {"saving": -0.02}, "saves nothing"),
+    ],
+)
+def test_a_poor_fit_is_told_so(error, change, message):
+    good = vars(Outlook(0.1, 0.5, 1.5, 1.0, episodes=50, aborted=0))
+    errors = {"ensemble": np.array(error), NO_CHANGE: np.array([0.5, 0.05])}
+    (found,) = doubts(plant, errors, Outlook(**good | change))
+    assert message in found
