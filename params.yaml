@@ -74,6 +74,8 @@ koopman:
   latent_size: 8
   encoder_hidden: [4, 6]
   prediction_steps: 1  # hours that the prediction losses look ahead
+  step_discount: 1.0  # weight of each of those hours, relative to the hour before
+  bound_emphasis: 0.0  # extra weight of hours that end at a state bound, where errors cost most
   optimizer: adam  # or lbfgs, which takes 20 full-batch iterations an epoch and holds nothing out
   learning_rate: 1.0e-4  # adam only, as are batch_size and patience
   batch_size: 64

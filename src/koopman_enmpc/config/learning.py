@@ -68,6 +68,8 @@ class KoopmanSettings(Section):
     latent_size: Count = 8
     encoder_hidden: Layers = (4, 6)
     prediction_steps: Count = 1
+    step_discount: Annotated[float, Field(gt=0, le=1)] = 1.0
+    bound_emphasis: NonNegative = 0.0
     optimizer: Literal["adam", "lbfgs"] = "adam"
     learning_rate: Positive = 1e-4
     batch_size: Count = 64

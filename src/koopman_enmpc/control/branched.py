@@ -7,16 +7,17 @@ plain network with a mask, which takes half the time of its eleven small layers.
 import numpy as np
 
 from koopman_enmpc.config.learning import NetworkSettings
-from koopman_enmpc.envs.task import split_observations
 from koopman_enmpc.models.mlp import Mlp
 
 
 def features(observations: np.ndarray, n_states: int) -> np.ndarray:
     """The branches' inputs: states; storage; price and price range; the forecast's shape."""
-    states, storage, prices = split_observations(observations, n_states)
-    now, spread = prices[:, :1], np.ptp(prices, axis=1, keepdims=True)
-    shape = (prices - now) / np.where(spread > 0, spread, 1)
-    return np.column_stack([states, storage, now, spread, shape]).astype(np.float32)
+    # With the batch last, numpy's loops run along the long axis.
+    columns = np.ascontiguousarray(observations.T)
+    plant, prices = columns[: n_states + 1], columns[n_states + 1 :]
+    spread = prices.max(axis=0, keepdims=True) - prices.min(axis=0, keepdims=True)
+    shape = (prices - prices[0]) / np.where(spread > 0, spread, 1)
+    return np.concatenate([plant, prices[:1], spread, shape], dtype=np.float32).T
 
 
 class BranchedShape:

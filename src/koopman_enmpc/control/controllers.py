@@ -47,7 +47,7 @@ class Controller(ABC):
 
     @abstractmethod
     def __call__(self, observations: np.ndarray) -> np.ndarray:
-        """Scaled inputs (batch, m) for the task's observations (batch, size). Nothing is checked."""
+        """Scaled inputs (batch, m) for observations (batch, size). Nothing is checked."""
 
     @property
     def failed_solves(self) -> int:

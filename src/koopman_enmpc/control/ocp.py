@@ -23,7 +23,7 @@ class Ocp:
     settings: OcpSettings
 
     def bounds(self) -> np.ndarray:
-        """[lower, upper] of the scaled states and the storage after each hour: (horizon, n + 1, 2)."""
+        """[lower, upper] of the scaled states and storage after each hour: (horizon, n + 1, 2)."""
         bounds = np.tile([-1.0, 1.0], (self.horizon, len(self.plant.states) + 1, 1))
         bounds[:, -1] = 0, self.plant.storage_hours
         bounds[-1, -1, 0] = self.settings.terminal_storage or 0

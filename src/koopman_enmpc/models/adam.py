@@ -2,14 +2,14 @@
 
 import numpy as np
 
-_BETA1, _BETA2, _EPSILON = 0.9, 0.999, 1e-8
+_BETA1, _BETA2 = 0.9, 0.999
 
 
 class Adam:
     """Updates `weights` in place. It acts per element, so rows may be separate models."""
 
-    def __init__(self, weights: np.ndarray, learning_rate: float) -> None:
-        self._weights, self._learning_rate = weights, learning_rate
+    def __init__(self, weights: np.ndarray, learning_rate: float, epsilon: float = 1e-8) -> None:
+        self._weights, self._learning_rate, self._epsilon = weights, learning_rate, epsilon
         self._mean, self._square = np.zeros_like(weights), np.zeros_like(weights)
         self.steps = 0
 
@@ -19,4 +19,4 @@ class Adam:
         self._square += (1 - _BETA2) * (gradient * gradient - self._square)
         root = (1 - _BETA2**self.steps) ** 0.5
         size = self._learning_rate * root / (1 - _BETA1**self.steps)
-        self._weights -= size * self._mean / (np.sqrt(self._square) + _EPSILON * root)
+        self._weights -= size * self._mean / (np.sqrt(self._square) + self._epsilon * root)

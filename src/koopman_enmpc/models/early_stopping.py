@@ -17,7 +17,7 @@ class EarlyStopping:
         return self._waited < self._patience
 
     def update(self, weights: np.ndarray, losses: np.ndarray) -> None:
-        """Take an epoch's weights and losses (models,). Models that have stopped stay as they are."""
+        """Take an epoch's weights and losses (models,). Stopped models stay as they are."""
         better = self.running & (losses < self._lowest)
         self.best[better], self._lowest[better] = weights[better], losses[better]
         self._waited = np.where(better, 0, self._waited + 1)

@@ -1,5 +1,7 @@
 """Identification of the Koopman model by its three losses."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from koopman_enmpc.config.learning import KoopmanSettings
@@ -9,6 +11,9 @@ from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.lbfgs import minimise
 from koopman_enmpc.models.mlp import activations, backpropagate
 from koopman_enmpc.models.transitions import Transitions, Windows
+
+# The scaled distance within which a state counts as being at its bound.
+_AT_BOUND = 0.2
 
 
 def koopman_loss(model: KoopmanModel, data: Windows, into: KoopmanModel | None = None) -> float:
@@ -25,7 +30,7 @@ def koopman_loss(model: KoopmanModel, data: Windows, into: KoopmanModel | None =
         latent[step + 1] += latent[step] @ model.A.T
 
     # Row 0 of the state error is the reconstruction; the other rows are predictions.
-    share = data.present / data.present.sum()
+    share = data.weights / data.weights.sum()
     state_error, latent_error = latent @ model.C.T - data.states, latent[1:] - encoded[1:]
     of_states = state_error * (2 / (3 * n))
     of_states[0] /= count
@@ -51,9 +56,9 @@ def fit_koopman(
 ) -> KoopmanModel:
     """A new model, fitted from the weights of `start`."""
     if settings.optimizer == "lbfgs":
-        return _fit_by_lbfgs(start, data.windows(settings.prediction_steps), settings.max_epochs)
-    training = data.training.windows(settings.prediction_steps)
-    validation = data.validation.windows(settings.prediction_steps)
+        return _fit_by_lbfgs(start, _weighted_windows(data, settings), settings.max_epochs)
+    training = _weighted_windows(data.training, settings)
+    validation = _weighted_windows(data.validation, settings)
     model, gradient = (start.with_weights(start.weights.copy()) for _ in range(2))
     adam = Adam(model.weights, settings.learning_rate)
     stopping = EarlyStopping(model.weights[None], settings.patience)
@@ -66,6 +71,14 @@ def fit_koopman(
         if not stopping.running[0]:
             break
     return start.with_weights(stopping.best[0])
+
+
+def _weighted_windows(data: Transitions, settings: KoopmanSettings) -> Windows:
+    windows = data.windows(settings.prediction_steps)
+    discount = settings.step_discount ** np.arange(settings.prediction_steps)[:, None, None]
+    to_bound = np.abs(np.abs(windows.states[1:]) - 1).min(axis=2, keepdims=True)
+    emphasis = 1 + settings.bound_emphasis * np.exp(-((to_bound / _AT_BOUND) ** 2))
+    return replace(windows, weights=windows.weights * discount * emphasis)
 
 
 def _fit_by_lbfgs(start: KoopmanModel, data: Windows, epochs: int) -> KoopmanModel:

@@ -1,9 +1,9 @@
 """Fitting the PINN ensemble: Adam with inverse Dirichlet weights, then L-BFGS."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
-import torch
 
 from koopman_enmpc.config.learning import PinnBudget
 from koopman_enmpc.config.study import RunSettings
@@ -21,6 +21,7 @@ class PinnTrainer:
     def __init__(self, plant: Plant, settings: RunSettings, rng: np.random.Generator) -> None:
         self._plant, self._size, self._settings = plant, settings.ensemble, settings.pinn
         self._network = PinnEnsemble.network(plant, self._size.hidden)
+        self._losses = partial(pinn_losses, plant, self._network)
         features, members = self._network.sizes[0], range(self._size.members)
         self.collocation, self.initial = (
             np.stack([latin_hypercube(features, count, rng) for _ in members])
@@ -54,11 +55,10 @@ class PinnTrainer:
         )
 
         def objective(trial: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            return self._loss_and_gradient(trial, loss_weights[rows], training.of_members(rows))
+            return self._losses(trial, loss_weights[rows], training.of_members(rows))
 
         def validation(trial: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            losses = self._losses(torch.from_numpy(trial), held_out.of_members(rows))
-            return (losses.numpy() * loss_weights[rows]).sum(axis=1)
+            return self._losses(trial, loss_weights[rows], held_out.of_members(rows))[0]
 
         epochs = np.where(fresh, settings.fresh.lbfgs_epochs, settings.warm.lbfgs_epochs)
         patience = np.where(fresh, settings.fresh.patience, settings.warm.patience)
@@ -84,7 +84,7 @@ class PinnTrainer:
                         settings.reweight_average,
                     )
                     loss_weights = kept * loss_weights + (1 - kept) * balanced
-                adam.step(self._loss_and_gradient(weights, loss_weights, batch)[1])
+                adam.step(self._losses(weights, loss_weights, batch)[1])
         return weights, loss_weights
 
     def _batches(self, points: Points, rng: np.random.Generator) -> list[Points]:
@@ -107,19 +107,7 @@ class PinnTrainer:
 
     def _inverse_dirichlet(self, weights: np.ndarray, points: Points) -> np.ndarray:
         """Weights (members, 3) that give each loss's gradient the spread of the physics loss's."""
-        tensor = torch.from_numpy(weights).requires_grad_()
-        totals = self._losses(tensor, points).sum(dim=0)
-        gradients = [torch.autograd.grad(total, tensor, retain_graph=True)[0] for total in totals]
-        spread = torch.stack(gradients, dim=1).std(dim=-1).clamp(min=1e-12).numpy()
+        alone = np.tile(np.eye(3)[:, None], (1, len(weights), 1))
+        gradients = [self._losses(weights, only, points)[1] for only in alone]
+        spread = np.maximum(np.std(gradients, axis=-1).T, 1e-12)
         return spread[:, :1] / spread
-
-    def _loss_and_gradient(
-        self, weights: np.ndarray, loss_weights: np.ndarray, points: Points
-    ) -> tuple[np.ndarray, np.ndarray]:
-        tensor = torch.from_numpy(weights).requires_grad_()
-        losses = self._losses(tensor, points)
-        (gradient,) = torch.autograd.grad(losses, tensor, torch.from_numpy(loss_weights))
-        return (losses.detach().numpy() * loss_weights).sum(axis=1), gradient.numpy()
-
-    def _losses(self, weights: torch.Tensor, points: Points) -> torch.Tensor:
-        return pinn_losses(self._plant, self._network, weights, points)

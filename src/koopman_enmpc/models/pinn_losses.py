@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 
-from koopman_enmpc.models.mlp import Mlp
+from koopman_enmpc.models.mlp import Layers, Mlp
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import known_rates
@@ -46,29 +46,74 @@ def measured_points(data: Transitions, members: int) -> tuple[np.ndarray, np.nda
     return np.tile(points, (members, 1, 1)), np.tile(targets, (members, 1, 1))
 
 
-def pinn_losses(plant: Plant, network: Mlp, weights: torch.Tensor, points: Points) -> torch.Tensor:
-    """The mean squared errors (members, 3) of physics, data and initial state."""
-    n = len(plant.states)
-    *hidden, (last, last_bias) = [(matrix.mT, bias.mT) for matrix, bias in network.layers(weights)]
+def pinn_losses(
+    plant: Plant, network: Mlp, weights: np.ndarray, loss_weights: np.ndarray, points: Points
+) -> tuple[np.ndarray, np.ndarray]:
+    """The weighted sum (members,) of the three losses, and its gradient (members, weights).
 
-    # The time derivative is carried forward with the values, in place of a nested autograd.
-    values = collocation = torch.from_numpy(points.collocation)
-    rates = None
-    for matrix, bias in hidden:
-        values = torch.tanh(torch.baddbmm(bias, matrix, values))
-        # Scaled time runs from -1 to 1 in an hour, hence the 2.
-        inner = 2 * matrix[..., :1] if rates is None else torch.bmm(matrix, rates)
-        rates = torch.ops.aten.tanh_backward(inner, values)  # inner * (1 - values**2), fused
-    assert rates is not None
-    states, unknowns = torch.baddbmm(last_bias, last, values).mT.tensor_split([n], dim=-1)
-    physics = known_rates(plant, states, collocation[:, 1 + n :].mT, unknowns, torch)
-    of_states, state_bias = last[:, :n], last_bias[:, :n]
-    residual = torch.bmm(of_states, rates) - physics.mT
+    The time derivatives at the collocation points pass through the network as extra points, after
+    the ordinary ones. That replaces a nested autograd, which is left to the plant's equations alone.
+    """
+    n, layers = len(plant.states), network.layers(weights)
+    collocated, measured = points.collocation.shape[-1], points.measured.shape[-1]
+    of_time = np.zeros_like(points.collocation)
+    of_time[:, 0] = 2  # Scaled time runs from -1 to 1 in an hour.
+    inputs = np.concatenate([points.collocation, points.measured, points.initial, of_time], axis=-1)
+    values, slopes = _forward(layers, inputs, collocated)
 
-    values = torch.from_numpy(np.concatenate([points.measured, points.initial], axis=-1))
-    targets = np.concatenate([points.targets, points.initial[:, 1 : 1 + n]], axis=-1)
-    for matrix, bias in hidden:
-        values = torch.tanh(torch.baddbmm(bias, matrix, values))
-    misfit = torch.baddbmm(state_bias, of_states, values) - torch.from_numpy(targets)
-    errors = (residual, *misfit.split([points.measured.shape[-1], points.initial.shape[-1]], -1))
-    return torch.stack([(error * error).mean(dim=(1, 2)) for error in errors], dim=1)
+    outputs = torch.from_numpy(values[-1][..., :collocated]).requires_grad_()
+    controls = torch.from_numpy(points.collocation[:, 1 + n :]).mT
+    physics = known_rates(plant, outputs[:, :n].mT, controls, outputs[:, n:].mT, torch).mT
+    targets = [points.targets, points.initial[:, 1 : 1 + n], physics.detach().numpy()]
+    error = values[-1][:, :n, collocated:] - np.concatenate(targets, axis=-1)
+    counts = np.array([measured, points.initial.shape[-1], collocated])
+    share = np.repeat(
+        (loss_weights[:, [1, 2, 0]] / (n * counts)).astype(error.dtype), counts, axis=1
+    )
+
+    of_outputs = np.zeros_like(values[-1])
+    of_outputs[:, :n, collocated:] = of_error = 2 * share[:, None] * error
+    if physics.requires_grad:
+        (physics * torch.from_numpy(-of_error[..., -collocated:])).sum().backward()
+        of_outputs[..., :collocated] = np.asarray(outputs.grad)
+    gradient = np.empty_like(weights)
+    _backward(layers, values, slopes, of_outputs, collocated, network.layers(gradient))
+    return (of_error * error).sum(axis=(1, 2)) / 2, gradient
+
+
+def _forward(
+    layers: Layers, inputs: np.ndarray, rates: int
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """Each layer's values, and tanh's slopes. The last `rates` points are the first's derivatives."""
+    values, slopes = [inputs], []
+    for depth, (matrix, bias) in enumerate(layers, start=1):
+        values.append(matrix.mT @ values[-1])
+        ordinary = values[-1][..., :-rates] + bias.mT
+        if depth < len(layers):
+            np.tanh(ordinary, out=ordinary)
+            slopes.append(1 - ordinary * ordinary)
+            values[-1][..., -rates:] *= slopes[-1][..., :rates]
+        values[-1][..., :-rates] = ordinary
+    return values, slopes
+
+
+def _backward(
+    layers: Layers,
+    values: list[np.ndarray],
+    slopes: list[np.ndarray],
+    gradient: np.ndarray,
+    rates: int,
+    into: Layers,
+) -> None:
+    ones = np.ones(gradient.shape[-1] - rates, gradient.dtype)
+    for depth in reversed(range(len(layers))):
+        np.matmul(values[depth], gradient.mT, out=into[depth][0])
+        into[depth][1][:, 0] = gradient[..., :-rates] @ ones
+        if depth:
+            gradient, slope = layers[depth][0] @ gradient, slopes[depth - 1]
+            # A time derivative depends on the value too, through the slope of tanh.
+            bend = values[depth][..., :rates] * values[depth][..., -rates:]
+            bend *= gradient[..., -rates:]
+            gradient[..., :-rates] *= slope
+            gradient[..., :rates] -= 2 * bend
+            gradient[..., -rates:] *= slope[..., :rates]

@@ -14,14 +14,14 @@ class Windows:
     """(steps + 1, count, n)."""
     inputs: np.ndarray
     """(steps, count, m)."""
-    present: np.ndarray
-    """(steps, count, 1): 1 for a real step, 0 for padding."""
+    weights: np.ndarray
+    """(steps, count, 1): how much each step counts in a loss. It is 0 for padding."""
 
     def __len__(self) -> int:
         return self.states.shape[1]
 
     def __getitem__(self, rows: np.ndarray | slice) -> "Windows":
-        return Windows(self.states[:, rows], self.inputs[:, rows], self.present[:, rows])
+        return Windows(self.states[:, rows], self.inputs[:, rows], self.weights[:, rows])
 
 
 @dataclass(frozen=True)

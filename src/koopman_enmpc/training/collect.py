@@ -17,7 +17,7 @@ def collect(
     settings: CollectionSettings,
     rng: np.random.Generator,
 ) -> Transitions:
-    """Add episodes to the `earlier` data, up to `total` hours. No controller means random inputs."""
+    """Add episodes to `earlier`, up to `total` hours. With no controller, at random."""
     parts = [] if earlier is None else [earlier]
     while (missing := total - sum(map(len, parts))) > 0:
         if earlier is None and len(parts) < 2:

@@ -40,6 +40,7 @@ class Learner:
         self.task = replace(task, plant=task.plant.without_simulator())
         self.settings, self.ledger = settings, ledger or Ledger()
         self._prices, self._seed = prices, seed
+        _keep_freed_memory()
         self._trainer = None
         if settings.parts.ensemble != "none":
             self._trainer = make_trainer(self.task.plant, settings, np.random.default_rng(seed))
@@ -103,3 +104,11 @@ class Learner:
         assert previous is None or isinstance(previous, NeuralController)
         weights = previous.weights if previous else shape.random_weights(rng)
         return NeuralController(plant, horizon, shape.network, weights, data.state_range())
+
+
+def _keep_freed_memory() -> None:
+    """Free one large block, after which glibc keeps smaller ones instead of returning them.
+
+    Otherwise each temporary array costs fresh pages, which can treble the time of a fit.
+    """
+    np.empty(30 * 2**20, np.uint8)

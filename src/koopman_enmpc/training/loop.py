@@ -12,7 +12,7 @@ def run_mbpo(env: PlantEnv, learner: Learner, checkpoints: Checkpoints) -> None:
     for iteration, total in enumerate(settings.totals()):
         if total <= checkpoints.env_steps:
             continue
-        # Every iteration starts from the files, so a resumed run cannot differ from an unbroken one.
+        # Each iteration starts from the files, so a resumed run is the same as an unbroken one.
         data, learned = checkpoints.load()
 
         with ledger.phase("collect"):

@@ -1,9 +1,6 @@
 """Policy optimisation by PPO on the ensemble."""
 
-import math
-
 import numpy as np
-import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
@@ -35,7 +32,7 @@ def tune_by_ppo(
     validation = MemberEpisodes(surrogate, stopping.episodes, settings.task.test_steps, rng)
     rule = StoppingRule(len(surrogate.ensemble), stopping)
     for iteration in range(1, stopping.max_iterations + 1):
-        ppo.learn(settings.ppo.steps, log_interval=0, reset_num_timesteps=False)
+        ppo.learn(settings.ppo.steps, reset_num_timesteps=False)
         ledger.count("ppo_iterations")
         if iteration % stopping.check_every == 0:
             candidate = actor.controller()
@@ -47,8 +44,8 @@ def tune_by_ppo(
         ledger.count("ppo_limit_reached")
     assert isinstance(ppo.policy, GaussianPolicy)
     ledger.count("failed_solves", actor.failed_solves)
-    ledger.count("skipped_updates", ppo.policy.skipped_updates)
-    return actor.controller(), critic.stored_weights()
+    ledger.count("skipped_updates", ppo.policy.optimizer.skipped)
+    return actor.controller(), critic.weights
 
 
 def make_actor_and_critic(
@@ -79,12 +76,12 @@ def make_ppo(
     settings = run_settings.ppo
 
     def value(observations: np.ndarray) -> np.ndarray:
-        return critic(torch.from_numpy(observations)).detach().numpy()[:, 0]
+        return critic.forward(observations)[:, 0]
 
     ppo = PPO(
         GaussianPolicy,  # type: ignore[arg-type]
         RolloutEnv(surrogate, data.training, value, settings, rng),
-        policy_kwargs={"actor": actor, "critic": critic, "settings": settings},
+        policy_kwargs={"actor": actor, "critic": critic, "settings": settings, "rng": rng},
         learning_rate=settings.learning_rate,
         n_steps=settings.steps // settings.environments,
         batch_size=settings.batch_size,
@@ -93,7 +90,6 @@ def make_ppo(
         gae_lambda=settings.gae_lambda,
         clip_range=settings.clip_range,
         vf_coef=settings.value_weight,
-        max_grad_norm=math.inf,  # The policy clips actor and critic apart.
         seed=int(rng.integers(2**31)),
         device="cpu",
     )
