@@ -79,6 +79,7 @@ def test_tables_hold_every_run_and_what_follows_by_hand(tmp_path):
     expected |= {"violations": 1, "oracle_share": 0.5, "optimum_share": 0.25}
     expected |= {"weeks_completed": 1.5, "steps_to_target": 60, "seeds_at_target": 2}
     assert summary.loc[("007", 80), list(expected)].to_dict() == pytest.approx(expected)
+    assert summary.loc[("007", 80), "note"].startswith("aborted weeks")
     assert "ends below the target" in summary.loc[("NA", 40), "note"]
     assert read_table(tables / "runtime.csv").iloc[-1].tolist() == ["NA", 1, 6, 100]
     counts = read_table(tables / "counters.csv").groupby("counter")["count"].sum()

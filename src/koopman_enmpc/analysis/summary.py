@@ -17,7 +17,7 @@ _SHARES = {"oracle_share": ORACLE, "optimum_share": "week_optimum"}
 def summarise(
     metrics: pd.DataFrame, yardsticks: pd.DataFrame, settings: ReportSettings, test_steps: int
 ) -> pd.DataFrame:
-    """A row per variant and step count. `note` says why a cell of its row is empty.
+    """A row per variant and step count. `note` explains its row's empty or misleading cells.
 
     A step count at which nothing was saved stands for the last controller before it.
     """
@@ -98,6 +98,9 @@ def _note(row: dict[str, Any], weeks: pd.DataFrame) -> str:
         f"the cost leaves out {costless} weeks in which steady production is not a cost": costless,
         "no share without a cost and a saving of the yardstick": any(
             np.isnan(row[column]) for column in _SHARES
+        ),
+        "aborted weeks make the cost and the shares look better than they are": (
+            row["weeks_completed"] < row["weeks"]
         ),
         "the mean reward ends below the target": row["steps_to_target"] is None,
     }
