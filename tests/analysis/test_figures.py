@@ -166,7 +166,8 @@ def test_trajectories_stop_at_an_abort_and_omit_states_far_from_their_bounds():
         {"mine": {20: episode}}, OTHER_PLANT, np.full(6, 30.0), variant_looks(["mine"]), "a week"
     )
     assert {NOT_A_FORMULA, "aborted after 4 h"} < set(texts(drawing))
-    assert "jacket_temperature" not in texts(drawing) and "jacket_temperature" in drawing.caption
+    assert "jacket_temperature" not in texts(drawing)
+    assert drawing.caption.endswith("here: jacket_temperature, _x, c2.")
     assert {line.get_xdata().max() for axes in drawing.figure.axes for line in axes.lines} == {4}
     assert_legible(drawing)
 

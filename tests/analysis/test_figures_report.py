@@ -13,9 +13,17 @@ MARKUP = "<em>T</em> & c"
 
 def test_front_page_holds_everything_and_keeps_names_as_text(tmp_path):
     page.save({"fig09_offsets": page.notice("Offsets", MARKUP)}, tmp_path, synthetic=True)
+    rest = {
+        "variant": MARKUP,
+        "weeks": 2,
+        "oracle": "nmpc",
+        "reward_target": 169,
+        "note": [None, "lost"],
+    }
     rewards = {"reward": [169.456, None], "reward_low": [169, None], "reward_high": [170, None]}
-    write_table(tmp_path / "summary.csv", pd.DataFrame({"variant": MARKUP} | rewards))
-    write_table(tmp_path / "claims.csv", pd.DataFrame(columns=["claim", "verdict"]))
+    write_table(tmp_path / "summary.csv", pd.DataFrame(rest | rewards))
+    claim = {"statement": MARKUP, "verdict": "not reproduced", "rule": "a < b"}
+    write_table(tmp_path / "claims.csv", pd.DataFrame([claim]))
     write_table(tmp_path / "yardsticks.csv", made_up_yardsticks())
     runtime = pd.DataFrame({"variant": "mine", "seed": [0, 1], "cpu_seconds": [700, 800]})
     write_table(tmp_path / "runtime.csv", runtime)
@@ -32,4 +40,5 @@ def test_front_page_holds_everything_and_keeps_names_as_text(tmp_path):
     for part in ("Figure 9. Offsets", ">–<", ">750<", "abc123", '"warning">SYNTHETIC'):
         assert part in html
     assert ">169.46<small>169.00 to 170.00<" in html
+    assert all(part in html for part in ("note 1: lost", "<b>not reproduced</b>", "a &lt; b"))
     assert re.findall(r'(?:src|href)="([^,"]*)', html) == ["data:image/png;base64"]

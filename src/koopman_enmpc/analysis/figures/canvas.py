@@ -15,6 +15,7 @@ Point = tuple[float, float]
 
 # One colour per step of the loop, in every schematic.
 COLLECT, IDENTIFY, TUNE = "#007a5a", "#0067a3", "#c25200"
+_TEXT: dict[str, Any] = {"ha": "center", "va": "center", "color": INK, "linespacing": 1.35}
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,7 @@ class Canvas:
         self.axes.set_axis_off()
 
     def text(self, at: Point, text: str, math: bool = False, **style: Any) -> Text:
-        style = {"ha": "center", "va": "center", "color": INK, "linespacing": 1.35} | style
-        return self.axes.text(*at, text, parse_math=math, **style)
+        return self.axes.text(*at, text, parse_math=math, **(_TEXT | style))
 
     def title(self, at: Point, text: str, colour: str = GREY) -> None:
         self.text(at, text, color=colour, weight="bold", va="baseline")
@@ -81,8 +81,9 @@ class Canvas:
         return box
 
     def shrink(self, label: Text, width: float, height: float) -> None:
-        size = label.get_window_extent().size / self.figure.dpi
-        label.set_fontsize(float(label.get_fontsize()) * min(1, width / size[0], height / size[1]))
+        size = label.get_window_extent().transformed(self.figure.dpi_scale_trans.inverted())
+        factor = min(1, width / size.width, height / size.height)
+        label.set_fontsize(factor * float(label.get_fontsize()))
 
     def arrow(self, *points: Point, colour: str = INK) -> None:
         """An arrow along straight lines through the points."""

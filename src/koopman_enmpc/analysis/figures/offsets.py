@@ -13,6 +13,8 @@ from koopman_enmpc.plants.base import Plant
 
 _TITLE = "Offsets of the bounds during training"
 _TIGHTER = {"lower": "↑ tighter", "upper": "↓ tighter"}
+# An axis scaled to smaller offsets would make rounding noise look like learning.
+_LEAST_REACH = 0.02
 
 
 def bound_offsets(bounds: pd.DataFrame, plant: Plant, looks: Mapping[str, Look]) -> Drawing:
@@ -21,11 +23,12 @@ def bound_offsets(bounds: pd.DataFrame, plant: Plant, looks: Mapping[str, Look])
     if not looks:
         return notice(_TITLE, "No controller of this study has moved its bounds.")
     bounds = bounds[bounds["variant"].isin(looks)]
-    variables = [*plant.state_names, "storage"]
+    # The paper's order, so that its panel letters hold here.
+    order = [*product(plant.state_names, _TIGHTER), ("storage", "upper"), ("storage", "lower")]
 
-    figure = new_page(0.9 + 1.5 * len(variables))
-    grid = figure.subplots(len(variables), 2, sharex=True, sharey="row")
-    for index, (variable, side) in enumerate(product(variables, _TIGHTER)):
+    figure = new_page(0.9 + 0.75 * len(order))
+    grid = figure.subplots(len(order) // 2, 2, sharex=True, sharey=True)
+    for index, (variable, side) in enumerate(order):
         axes = grid.flat[index]
         rows = bounds[(bounds["variable"] == variable) & (bounds["side"] == side)]
         axes.axhline(0, color=GREY, linewidth=0.7, zorder=1)
@@ -34,7 +37,9 @@ def bound_offsets(bounds: pd.DataFrame, plant: Plant, looks: Mapping[str, Look])
         panel_title(axes, index, f"{side.capitalize()} bound of {variable}")
         axes.set_title(_TIGHTER[side], loc="right", size=6.5, color=GREY)
         axes.set_ylabel("Offset (h)" if variable == "storage" else "Offset (scaled)")
+    reach = max(_LEAST_REACH, *map(abs, grid[0, 0].get_ylim()))
     for axes in grid.flat:
+        axes.set_ylim(-reach, reach)
         axes.label_outer()
     lines = [(look.label, Line2D([], [], c=look.colour, ls=look.line)) for look in looks.values()]
     add_legend(figure, lines)

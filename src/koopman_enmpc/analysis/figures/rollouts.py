@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from koopman_enmpc.analysis.figures.page import INK, Drawing, counted, notice
-from koopman_enmpc.analysis.figures.strips import BOUND, StripPage, draw_series
+from koopman_enmpc.analysis.figures.strips import BOUND, StripPage, draw_series, scaled_ranges
 from koopman_enmpc.analysis.figures.variants import Look
 from koopman_enmpc.plants.base import Plant
 
@@ -31,17 +31,18 @@ def ensemble_predictions(
     entries += [(_MEMBERS[kinds[v]], Line2D([], [], color=looks[v].colour)) for v in predictions]
     entries += [("bounds", Line2D([], [], **BOUND))]
     hours = len(truth) - 1
-    page = StripPage(predictions, looks, plant.state_names, hours, entries, 0.85, _LIMIT)
+    heights = dict.fromkeys(plant.state_names, 0.85)
+    page = StripPage(predictions, looks, heights, hours, entries, _LIMIT)
     for (variant, steps), strips in page.cells.items():
         for i, axes in enumerate(strips):
             members = predictions[variant][steps][:, :, i]
-            axes.plot(members.T, color=looks[variant].colour, linewidth=0.6, alpha=0.6)
-            draw_series(axes, truth[:, i], color=INK, linewidth=0.55)
+            axes.plot(members.T, color=looks[variant].colour, linewidth=0.9, alpha=0.5)
+            draw_series(axes, truth[:, i], color=INK, linewidth=0.45)
 
     caption = (
         f"Each member gets the first state and the inputs of {origin}. From there it is fed its "
         f"own predictions, for {counted(hours, 'hour')}. Columns show the ensembles by the number "
-        "of plant steps they were fitted to. Each state is scaled so that its bounds are −1 and 1; "
-        "a line that leaves its panel has diverged."
+        "of plant steps they were fitted to. Each state is scaled so that its bounds are −1 and 1 "
+        f"({scaled_ranges(plant.states)}). Accurate members lie under the black line."
     )
     return Drawing(page.figure, _TITLE, caption)

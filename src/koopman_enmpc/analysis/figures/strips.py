@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from koopman_enmpc.analysis.figures.page import GREY, STAMP_HEIGHT, WIDTH, panel_title
 from koopman_enmpc.analysis.figures.variants import Look, add_legend, has_formula
+from koopman_enmpc.plants.base import Variable
 
 LIMIT = 1.35
 """Half the height of a strip in scaled units, unless a figure asks for more."""
@@ -20,25 +21,29 @@ BOUND: dict[str, Any] = {"color": GREY, "linewidth": 0.6, "linestyle": "--"}
 
 # Inches. Placing the strips directly takes a fraction of the time of a layout engine.
 _LEFT, _RIGHT, _BETWEEN_COLUMNS, _BETWEEN_STRIPS = 0.62, 0.14, 0.22, 0.06
-_HEADING, _BOTTOM = 0.46, 0.36
+_HEADING, _BOTTOM = 0.44, 0.36
 
 
 class StripPage:
-    """`cells` maps a variant and a step count to its axes, one per name in `strips`."""
+    """`cells` maps a variant and a step count to its axes, one per entry of `strips`.
+
+    `strips` gives each one's label and its height in inches.
+    """
 
     def __init__(
         self,
         steps: Mapping[str, Collection[int]],
         looks: Mapping[str, Look],
-        strips: Sequence[str],
+        strips: Mapping[str, float],
         hours: int,
         legend: Sequence[Any],
-        strip_height: float = 0.55,
         limit: float = LIMIT,
     ) -> None:
         self.figure = Figure(figsize=(WIDTH, 1))
-        legend_height = add_legend(self.figure, legend).get_window_extent().height / self.figure.dpi + 0.08
-        row_height = _HEADING + len(strips) * (strip_height + _BETWEEN_STRIPS)
+        legend_height = (
+            add_legend(self.figure, legend).get_window_extent().height / self.figure.dpi + 0.08
+        )
+        row_height = _HEADING + sum(strips.values()) + len(strips) * _BETWEEN_STRIPS
         height = legend_height + len(steps) * row_height + _BOTTOM + STAMP_HEIGHT
         self.figure.set_figheight(height)
         lengths = [len(counts) for counts in steps.values()]
@@ -48,11 +53,12 @@ class StripPage:
         self.cells: dict[tuple[str, int], list[Axes]] = {}
         for row, (variant, counts) in enumerate(steps.items()):
             top = height - legend_height - row * row_height - _HEADING
-            self._heading(looks[variant], top + 0.27)
+            self._heading(looks[variant], top + 0.25)
             for column, count in enumerate(counts):
                 left, cell = _LEFT + column * (width + _BETWEEN_COLUMNS), []
-                for i, name in enumerate(strips):
-                    bottom = top - strip_height - i * (strip_height + _BETWEEN_STRIPS)
+                bottom = top + _BETWEEN_STRIPS
+                for name, strip_height in strips.items():
+                    bottom -= strip_height + _BETWEEN_STRIPS
                     axes = self.figure.add_axes(
                         (left / WIDTH, bottom / height, width / WIDTH, strip_height / height)
                     )
@@ -79,6 +85,11 @@ def draw_series(axes: Axes, values: np.ndarray, **style: Any) -> None:
     sns.lineplot(x=np.arange(len(values)), y=values, estimator=None, ax=axes, **style)
 
 
+def scaled_ranges(variables: Sequence[Variable]) -> str:
+    """What -1 and 1 stand for, in the plant's units."""
+    return ", ".join(f"{v.name} {v.lower:g} to {v.upper:g} {v.unit}".strip() for v in variables)
+
+
 def _prepare(axes: Axes, hours: int, limit: float, name: str) -> None:
     axes.set(xlim=(0, hours), ylim=(-limit, limit), yticks=(-1, 1))
     axes.hlines((-1, 1), 0, hours, zorder=1, **BOUND)
@@ -87,4 +98,4 @@ def _prepare(axes: Axes, hours: int, limit: float, name: str) -> None:
     else:
         axes.set_xticks(range(0, hours + 1, 12 if hours <= 72 else 24 * -(-hours // 168)))
     axes.tick_params(labelbottom=False, labelleft=bool(name))
-    axes.set_ylabel(textwrap.fill(name, 12))
+    axes.set_ylabel(textwrap.fill(name, 12), size=7)

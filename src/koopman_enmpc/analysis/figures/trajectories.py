@@ -10,7 +10,13 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from koopman_enmpc.analysis.figures.page import GREY, Drawing, counted
-from koopman_enmpc.analysis.figures.strips import BOUND, LIMIT, StripPage, draw_series
+from koopman_enmpc.analysis.figures.strips import (
+    BOUND,
+    LIMIT,
+    StripPage,
+    draw_series,
+    scaled_ranges,
+)
 from koopman_enmpc.analysis.figures.variants import Look
 from koopman_enmpc.envs.episodes import Trajectories
 from koopman_enmpc.plants.base import Plant
@@ -41,14 +47,19 @@ def control_trajectories(
     styles = [*states.values(), _STORAGE, *inputs.values()]
     entries: list[Any] = [(n, Line2D([], [], **s)) for n, s in zip(names, styles, strict=True)]
     entries += [("price", Patch(color=_PRICE)), ("bounds", Line2D([], [], **BOUND))]
-    page = StripPage(episodes, looks, ["States", "Inputs"], len(prices), entries)
-    for (variant, steps), (upper, lower) in page.cells.items():
-        _draw_episode(upper, lower, episodes[variant][steps], plant, states, inputs)
-        lower.stairs(price, baseline=-LIMIT, fill=True, color=_PRICE, zorder=0)
+    # The power input has the price behind it and a strip of its own, to show how they relate.
+    heights = {"States": 0.52, "Power": 0.32} | ({"Other": 0.26} if len(inputs) > 1 else {})
+    page = StripPage(episodes, looks, heights, len(prices), entries)
+    for (variant, steps), strips in page.cells.items():
+        _draw_episode(strips, episodes[variant][steps], plant, states, inputs)
+        strips[1].stairs(price, baseline=-LIMIT, fill=True, color=_PRICE, zorder=0)
 
+    ranges = scaled_ranges([*plant.states, *plant.inputs])
     caption = (
         f"The first {counted(len(prices), 'hour')} of {origin}, by the number of plant steps that "
-        "the controller had learned from. Each variable is scaled so that its bounds are −1 and 1. "
+        "the controller had learned from. The strips hold the states and the storage, the input "
+        "that draws power, and any other inputs. Each is scaled so that its bounds are −1 and 1 "
+        f"({ranges}, storage 0 to {plant.storage_hours:g} h). "
         f"The price, in grey, runs from {prices.min():.4g} to {prices.max():.4g} per MWh."
     )
     if omitted := [name for i, name in enumerate(plant.state_names) if i not in states]:
@@ -68,14 +79,16 @@ def _styles(indices: list[int], colours: tuple[str, ...]) -> Styles:
 
 
 def _draw_episode(
-    upper: Axes, lower: Axes, episode: Trajectories, plant: Plant, states: Styles, inputs: Styles
+    strips: list[Axes], episode: Trajectories, plant: Plant, states: Styles, inputs: Styles
 ) -> None:
-    hours = int(episode.ran[0].sum())
+    upper, hours = strips[0], int(episode.ran[0].sum())
     draw_series(upper, 2 * episode.storage[0, : hours + 1] / plant.storage_hours - 1, **_STORAGE)
     for i, style in states.items():
         draw_series(upper, episode.states[0, : hours + 1, i], **style)
     for i, style in inputs.items():
         held = np.append(episode.inputs[0, :hours, i], episode.inputs[0, hours - 1, i])
-        draw_series(lower, held, drawstyle="steps-post", **style)
+        draw_series(
+            strips[1 if i == plant.power_index else 2], held, drawstyle="steps-post", **style
+        )
     if hours < episode.ran.shape[1]:
         upper.set_title(f"aborted after {hours} h", loc="right", size=6.5, color=GREY)

@@ -16,18 +16,22 @@ from PIL import Image
 from koopman_enmpc.analysis.csv_files import read_table
 from koopman_enmpc.files import read_json, write_text
 
-_LONG_TEXT = 30
+_SHARED = ("weeks", "oracle", "reward_target")
 
 
 def write_front_page(tables_dir: Path, pictures: Sequence[Path], path: Path) -> None:
     """Write an HTML fragment that needs no other file. `pictures` are the figures' PNG files."""
     provenance = read_json(tables_dir / "provenance.json")
-    tables = {
-        name: read_table(tables_dir / f"{name}.csv")
+    summary, claims, yardsticks, runtime = (
+        read_table(tables_dir / f"{name}.csv")
         for name in ("summary", "claims", "yardsticks", "runtime")
+    )
+    summary, footnotes = _with_footnotes(summary)
+    tables = {
+        "summary": summary,
+        "yardsticks": _means(yardsticks, by="yardstick", over="week"),
+        "runtime": _means(runtime, by="variant", over="seed"),
     }
-    tables["yardsticks"] = _means(tables["yardsticks"], by="yardstick", over="week")
-    tables["runtime"] = _means(tables["runtime"], by="variant", over="seed")
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
     )
@@ -35,10 +39,22 @@ def write_front_page(tables_dir: Path, pictures: Sequence[Path], path: Path) -> 
         plant=provenance["plant"]["name"],
         warnings=provenance.pop("warnings"),
         tables={name: _cells(table) for name, table in tables.items()},
+        footnotes=footnotes,
+        claims=[row.dropna().to_dict() for _, row in claims.iterrows()],
         figures=[_figure(picture) for picture in sorted(pictures)],
         provenance={key: list(_flat(value)) for key, value in provenance.items()},
     )
     write_text(path, page)
+
+
+def _with_footnotes(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Move the notes, and the settings that all rows share, below the table so that it fits."""
+    numbers, notes = pd.factorize(summary["note"])
+    shared = [name for name in _SHARED if summary[name].nunique() == 1]
+    footnotes = [f"{name.replace('_', ' ')}: {summary[name].iloc[0]}" for name in shared]
+    footnotes += [f"note {number}: {note}" for number, note in enumerate(notes, 1)]
+    marks = [str(number + 1) if number >= 0 else None for number in numbers]
+    return summary.drop(columns=shared).assign(note=pd.Series(marks)), footnotes
 
 
 def _means(table: pd.DataFrame, by: str, over: str) -> pd.DataFrame:
@@ -48,9 +64,10 @@ def _means(table: pd.DataFrame, by: str, over: str) -> pd.DataFrame:
 def _cells(table: pd.DataFrame) -> dict[str, Any]:
     """Rows of (text, interval, kind). Columns `x_low` and `x_high` become the interval of `x`."""
     columns = {}
-    for name in table.dropna(axis="columns", how="all"):
+    for name in table.dropna(axis="columns", how="all").columns:
         if not name.endswith(("_low", "_high")):
-            form, kind = _format(table[name]), _kind(table[name])
+            form = _format(table[name])
+            kind = "number" if pd.api.types.is_numeric_dtype(table[name]) else "word"
             texts = ["–" if pd.isna(cell) else form.format(cell) for cell in table[name]]
             ends = table.reindex(columns=[f"{name}_low", f"{name}_high"]).to_numpy()
             intervals = [" to ".join(map(form.format, pair[pd.notna(pair)])) for pair in ends]
@@ -58,12 +75,6 @@ def _cells(table: pd.DataFrame) -> dict[str, Any]:
                 (text, interval, kind) for text, interval in zip(texts, intervals, strict=True)
             ]
     return {"header": list(columns), "rows": list(zip(*columns.values(), strict=True))}
-
-
-def _kind(column: pd.Series) -> str:
-    if pd.api.types.is_numeric_dtype(column):
-        return "number"
-    return "sentence" if any(len(str(cell)) > _LONG_TEXT for cell in column) else "word"
 
 
 def _format(column: pd.Series) -> str:
