@@ -28,7 +28,13 @@ recipes:
     tuning: search
     max_steps: 200  # its runs end here, or at collection.max_steps if that is less
     settings:
-      koopman: {prediction_steps: 9, optimizer: lbfgs, max_epochs: 20, surrogate_rounds: 2}
+      koopman:
+        prediction_steps: 4
+        step_discount: 0.3
+        bound_emphasis: 50.0
+        optimizer: lbfgs
+        max_epochs: 20
+        surrogate_rounds: 2
       ocp: {terminal_storage: 1.0}
 
 prices:  # docs/prices.md explains these

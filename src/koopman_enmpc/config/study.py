@@ -53,7 +53,9 @@ class Recipe(Parts):
 _NEURAL_PPO = {"ppo": {"epochs": 10, "learning_rate": 1e-4}}
 _GREYBOX: dict[str, dict[str, Any]] = {
     "koopman": {
-        "prediction_steps": 9,
+        "prediction_steps": 4,
+        "step_discount": 0.3,
+        "bound_emphasis": 50.0,
         "optimizer": "lbfgs",
         "max_epochs": 20,
         "surrogate_rounds": 2,

@@ -52,7 +52,7 @@ def pinn_losses(
     """The weighted sum (members,) of the three losses, and its gradient (members, weights).
 
     The time derivatives at the collocation points pass through the network as extra points, after
-    the ordinary ones. That replaces a nested autograd, which is left to the plant's equations alone.
+    the ordinary ones. That replaces a nested autograd; only the plant's equations need torch.
     """
     n, layers = len(plant.states), network.layers(weights)
     collocated, measured = points.collocation.shape[-1], points.measured.shape[-1]
@@ -84,7 +84,7 @@ def pinn_losses(
 def _forward(
     layers: Layers, inputs: np.ndarray, rates: int
 ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """Each layer's values, and tanh's slopes. The last `rates` points are the first's derivatives."""
+    """Layer values and tanh's slopes. The last `rates` points are derivatives of the first."""
     values, slopes = [inputs], []
     for depth, (matrix, bias) in enumerate(layers, start=1):
         values.append(matrix.mT @ values[-1])
