@@ -75,6 +75,16 @@ def test_windows_files_are_read(load, encoding):
     assert load("prices:\r\n  column: Österreich\r\n", encoding).prices.column == "Österreich"
 
 
+def test_one_windows_byte_does_not_garble_a_utf8_file(tmp_path):
+    path = tmp_path / "mixed.yaml"
+    path.write_bytes("prices: {column: Österreich}".encode() + "  # in €".encode("cp1252"))
+    assert load_study([path]).prices.column == "Österreich"
+
+
+def test_no_break_spaces_are_spaces(load):
+    assert load("ppo:\n\xa0\xa0epochs:\xa03").ppo.epochs == 3
+
+
 @pytest.mark.parametrize("text", ["", "# nothing\n", "ppo:\n  # epochs: 3\n"])
 def test_empty_files_and_blocks_change_nothing(load, text):
     assert load(text).model_dump() == Study().model_dump()

@@ -46,7 +46,8 @@ class ParamsFile:
 
 def read_params_file(path: Path) -> ParamsFile:
     name = str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
-    text = _read_text(path, name)
+    # Text pasted from a web page has no-break spaces, which YAML takes for letters.
+    text = _read_text(path, name).replace("\N{NO-BREAK SPACE}", " ")
     lines: dict[Key, int] = {}
     try:
         _refuse_tags(text, name)
@@ -82,10 +83,12 @@ def _read_text(path: Path, name: str) -> str:
         raise InputError(f"{name} is over 1 MB, too large for a params file. Check the path.")
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return content.decode("utf-16", errors="replace")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return content.decode("cp1252", errors="replace")
+    # A byte that is not UTF-8 was typed in a Windows editor. The rest keeps its meaning.
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace"),
+        content.decode("utf-8-sig", errors="surrogateescape"),
+    )
 
 
 def _refuse_tags(text: str, name: str) -> None:
@@ -129,6 +132,8 @@ def _syntax_message(error: yaml.MarkedYAMLError, name: str) -> str:
         cause += f", {error.context} that starts on line {error.context_mark.line + 1}"
     if "'\\t'" in cause:
         advice = "Use spaces, not tabs."
+    elif "'`'" in cause:
+        advice = "Remove the backticks."
     elif "escape" in cause:
         advice = "Put text with backslashes in single quotes."
     elif "another document" in cause:

@@ -1,0 +1,122 @@
+"""Nothing lost and nothing redone. One file, so that one process runs the study for all."""
+
+import json
+import shutil
+import signal
+
+import pytest
+
+from koopman_enmpc.config.study import Study
+
+VARIANTS = Study().variants
+CONTROLLERS = "runs/*/*/controllers/*"
+CHEAP_RUN = "results/runs/koopman_si/seed0/run.json"
+
+
+def test_a_study_shows_its_progress_and_ends_with_its_result(reference):
+    project, output = reference
+    assert "Using SYNTHETIC prices" in output
+    assert "koopman_pinn, seed 0: 20 of 40 plant steps" in output
+    ending = output.rpartition("steps (100%) done")[2]
+    assert all(variant in ending for variant in VARIANTS)
+    assert "results/figures/" in ending
+    for number in range(1, 10):
+        suffixes = {path.suffix for path in project.times(f"figures/fig0{number}_*")}
+        assert suffixes == {".png", ".pdf"}
+    assert "Finished the iteration at 40 steps" in project.read("logs/train/mlp_nn/seed0.log")
+    assert [path.name for path in project.times("published/**/*")] == ["record.txt"]
+
+
+def test_a_second_run_does_nothing(finished):
+    before = finished.times("**/*")
+    assert "Nothing to be done" in finished.snakemake("all")
+    assert finished.times("**/*") == before
+
+
+def test_editing_a_figure_redraws_it_alone(finished):
+    finished.edit_code("analysis/figures/offsets.py")
+    assert finished.plan() == ({"draw_curves", "write_report", "all"}, set())
+
+
+def test_adding_a_seed_trains_that_seed_only(finished):
+    finished.set_params(seeds=[0, 1])
+    assert finished.plan()[1] == {(variant, 1) for variant in VARIANTS}
+
+
+def test_a_pinn_setting_retrains_the_variants_with_pinns_only(finished):
+    finished.set_params(pinn={"initial_points": 9})
+    assert finished.plan()[1] == {("koopman_pinn", 0), ("mlp_pinn", 0)}
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda project: project.edit_code("training/loop.py"),
+        lambda project: project.add_price_file("prices.csv", shift=5),
+    ],
+    ids=["code", "prices"],
+)
+def test_other_training_code_or_prices_retrain_from_the_start(finished, change):
+    before = finished.times("runs/koopman_si/seed0/controllers/*")
+    change(finished)
+    assert finished.plan()[1] == {(variant, 0) for variant in VARIANTS}
+    finished.snakemake(CHEAP_RUN)
+    after = finished.times("runs/koopman_si/seed0/controllers/*")
+    assert all(after[path] > before[path] for path in before)
+
+
+def test_other_test_weeks_keep_the_controllers(finished):
+    before, weeks = finished.times(CONTROLLERS), finished.read("prices/test_weeks.csv")
+    finished.set_params(prices={"test_weeks": [2, 3]})
+    finished.snakemake(CHEAP_RUN)
+    assert finished.read("prices/test_weeks.csv") != weeks
+    assert finished.times(CONTROLLERS) == before
+
+
+def test_a_killed_study_on_one_core_ends_like_a_whole_one_on_two(reference, fresh):
+    target, run = "results/tables/metrics.csv", "runs/koopman_pinn/seed0"
+    # The second iteration's controller and ensemble are on disk by then, but it is not finished.
+    fresh.snakemake(
+        target, KILL_BEFORE=f"{run}/checkpoints/steps_00040.npz", status=-signal.SIGKILL
+    )
+    first_iteration = fresh.times(f"{run}/*/steps_00020.npz")
+    assert " 20 of   40 steps" in fresh.snakemake("status")
+
+    fresh.snakemake(target)
+    assert fresh.times(f"{run}/*/steps_00020.npz") == first_iteration
+    for table in ("tables/metrics.csv", "tables/bounds.csv"):
+        assert fresh.read(table) == reference[0].read(table)
+
+
+@pytest.fixture
+def tracked(finished):
+    finished.run("git", "init")
+    finished.run("git", "add", "params.yaml", "dvc.yaml", ".dvc/config")
+    author = ("-c", "user.name=Test", "-c", "user.email=test@example.org")
+    finished.run("git", *author, "-c", "commit.gpgsign=false", "commit", "-m", "Start")
+    return finished
+
+
+def test_dvc_takes_over_a_finished_study_and_reports_on_it(tracked):
+    before = tracked.times("**/*")
+    tracked.run("dvc", "repro")
+    assert tracked.times("**/*") == before
+    assert "koopman_pinn" in tracked.run("dvc", "metrics", "show")
+
+    tracked.set_params(ppo={"gamma": 0.9})
+    changes = json.loads(tracked.run("dvc", "params", "diff", "--json"))
+    assert list(changes["params.yaml"]) == ["ppo.gamma"]
+
+
+def test_a_study_killed_under_dvc_resumes_and_leaves_snakemake_nothing(reference, tracked):
+    run = "runs/mlp_nn/seed0"
+    shutil.rmtree(tracked.path / "results" / run)
+    tracked.run(
+        "dvc", "repro", KILL_BEFORE=f"{run}/ensembles/steps_00040.npz", status=-signal.SIGKILL
+    )
+    first_iterations = tracked.times("runs/*/*/*/steps_00020.npz")
+
+    tracked.run("dvc", "repro")
+    assert tracked.times("runs/*/*/*/steps_00020.npz") == first_iterations
+    assert tracked.read("tables/metrics.csv") == reference[0].read("tables/metrics.csv")
+    assert tracked.plan() == (set(), set())

@@ -1,0 +1,81 @@
+"""The files that describe the installation agree with each other and with the code."""
+
+import ast
+import configparser
+import subprocess
+import sys
+import tomllib
+from importlib.metadata import packages_distributions
+from pathlib import Path
+
+import yaml
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+from koopman_enmpc.cli.init import TEMPLATE
+
+ROOT = Path(__file__).parents[2]
+PYPROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+EXTRAS = PYPROJECT["project"]["optional-dependencies"]
+
+
+def by_name(lines):
+    requirements = [Requirement(line) for line in lines if not line.startswith("#")]
+    return {canonicalize_name(requirement.name): requirement for requirement in requirements}
+
+
+def imported_modules():
+    for path in [*ROOT.glob("src/**/*.py"), *ROOT.glob("workflow/scripts/*.py")]:
+        for node in ast.walk(ast.parse(path.read_bytes())):
+            if isinstance(node, ast.Import):
+                yield from (alias.name.partition(".")[0] for alias in node.names)
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                yield node.module.partition(".")[0]
+
+
+def test_every_import_is_a_declared_dependency():
+    declared = by_name(PYPROJECT["project"]["dependencies"] + EXTRAS["oracle"])
+    providers = packages_distributions()
+    undeclared = {
+        module
+        for module in set(imported_modules()) - sys.stdlib_module_names - {"koopman_enmpc"}
+        if not any(canonicalize_name(name) in declared for name in providers.get(module, [module]))
+    }
+    assert not undeclared
+
+
+def test_every_dependency_is_pinned_within_its_range():
+    pins = by_name((ROOT / "constraints.txt").read_text().splitlines())
+    wanted = by_name(sum(EXTRAS.values(), PYPROJECT["project"]["dependencies"]))
+    del wanted["koopman-enmpc"]
+    for name, requirement in wanted.items():
+        (pin,) = pins[name].specifier
+        assert pin.version in requirement.specifier, name
+
+
+def test_the_conda_environment_installs_what_make_does():
+    dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert dependencies[0] == "python" + PYPROJECT["project"]["requires-python"]
+    assert " ".join(dependencies[-1]["pip"]) in (ROOT / "Makefile").read_text().replace("'", "")
+
+
+def test_the_wheel_carries_what_init_copies():
+    included = PYPROJECT["tool"]["hatch"]["build"]["targets"]["wheel"]["force-include"]
+    assert included == {name: f"koopman_enmpc/template/{name}" for name in TEMPLATE}
+
+
+def test_dvc_does_not_call_home():
+    config = configparser.ConfigParser()
+    config.read(ROOT / ".dvc/config")
+    assert config["core"]["analytics"] == config["core"]["check_update"] == "false"
+
+
+def test_pinning_leaves_numpy_and_torch_one_thread():
+    script = (
+        "import os; os.environ['OMP_NUM_THREADS'] = os.environ['OPENBLAS_NUM_THREADS'] = '2'\n"
+        "from koopman_enmpc.threads import pin_threads; pin_threads()\n"
+        "import numpy, threadpoolctl, torch\n"
+        "pools = [pool['num_threads'] for pool in threadpoolctl.threadpool_info()]\n"
+        "print(max(torch.get_num_threads(), *pools))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "1\n"
