@@ -107,7 +107,7 @@ pinn:  # studies/exact.yaml has the paper's longer budgets; null lifts a limit
   initial_points: 100
   learning_rate: 1.0e-3
   batch_size: 64
-  reweight_every: 10  # epochs between updates of the inverse Dirichlet weights
+  reweight_every: 10  # epochs between inverse Dirichlet updates; steps, where adam_steps is set
   reweight_average: 0.5  # share of the old weights that an update keeps
   adam_collocation: 64  # most collocation points in one Adam step
   lbfgs_collocation: 300  # and in one L-BFGS fit

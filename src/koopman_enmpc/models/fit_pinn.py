@@ -74,15 +74,16 @@ class PinnTrainer:
         rng: np.random.Generator,
     ) -> tuple[np.ndarray, np.ndarray]:
         settings, adam = self._settings, Adam(weights, self._settings.learning_rate)
-        for epoch in range(budget.adam_epochs):
-            for number, batch in enumerate(self._batches(points, rng)):
+        for _ in range(budget.adam_epochs):
+            batches = self._batches(points, rng)
+            # Under a limit on steps, many data would leave too few epochs to settle the weights.
+            period = settings.reweight_every * (len(batches) if budget.adam_steps is None else 1)
+            for batch in batches:
                 if adam.steps == budget.adam_steps:
                     return weights, loss_weights
-                if number == 0 and epoch % settings.reweight_every == 0:
-                    balanced, kept = (
-                        self._inverse_dirichlet(weights, batch),
-                        settings.reweight_average,
-                    )
+                if adam.steps % period == 0:
+                    balanced = self._inverse_dirichlet(weights, batch)
+                    kept = settings.reweight_average
                     loss_weights = kept * loss_weights + (1 - kept) * balanced
                 adam.step(self._losses(weights, loss_weights, batch)[1])
         return weights, loss_weights

@@ -15,7 +15,7 @@ Objective = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 Validation = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """The same arguments to validation losses (k,)."""
 
-# An epoch is one `step` of torch.optim.LBFGS with its defaults.
+# An epoch is as long as one `step` of torch.optim.LBFGS.
 _ITERATIONS_PER_EPOCH, _EVALUATIONS_PER_EPOCH = 20, 25
 _HISTORY = 50
 _DECREASE, _CURVATURE, _SEARCH_STEPS = 1e-4, 0.9, 12

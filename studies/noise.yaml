@@ -1,0 +1,9 @@
+# The grey-box variant against the paper's, with noise of 1% of each state's range on all sensors.
+
+results: results/noise
+variants: [koopman_greybox, koopman_pinn]
+seeds: [0, 1, 2]
+
+task: {measurement_noise: 0.01}
+collection: {max_steps: 200}
+report: {summary_steps: [20, 100, 200]}
