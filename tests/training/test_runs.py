@@ -1,0 +1,202 @@
+import logging
+import shutil
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from koopman_enmpc import fingerprint
+from koopman_enmpc.config.learning import CollectionSettings, TaskSettings
+from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.config.section import merged
+from koopman_enmpc.envs.plant_env import PlantEnv
+from koopman_enmpc.envs.task import Task
+from koopman_enmpc.files import read_json
+from koopman_enmpc.plants import cstr
+from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.training import run
+from koopman_enmpc.training.collect import collect
+
+SMOKE = Path(__file__).parents[2] / "studies" / "smoke.yaml"
+
+
+@pytest.fixture(scope="module")
+def prices(tmp_path_factory, daily_prices):
+    folder = tmp_path_factory.mktemp("prices")
+    (folder / "train.csv").write_text("\n".join(["price", *map(str, daily_prices)]))
+    return folder
+
+
+def train(path, prices, variant="koopman_nn", seed=0, **overrides):
+    """Train, and return the step counts from which iterations began."""
+    settings, begun = load_study([SMOKE], overrides).for_variant(variant), []
+    run.train_run(settings, variant, seed, prices, RunFolder(path), begun.append)
+    return [progress.env_steps for progress in begun if progress.phase == "collect"]
+
+
+def learned(path):
+    """The last controller and ensemble, as comparable bytes."""
+    folder = RunFolder(path)
+    files = [folder.controller(40), folder.ensemble(40)]
+    return [array.tobytes() for f in files if f.exists() for array in np.load(f).values()]
+
+
+def test_the_schedule_is_the_papers():
+    expected = [*range(20, 201, 20), *range(250, 501, 50), *range(750, 2501, 250)]
+    assert CollectionSettings().totals() == expected
+    assert CollectionSettings(max_steps=50).totals() == [20, 40, 50]
+
+
+def test_data_is_split_by_episode(daily_prices):
+    env = PlantEnv(Task(cstr.plant, TaskSettings(episode_steps=2)), daily_prices)
+    data = collect(env, None, None, 801, CollectionSettings(), np.random.default_rng(0))
+    assert len(data) == env.steps_taken == 801
+    assert data.held_out[:4].tolist() == [False, False, True, True]
+    assert (data.held_out[:-1:2] == data.held_out[1::2]).all()
+    assert data.held_out.mean() == pytest.approx(0.25, abs=0.05)
+
+
+def test_a_single_episode_gives_its_last_quarter_and_has_its_own_noise(daily_prices):
+    def steady(observations):
+        return cstr.plant.input_scaling.nominal[None]
+
+    env, spreads = PlantEnv(Task(cstr.plant, TaskSettings()), daily_prices), []
+    for seed in range(12):
+        data = collect(env, steady, None, 20, CollectionSettings(), np.random.default_rng(seed))
+        assert data.held_out.tolist() == [False] * 15 + [True] * 5
+        spreads.append(data.inputs.std(axis=0).mean())
+    assert min(spreads) < 0.03 < 0.07 < max(spreads) < 0.13
+
+
+@pytest.mark.parametrize("variant", load_study().variants)
+def test_a_resumed_run_ends_as_an_unbroken_one(variant, prices, tmp_path):
+    assert train(tmp_path / "whole", prices, variant) == [0, 20]
+    train(tmp_path / "parts", prices, variant, collection={"max_steps": 20})
+    assert train(tmp_path / "parts", prices, variant) == [20]
+    assert learned(tmp_path / "parts") == learned(tmp_path / "whole")
+    assert train(tmp_path / "parts", prices, variant) == []
+    whole, parts = (read_json(tmp_path / name / "run.json") for name in ("whole", "parts"))
+    assert parts["counters"] == whole["counters"]
+
+
+@pytest.mark.parametrize("variant", ["koopman_pinn", "koopman_greybox"])
+def test_the_true_law_is_called_for_the_counted_steps_alone(variant, prices, tmp_path, monkeypatch):
+    calls = []
+
+    def counted(states, inputs, xp):
+        calls.append(np.size(states[0]))
+        return cstr.dynamics(states, inputs, xp)
+
+    monkeypatch.setattr(run, "load_plant", lambda _: replace(cstr.plant, dynamics=counted))
+    train(tmp_path, prices, variant)
+    assert sum(calls) == 40 * 4 * cstr.plant.substeps
+
+
+@pytest.mark.parametrize("part", ["checkpoint", "controller", "ensemble"])
+def test_a_truncated_file_is_noticed_and_the_iteration_before_is_used(
+    part, prices, tmp_path, caplog
+):
+    train(tmp_path, prices)
+    expected, path = learned(tmp_path), getattr(RunFolder(tmp_path), part)(40)
+    path.write_bytes(path.read_bytes()[:-200])
+    with caplog.at_level(logging.WARNING):
+        assert train(tmp_path, prices) == [20]
+    assert "damaged" in caplog.text
+    assert learned(tmp_path) == expected
+
+
+def test_checkpoints_of_other_settings_seeds_or_prices_are_not_reused(prices, tmp_path):
+    train(tmp_path, prices)
+    assert train(tmp_path, prices, pinn={"learning_rate": 0.5}) == []
+    assert train(tmp_path, prices, plain={"learning_rate": 0.02}) == [0, 20]
+    assert train(tmp_path, prices, seed=1, plain={"learning_rate": 0.02}) == [0, 20]
+    (tmp_path / "train.csv").write_text((prices / "train.csv").read_text() + "\n1.0")
+    assert train(tmp_path, tmp_path, seed=1, plain={"learning_rate": 0.02}) == [0, 20]
+
+
+def test_changed_code_retrains_but_a_comment_does_not(prices, tmp_path, monkeypatch):
+    package = shutil.copytree(fingerprint.PACKAGE, tmp_path / "package")
+    monkeypatch.setattr(fingerprint, "PACKAGE", package)
+    train(tmp_path, prices)
+    source = package / "models" / "adam.py"
+    source.write_text("# A remark.\n" + source.read_text().replace('"""Adam', '"""The Adam'))
+    assert train(tmp_path, prices) == []
+    source.write_text(source.read_text().replace("0.999", "0.99"))
+    assert train(tmp_path, prices) == [0, 20]
+
+
+# A changed value for every key of the learning blocks, under a variant that reads it.
+CHANGES = {
+    "koopman_si": {
+        "task": {"horizon": 4, "episode_steps": 5, "initial_storage": [0, 0.1], "abort_limit": 1.1}
+        | {"measurement_noise": 0.01},
+        "collection": {"schedule": [{"steps": 10, "until": 40}], "max_action_noise": 0.5}
+        | {"validation_share": 0.9},
+        "koopman": {"latent_size": 5, "encoder_hidden": [3], "prediction_steps": 2, "batch_size": 4}
+        | {"step_discount": 0.5, "bound_emphasis": 5, "optimizer": "lbfgs", "learning_rate": 0.02}
+        | {"max_epochs": 2, "patience": 1},
+        "ocp": {"slack_weight": 10, "input_weight": 50, "terminal_storage": 3},
+    },
+    "koopman_nn": {
+        "task": {"cost_weight": 1e-3, "violation_penalty": 5, "min_reward": 0, "test_steps": 1},
+        "ocp": {"max_offset": 0.2},
+        "ensemble": {"members": 3, "hidden": [4], "reset_probability": 1},
+        "plain": {"learning_rate": 0.02, "batch_size": 4, "max_epochs": 2, "patience": 1}
+        | {"fresh_steps": 1, "warm_steps": 1},
+        "networks": {"branches": [2, 2, 2, 2], "trunk": [4]},
+        "ppo": {"environments": 4, "steps": 64, "rollout_steps": 2, "batch_size": 8, "epochs": 2}
+        | {"learning_rate": 0.1, "gamma": 0.5, "gae_lambda": 0.5, "clip_range": 1e-4}
+        | {"value_weight": 1e-6, "max_grad_norm": 1e-6, "action_std": 0.2},
+        "stopping": {"check_every": 5, "window": 9, "improving_share": 0, "episodes": 9}
+        | {"max_iterations": 1},
+    },
+    "koopman_pinn": {
+        "pinn": {"collocation_points": 16, "initial_points": 4, "learning_rate": 0.01}
+        | {"batch_size": 4, "reweight_every": 2, "reweight_average": 0.1, "adam_collocation": 4}
+        | {"lbfgs_collocation": 4, "fresh": {"adam_steps": 2}, "warm": {"adam_epochs": 2}},
+    },
+    "own": {
+        "koopman": {"surrogate_rounds": 2, "surrogate_episodes": 6},
+        "greybox": {"hidden": [2], "substeps": 1, "weight_prior": 0.01, "lbfgs_epochs": 2},
+        "search": {"episodes": 9, "step_sizes": [0.07], "margin": 0.1},
+    },
+}
+# These are tested where they act: in evaluation, in the solvers, and in the schedule above.
+ELSEWHERE = {"task.test_storage", "ocp.solver", "collection.max_steps"}
+BASES = {
+    "koopman_si": {"koopman": {"prediction_steps": 3, "learning_rate": 0.05, "max_epochs": 60}},
+    "koopman_nn": {
+        "koopman": {"max_epochs": 200},
+        "plain": {"learning_rate": 0.05},
+        "ensemble": {"reset_probability": 0},
+        "stopping": {"max_iterations": 12},
+    },
+    "koopman_pinn": {"ensemble": {"reset_probability": 0}},
+    "own": {
+        "recipes": {"own": {"controller": "koopman", "ensemble": "greybox", "tuning": "search"}},
+        "koopman": {"surrogate_rounds": 1},
+    },
+}
+
+
+def test_the_changes_cover_every_key():
+    blocks = load_study().for_variant("koopman_si").model_dump(exclude={"plant", "parts"})
+    changed = {f"{b}.{key}" for c in CHANGES.values() for b, keys in c.items() for key in keys}
+    assert changed | ELSEWHERE == {f"{b}.{key}" for b, keys in blocks.items() for key in keys}
+
+
+@pytest.mark.parametrize("variant", CHANGES)
+def test_every_key_has_an_effect(variant, prices, tmp_path):
+    def outcome(name, change):
+        train(tmp_path / name, prices, variant, **merged(BASES[variant], change))
+        folder = RunFolder(tmp_path / name)
+        files = [folder.controller(40), folder.ensemble(40), folder.checkpoint(40)]
+        archives = [np.load(path) for path in files if path.exists()]
+        return [array.tobytes() for a in archives for key, array in a.items() if key != "header"]
+
+    unchanged = outcome("unchanged", {})
+    changes = {
+        f"{b}.{k}": {b: {k: v}} for b, keys in CHANGES[variant].items() for k, v in keys.items()
+    }
+    assert [name for name, change in changes.items() if outcome(name, change) == unchanged] == []
