@@ -4,7 +4,9 @@ results: results/two_reactors
 plant: examples/two_reactors.py
 variants: [koopman_greybox, koopman_si]
 seeds: [0]
-prices: {allow_download: false}  # your file in data/prices/raw/, else the built-in series
+prices:
+  allow_download: false  # your file in data/prices/raw/, else the built-in series
+  test_weeks: [0, 1]  # few, since the yardsticks are slow
 
 collection: {schedule: [{steps: 30, until: 60}], max_steps: 60}
 ensemble: {members: 5}
