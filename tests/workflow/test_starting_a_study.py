@@ -3,6 +3,7 @@
 import fcntl
 import json
 import re
+import sys
 
 import pytest
 
@@ -31,6 +32,12 @@ def test_a_replaced_price_file_is_read_though_it_looks_old(fresh):
         fresh.snakemake("prepare_prices")
         checksums.add(json.loads(fresh.read("prices/source.json"))["sha256"])
     assert len(checksums) == 2
+
+
+def test_jobs_start_from_an_environment_with_a_space_in_its_path(fresh):
+    (fresh.path / "my env").symlink_to(sys.prefix)
+    fresh.run(fresh.path / "my env/bin/python", "-m", "snakemake", "--cores=1", "prepare_prices")
+    assert json.loads(fresh.read("prices/source.json"))["synthetic"]
 
 
 def test_bad_input_to_a_job_is_a_plain_message_on_screen_and_in_its_log(fresh):

@@ -3,6 +3,7 @@
 A script wraps its work in `with koopman_enmpc.jobs.job(snakemake):`, which writes the rule's log.
 """
 
+import shlex
 import sys
 from contextlib import contextmanager
 from pathlib import Path
@@ -15,6 +16,9 @@ from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.fingerprint import code_fingerprint
 from koopman_enmpc.jobs import claim_results
+
+# Snakemake puts this path into each job's shell command as it is, so a space would break them all.
+sys.executable = shlex.quote(sys.executable)
 
 
 @contextmanager
