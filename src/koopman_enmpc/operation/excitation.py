@@ -24,7 +24,7 @@ def weaknesses(data: Transitions, plant: Plant, with_physics: bool) -> list[str]
         )
     moving = data.inputs.std(axis=0) >= _STILL
     logged = plant.input_scaling.unscale(data.inputs)
-    for i in np.flatnonzero(~moving):
+    for i in np.flatnonzero(~moving).tolist():
         variable = plant.inputs[i]
         found.append(
             f"The input '{variable.name}' barely moves: from {logged[:, i].min():.4g} to "

@@ -24,13 +24,15 @@ def plot_schedule(schedule: Schedule, path: Path) -> None:
     courses = np.vstack(
         [[*schedule.state, schedule.storage], np.column_stack([plan.states, plan.storage])]
     )
-    rows, hours = max(len(plant.inputs) + 1, len(levels)), np.arange(len(schedule.times))
+    counts, hours = (len(plant.inputs) + 1, len(levels)), np.arange(len(schedule.times))
     blue, orange, green = sns.color_palette("colorblind")[:3]
     with sns.axes_style("whitegrid"):
-        figure = Figure(figsize=(11, 0.9 + 1.4 * rows), layout="constrained")
-        halves = figure.add_gridspec(1, 2)
-        left = halves[0].subgridspec(len(plant.inputs) + 1, 1).subplots(sharex=True)
-        right = halves[1].subgridspec(len(levels), 1).subplots(sharex=True)
+        figure = Figure(figsize=(11, 0.9 + 1.4 * max(counts)), layout="constrained")
+        grid = figure.add_gridspec(1, 2)
+        left, right = (
+            half.subgridspec(panels, 1).subplots(sharex=True, squeeze=False)[:, 0]
+            for half, panels in zip((grid[0], grid[1]), counts, strict=True)
+        )
         left[0].stairs(plan.prices, hours, baseline=None, color=orange, linewidth=2)
         left[0].set(ylabel="price per MWh", title="Prices and inputs")
         for axes, variable, values in zip(left[1:], plant.inputs, plan.inputs.T, strict=True):

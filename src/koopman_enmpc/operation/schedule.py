@@ -84,7 +84,7 @@ def make_schedule(
         _warn_of_violations(plant, plan)
     inputs = plan.inputs[0] if plan else controller.act(state, storage, prices.to_numpy())
     states = np.array([state[name] for name in plant.state_names])
-    return Schedule(plant, prices.index, states, storage, inputs, plan)
+    return Schedule(plant, pd.DatetimeIndex(prices.index), states, storage, inputs, plan)
 
 
 def _warn_of_violations(plant: Plant, plan: Plan) -> None:
