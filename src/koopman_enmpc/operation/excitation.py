@@ -44,7 +44,7 @@ def weaknesses(data: Transitions, plant: Plant, with_physics: bool) -> list[str]
                 f"The input '{name}' follows the states, as under a control loop, so the log "
                 "hardly shows its own effect. Log hours with steps added to it."
             )
-    for i in np.flatnonzero((data.states.std(axis=0) < _FROZEN) & moving.any()):
+    for i in np.flatnonzero((data.states.std(axis=0) < _FROZEN) & moving.any()).tolist():
         found.append(
             f"The state '{plant.state_names[i]}' never changes. Check its sensor, and the digits "
             "with which it is logged."
