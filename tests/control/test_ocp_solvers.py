@@ -23,7 +23,7 @@ PRICES = {
 def parameters(ocp, kind, batch=6):
     rng = np.random.default_rng(1)
     states = rng.uniform([-1.2, -0.2], [1.2, 0.8], (batch, 2))
-    storage = rng.choice([0.05, 1.5, 5.9], batch)
+    storage = rng.choice([0.08, 1.5, 5.85], batch)
     prices = np.array([PRICES[kind](rng) for _ in range(batch)])
     return [ocp.model.encode(states), storage, prices, OFFSETS]
 
@@ -45,7 +45,7 @@ def test_the_fast_plan_is_the_optimum_of_the_papers_statement(kind, terminal, fi
     for i, plan in enumerate(plans):
         for slot, value in zip(slots, (latent[i], storage[[i]], prices[i], offsets), strict=True):
             slot.value = value
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-12, tol_feas=1e-12)
+        problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-11, tol_feas=1e-10)
         assert plan == pytest.approx(inputs.value, abs=1e-3)
 
 

@@ -17,7 +17,6 @@ SMALL = {
     "ensemble": {"members": 2},
     "pinn": {"fresh": {"adam_steps": 100, "lbfgs_epochs": 15}, "lbfgs_collocation": 100},
     "plain": {"learning_rate": 3e-3, "fresh_steps": 1500},
-    "greybox": {"lbfgs_epochs": 4},
 }
 
 

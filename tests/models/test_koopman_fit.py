@@ -63,11 +63,10 @@ def test_a_fit_is_about_as_good_as_least_squares(settings, plant_hours):
     assert (start.weights == random_model().weights).all()
 
 
-def test_bound_emphasis_lowers_the_error_at_the_bounds(plant_hours):
-    at_bound = plant_hours[np.abs(np.abs(plant_hours.next_states[:, 0]) - 1) < 0.15]
-    errors = []
-    for emphasis in (0, 50):
-        settings = KoopmanSettings(optimizer="lbfgs", max_epochs=10, bound_emphasis=emphasis)
-        model = fit_koopman(random_model(), plant_hours, settings, np.random.default_rng(0))
-        errors.append(np.mean(one_hour_errors(model, at_bound) ** 2))
-    assert errors[1] < 0.8 * errors[0]
+@pytest.mark.parametrize(("emphasis", "expected"), [(0, 1 / 2), (8, 9 / 10)])
+def test_bound_emphasis_weights_the_hours_that_end_at_a_bound(emphasis, expected):
+    ends = [np.array([[0.3, 0], [end, 0]]) for end in (0, 1)]
+    data = Transitions.join([Transitions.episode(x, np.ones((1, 2)), np.ones(1)) for x in ends])
+    settings = KoopmanSettings(optimizer="lbfgs", max_epochs=10, bound_emphasis=emphasis)
+    model = fit_koopman(random_model(), data, settings, np.random.default_rng(0))
+    assert one_hour_errors(model, data)[0, 0] == pytest.approx(expected, abs=0.01)

@@ -175,6 +175,7 @@ BASES = {
     "koopman_pinn": {"ensemble": {"reset_probability": 0}},
     "own": {
         "recipes": {"own": {"controller": "koopman", "ensemble": "greybox", "tuning": "search"}},
+        "variants": ["own"],
         "koopman": {"surrogate_rounds": 1},
     },
 }

@@ -5,6 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -120,7 +121,7 @@ class KoopmanController(Controller):
         super().__init__(ocp.plant, ocp.horizon, data_range)
         self.ocp, self.offsets = ocp, offsets.reshape(len(ocp.plant.states) + 1, 2)
         self._solver = CondensedSolver(ocp)
-        self._guess: np.ndarray | None = None
+        self._guess = np.empty(0)
         self._lock = threading.Lock()  # The solver has one workspace.
 
     @property
@@ -151,7 +152,7 @@ class KoopmanController(Controller):
         latent = self.ocp.model.encode(states)
         with self._lock:
             # Calls mostly follow a closed loop, in which the last plan is a good start.
-            guess = self._guess if np.shape(self._guess)[:1] == storage.shape else None
+            guess = self._guess if len(self._guess) == len(storage) else None
             solution = self._solver.solve(latent, storage, prices, self.offsets, guess)
             self._guess = self._solver.an_hour_later(solution.active)
         return solution
@@ -172,10 +173,10 @@ class NeuralController(Controller):
         return np.clip(forward(self._layers, features(observations, len(self.plant.states))), -1, 1)
 
 
-def _in_order(state: State, names: Sequence[str]) -> object:
+def _in_order(state: Any, names: Sequence[str]) -> object:
     if not hasattr(state, "keys"):
         return state
-    by_name = dict(state)  # type: ignore[arg-type]
+    by_name = dict(state)
     if set(by_name) != set(names):
         given = ", ".join(map(str, by_name)) or "none"
         raise InputError(

@@ -12,6 +12,7 @@ from koopman_enmpc.control.ocp import Ocp
 
 # On this OCP, cvxpylayers' default solver misses the action and its default gradient is wrong.
 ACCURATE = {"solve_method": "Clarabel", "mode": "dense"}
+_FOR_GRADIENTS = {"mode", "n_jobs_backward"}
 
 
 def state_problem(ocp: Ocp) -> tuple[cp.Problem, list[cp.Parameter], cp.Variable]:
@@ -81,8 +82,12 @@ class ReferenceSolver:
         parameters = (latent, storage[:, None], prices, offsets)
         if not all(parameter.isfinite().all() for parameter in parameters):
             return None
+        arguments = dict(self._solver_args)
+        if not (torch.is_grad_enabled() and any(p.requires_grad for p in parameters)):
+            # With no gradient to take, diffcp would hand its own options to the solver.
+            arguments = {key: arguments[key] for key in arguments.keys() - _FOR_GRADIENTS}
         try:
-            (inputs,) = self._layer(*parameters, solver_args=dict(self._solver_args))
+            (inputs,) = self._layer(*parameters, solver_args=arguments)
         except SolverError:
             return None
         return inputs if inputs.isfinite().all() else None

@@ -1,7 +1,7 @@
 """Ensembles that predict the scaled state one hour ahead. Fitting them is in `fit_*.py`."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
@@ -131,7 +131,7 @@ _KINDS: dict[str, Any] = {c.kind: c for c in (PlainEnsemble, PinnEnsemble, Greyb
 
 
 def save_ensemble(path: Path, ensemble: Ensemble) -> None:
-    values = {key: getattr(ensemble, key) for key in ensemble.__match_args__ if key != "plant"}
+    values = {f.name: getattr(ensemble, f.name) for f in fields(ensemble) if f.name != "plant"}
     arrays = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
     shape = {key: value for key, value in values.items() if key not in arrays}
     write_arrays(path, "ensemble", {"kind": ensemble.kind, "shape": shape}, arrays)
