@@ -66,7 +66,7 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9):
 
 def publish(results, *files):
     tables = [results / "tables" / name for name in ("metrics.csv", "provenance.json")]
-    publishing.publish(results, [*tables, *files], results / "published")
+    publishing.publish(results, [*tables, *files], results / "published", {})
     paths = (results / "published").rglob("*.*")
     return {path.relative_to(results / "published").as_posix(): path.read_text() for path in paths}
 
@@ -149,15 +149,33 @@ def test_synthetic_prices_leave_the_record_untouched(tmp_path, synthetic):
     assert not (tmp_path / "published").exists()
 
 
-def test_a_large_report_is_left_out_and_a_large_record_refused(tmp_path, monkeypatch, caplog):
+def test_a_large_record_is_refused(tmp_path, monkeypatch):
     finished_study(tmp_path, seeds=[0])
     monkeypatch.setattr(publishing, "MAX_BYTES", 50_000)
-    report, figure = tmp_path / "report.html", tmp_path / "figures" / "large.png"
-    write_text(report, "small")
-    assert "report.html" in publish(tmp_path, report)
-    for path in (report, figure):
-        write_text(path, "x" * 50_000)
-    assert "report.html" not in publish(tmp_path, report)
-    assert "report.html is left out" in caplog.text
+    write_text(tmp_path / "figures" / "large.png", "x" * 50_000)
     with pytest.raises(InputError, match=r"over the 0\.05 MB"):
-        publish(tmp_path, figure)
+        publish(tmp_path, tmp_path / "figures" / "large.png")
+    assert not (tmp_path / "published").exists()
+
+
+@pytest.mark.parametrize("fingerprint", ["", "of other code"])
+def test_seeds_published_apart_make_the_record_of_one_study(tmp_path, fingerprint, monkeypatch):
+    monkeypatch.setattr(publishing, "draw_curve_figures", lambda *_: None)
+    identities = {"007": (fingerprint, 80), "NA": (fingerprint, 40)}
+    published, trajectories = tmp_path / "published", "figures/fig07_control_trajectories.png"
+    for seed in (0, 1):
+        results = tmp_path / f"machine{seed}"
+        files = [*finished_study(results, seeds=[seed]).iterdir(), results / trajectories]
+        write_text(results / trajectories, f"seed {seed}")
+        publishing.publish(results, files, published, identities)
+
+    seeds = [1] if fingerprint else [0, 1]
+    expected = finished_study(tmp_path / "at_once", seeds=seeds)
+    for name in ("metrics.csv", "runtime.csv", "counters.csv", "summary.csv", "claims.csv"):
+        assert (published / "tables" / name).read_text() == (expected / name).read_text()
+    found, whole = (
+        read_json(folder / "provenance.json") for folder in (published / "tables", expected)
+    )
+    assert all(found[key] == whole[key] for key in ("runs", "versions"))
+    assert (published / "controllers" / "007.npz").read_text() == f"007 {seeds[0]} 80"
+    assert (published / trajectories).read_text() == f"seed {seeds[0]}"

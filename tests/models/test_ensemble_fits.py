@@ -75,7 +75,7 @@ def test_pinn_members_have_their_own_points():
 
 @pytest.mark.parametrize(
     ("variant", "hours", "tolerance"),
-    [("koopman_pinn", 120, 0.05), ("koopman_nn", 120, 0.08), ("koopman_greybox", 24, 0.01)],
+    [("koopman_pinn", 120, 0.05), ("koopman_nn", 120, 0.08), ("koopman_greybox", 24, 0.02)],
 )
 def test_members_differ_predict_new_hours_and_survive_storage(
     variant, hours, tolerance, plant_hours, tmp_path

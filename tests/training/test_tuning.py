@@ -143,8 +143,8 @@ def test_the_reference_solver_trains_too(untuned, surrogate, plant_hours):
         tiny = {"environments": 4, "steps": 16, "batch_size": 16}
         ppo, actor, _, _ = ppo_after_a_rollout(start, surrogate, plant_hours, **tiny)
         ppo.train()
-        found.append(actor.controller().offsets[0])
-    assert np.abs(found[0]).max() > 1e-4
+        found.append(actor.controller().offsets[0, 0])
+    assert abs(found[0]) > 4e-4
     assert found[1] == pytest.approx(found[0], abs=1e-4)
 
 

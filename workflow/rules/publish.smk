@@ -4,11 +4,12 @@ PUBLISHED = RESULTS + "/published"
 
 
 rule publish:
-    """Finish the study, and replace the published record with it."""
+    """Finish the study, and put it in the published record."""
     input:
         every_run("run.json"),
         tables=TABLES,
-        figures=FIGURES,
+        figures=figure_files(FIGURE_NAMES, "png") + figure_files(FIGURE_NAMES, "pdf"),
+        prices=PRICES + "/train.csv",
     log:
         RESULTS + "/logs/publish.log",
     localrule: True
@@ -17,6 +18,7 @@ rule publish:
         runtime=10,
     params:
         results=RESULTS,
+        study=study.model_dump(mode="json"),
         published=PUBLISHED,
     script:
         "../scripts/publish.py"

@@ -163,10 +163,11 @@ CLAIMS = (
 def judge_claims(tables_dir: Path, provenance: dict[str, Any]) -> pd.DataFrame:
     """A row per claim, judged by the metrics, bounds, violations and predictions tables."""
     settings = provenance["settings"]
-    seeds, rows = len(settings["seeds"]), []
     curves = (
         _curves(tables_dir, settings) if provenance["plant"] == cstr.plant.description() else {}
     )
+    # Other variants may have more seeds than the paper's.
+    seeds, rows = (curves["reward"].shape[1] if curves else 0) or len(settings["seeds"]), []
     other_plant = {
         "verdict": INCONCLUSIVE,
         "measured": "nothing",
@@ -185,7 +186,7 @@ def _curves(tables_dir: Path, settings: dict[str, Any]) -> Curves:
         read_table(tables_dir / f"{name}.csv")
         for name in ("metrics", "bounds", "violations", "predictions")
     )
-    variants = [name for name in RECIPES if _is_the_papers(name, settings["recipes"])]
+    variants = [name for name in (*TUNED, *BENCHMARKS) if _is_the_papers(name, settings["recipes"])]
     lost = settings["task"]["test_steps"] - metrics["steps"]
     metrics["bad_hours"] = metrics["violations"] + lost
     measures = {

@@ -2,10 +2,15 @@
 
 import logging
 import shutil
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
+from math import inf
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
+from koopman_enmpc.analysis.carry_over import Identities, add_runs, runs_to_keep
+from koopman_enmpc.analysis.figures import FROM_RUNS
+from koopman_enmpc.analysis.figures.curves import draw_curve_figures
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path, read_json
 from koopman_enmpc.run_folder import RunFolder
@@ -15,36 +20,56 @@ logger = logging.getLogger(__name__)
 SIDE_STUDIES = ("ablation", "noise")
 MAX_BYTES = 15_000_000
 _FOLDERS = ("figures", "tables", "controllers")
-_REPORT = Path("report.html")
 
 
-def publish(results: Path, files: Sequence[Path], published: Path) -> None:
-    """Replace the record with the study's `files`, which lie in `results`, and its controllers.
+def publish(results: Path, files: Sequence[Path], published: Path, identities: Identities) -> None:
+    """Make the record from the study's tables and figures in `files`, and from its controllers.
 
-    The tables of side studies in `results` come along. Those of one that has not run here stay as
-    they were published. Nothing is touched unless all checks pass.
+    Published runs that the study lacks stay in the record while they match `identities`, and so do
+    the tables of side studies that have not run here. Nothing is touched unless all checks pass.
     """
+    provenance = _real_provenance(results)
     sources = {path.relative_to(results): path for path in files}
     tables = [path.name for path in sources if path.parent == Path("tables")]
-    sources |= _controllers(results, _real_provenance(results))
+    sources |= _controllers(results, provenance)
     for name in SIDE_STUDIES:
         sources |= _side_tables(results / name, tables, published)
 
-    if _size(sources.values()) > MAX_BYTES and _REPORT in sources:
-        del sources[_REPORT]
-        logger.warning("%s is left out, to keep the record within its size.", _REPORT)
-    if (size := _size(sources.values())) > MAX_BYTES:
-        raise InputError(
-            f"The record of {results} would take {size / 1e6:.1f} MB, over the "
-            f"{MAX_BYTES / 1e6:g} MB meant for git. Archive the folder elsewhere."
-        )
-    for path, source in sources.items():
-        with atomic_path(published / path) as scratch:
-            shutil.copyfile(source, scratch)
-    earlier = [path for folder in _FOLDERS for path in (published / folder).rglob("*")]
-    for path in (*earlier, published / _REPORT):
-        if path.is_file() and path.relative_to(published) not in sources:
+    with TemporaryDirectory() as folder:
+        draft = Path(folder)
+        _copy(sources, draft)
+        if kept := runs_to_keep(draft / "tables", published / "tables", identities):
+            add_runs(kept, published / "tables", draft / "tables")
+            draw_curve_figures(draft / "tables", draft / "figures")
+            _copy(_of_first_seeds(kept, provenance["runs"], published), draft)
+        record = {path.relative_to(draft): path for path in draft.rglob("*") if path.is_file()}
+        if (size := sum(path.stat().st_size for path in record.values())) > MAX_BYTES:
+            raise InputError(
+                f"The record of {results} would take {size / 1e6:.1f} MB, over the "
+                f"{MAX_BYTES / 1e6:g} MB meant for git. Archive the folder elsewhere."
+            )
+        _copy(record, published)
+    for path in [path for name in _FOLDERS for path in (published / name).rglob("*")]:
+        if path.is_file() and path.relative_to(published) not in record:
             path.unlink()
+
+
+def _copy(sources: Mapping[Path, Path], folder: Path) -> None:
+    for path, source in sources.items():
+        with atomic_path(folder / path) as scratch:
+            shutil.copyfile(source, scratch)
+
+
+def _of_first_seeds(
+    kept: list[dict[str, Any]], new: list[dict[str, Any]], published: Path
+) -> dict[Path, Path]:
+    """Published controllers and figures that show a lower seed, or a variant that `new` lacks."""
+    first = {run["variant"]: min(r["seed"] for r in new) for run in new}
+    variants = {run["variant"] for run in kept if run["seed"] < first.get(run["variant"], inf)}
+    paths = [published / "controllers" / f"{variant}.npz" for variant in variants]
+    if variants:
+        paths += [path for name in FROM_RUNS for path in (published / "figures").glob(f"{name}.*")]
+    return {path.relative_to(published): path for path in paths if path.is_file()}
 
 
 def _real_provenance(results: Path) -> dict[str, Any]:
@@ -77,7 +102,3 @@ def _side_tables(results: Path, tables: Sequence[str], published: Path) -> dict[
     if results.exists():
         logger.warning("The study in %s is unfinished, so its tables are not copied.", results)
     return {target / path.name: path for path in (published / target).glob("*.*")}
-
-
-def _size(paths: Iterable[Path]) -> int:
-    return sum(path.stat().st_size for path in paths)

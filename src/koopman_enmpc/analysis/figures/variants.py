@@ -67,9 +67,9 @@ def variant_looks(variants: Iterable[str]) -> dict[str, Look]:
 
 
 def paper_first(variants: Iterable[str]) -> list[str]:
-    """The paper's variants among these, or all of them if there is none."""
+    """The paper's variants among these if its main method is one of them, and else all."""
     names = list(variants)
-    return [name for name in PAPER_NAMES if name in names] or names
+    return [name for name in PAPER_NAMES if name in names] if "koopman_pinn" in names else names
 
 
 def has_formula(label: str) -> bool:

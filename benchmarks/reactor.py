@@ -1,0 +1,75 @@
+"""What the benchmarks share: one thread, CPU time, and operation of the CSTR on built-in prices."""
+
+# ruff: noqa: E402
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from koopman_enmpc.threads import pin_threads
+
+pin_threads()
+
+import numpy as np
+
+from koopman_enmpc.config.learning import KoopmanSettings, OcpSettings, TaskSettings
+from koopman_enmpc.control.controllers import KoopmanController
+from koopman_enmpc.control.ocp import Ocp
+from koopman_enmpc.envs.episodes import Policy, Starts, Trajectories, run_episodes
+from koopman_enmpc.envs.task import Task
+from koopman_enmpc.models.fit_koopman import fit_koopman
+from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.plants.cstr import plant
+from koopman_enmpc.plants.physics import simulate_hour
+from koopman_enmpc.prices.synthetic import synthetic_prices
+from koopman_enmpc.prices.windows import PriceWindows
+
+OFFSETS = np.array([[0.1, -0.1], [0, 0], [0.05, 0]])
+# As in training: freeing a large block makes glibc keep smaller ones, for all contestants alike.
+np.empty(30 * 2**20, np.uint8)
+
+
+def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    """The median over `repeats` calls."""
+    times = []
+    for _ in range(repeats):
+        start = time.process_time()
+        work()
+        times.append(time.process_time() - start)
+    return float(np.median(times))
+
+
+def operate(policy: Policy, episodes: int, hours: int, seed: int, horizon: int = 9) -> Trajectories:
+    task, rng = Task(plant, TaskSettings(horizon=horizon)), np.random.default_rng(seed)
+    windows = PriceWindows(synthetic_prices().to_numpy(), task.prices_needed(hours))
+    starts = Starts.steady(task, 1.5, windows.sample(episodes, rng))
+    return run_episodes(task, partial(simulate_hour, plant), policy, starts, hours, rng)
+
+
+def as_data(runs: Trajectories) -> Transitions:
+    """The hours that ran, with every fourth episode held out."""
+    return Transitions.join(
+        [
+            Transitions.episode(
+                runs.states[i, : n + 1], runs.inputs[i, :n], runs.storage[i, :n], i % 4 == 1
+            )
+            for i, n in enumerate(runs.ran.sum(axis=1))
+        ]
+    )
+
+
+def fitted_controller(horizon: int = 9) -> KoopmanController:
+    """An eNMPC whose model is fitted to random inputs, and then to its own operation as well."""
+    rng, settings = np.random.default_rng(0), KoopmanSettings(optimizer="lbfgs", max_epochs=15)
+    data = as_data(operate(lambda x: rng.uniform(-1, 1, (len(x), 2)), 60, 6, seed=0))
+    model = fit_koopman(KoopmanModel.random([2, 4, 6, 8], 2, rng), data, settings, rng)
+    first = KoopmanController(Ocp(plant, model, 9, OcpSettings()), OFFSETS, data.state_range())
+    data = Transitions.join([data, as_data(operate(first, 20, 48, seed=1))])
+    ocp = Ocp(plant, fit_koopman(model, data, settings, rng), horizon, OcpSettings())
+    return KoopmanController(ocp, OFFSETS, data.state_range())
+
+
+def one_hour_error(predicted: np.ndarray, data: Transitions) -> float:
+    """The members' mean root-mean-square error of the worse state, from (members, hours, n)."""
+    return float(np.sqrt(((predicted - data.next_states) ** 2).mean(axis=1)).mean(axis=0).max())
