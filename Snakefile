@@ -28,6 +28,8 @@ onstart:
     if any(job.log for job in workflow.dag.needrun_jobs()):
         with plain_errors():
             claim_results(RESULTS)
+    if any(job.name == "train" for job in workflow.dag.needrun_jobs()):
+        try_plant()
 
 
 onsuccess:

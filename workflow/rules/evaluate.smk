@@ -17,7 +17,7 @@ rule evaluate:
         RESULTS + "/logs/evaluate/{variant}/seed{seed}.log",
     priority: 1  # Ahead of further training, so that a partial study has its metrics.
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=10,
     params:
         settings=lambda wildcards: study.for_variant(wildcards.variant).relevant(),
@@ -35,7 +35,7 @@ rule check_ensembles:
     log:
         RESULTS + "/logs/check_ensembles.log",
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=20,
     params:
         study=study.model_dump(

@@ -40,7 +40,7 @@ rule draw_schematics:
     log:
         RESULTS + "/logs/draw_schematics.log",
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=5,
     params:
         # They show the paper's main method.
@@ -64,7 +64,7 @@ rule draw_curves:
     log:
         RESULTS + "/logs/draw_curves.log",
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=5,
     params:
         code=figure_code("curves", "variants", "panels", "learning", "offsets", "comparison"),
@@ -83,7 +83,7 @@ rule draw_runs:
     log:
         RESULTS + "/logs/draw_runs.log",
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=10,
     params:
         study=study.model_dump(mode="json", include={"plant", "task", "variants"})
@@ -116,7 +116,7 @@ rule write_report:
         RESULTS + "/logs/write_report.log",
     localrule: True  # It reads Snakemake's records of the other jobs.
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=5,
     params:
         study=study.model_dump(mode="json"),

@@ -14,7 +14,7 @@ rule publish:
         RESULTS + "/logs/publish.log",
     localrule: True
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=10,
     params:
         results=RESULTS,

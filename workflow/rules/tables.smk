@@ -20,7 +20,7 @@ rule gather_runs:
     log:
         RESULTS + "/logs/gather_runs.log",
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=10,
     params:
         study=study.model_dump(mode="json"),  # The provenance records all of it.
@@ -39,7 +39,7 @@ rule draw_conclusions:
     log:
         RESULTS + "/logs/draw_conclusions.log",
     resources:
-        mem_mb=500,
+        mem_mb=1000,
         runtime=10,
     params:
         code=code(

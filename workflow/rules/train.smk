@@ -2,7 +2,16 @@
 
 from koopman_enmpc.files import sha256_of
 from koopman_enmpc.fingerprint import TRAINING_CODE
-from koopman_enmpc.plants.loading import plant_file
+from koopman_enmpc.plants.loading import load_plant, plant_file
+from koopman_enmpc.plants.trials import try_fitting
+
+
+def try_plant():
+    """The checks of a user's plant that need torch, and so wait until there is training to do."""
+    with plain_errors():
+        plant = load_plant(study.plant)
+        for variant in study.variants:
+            try_fitting(plant, study.for_variant(variant))
 
 
 # Checkpoints are no outputs, since Snakemake deletes those before it starts a job again.
