@@ -7,7 +7,7 @@ INSTALLED := .venv/.installed
 
 # Forcing `all` redoes nothing, but prints the result table on a second run too.
 demo: $(INSTALLED)
-	$(BIN)/snakemake all --cores $(CORES) --configfile studies/quick.yaml --forcerun all --quiet host reason
+	$(BIN)/snakemake all --cores $(CORES) --configfile studies/quick.yaml --forcerun all --quiet host rules reason
 
 test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
