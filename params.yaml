@@ -29,12 +29,13 @@ recipes:
     max_steps: 200  # its runs end here, or at collection.max_steps if that is less
     settings:
       koopman:
-        prediction_steps: 4
-        step_discount: 0.3
+        prediction_steps: 9
+        step_discount: 0.55
         bound_emphasis: 50.0
         optimizer: lbfgs
         max_epochs: 20
-        surrogate_rounds: 2
+        surrogate_rounds: 1
+        surrogate_episodes: 80
       ocp: {terminal_storage: 1.0}
 
 prices:  # docs/prices.md explains these

@@ -16,12 +16,13 @@ report: {summary_steps: [20]}
 
 # The ingredients become the study's settings, so that each recipe names only what it drops.
 koopman:
-  prediction_steps: 4
-  step_discount: 0.3
+  prediction_steps: 9
+  step_discount: 0.55
   bound_emphasis: 50.0
   optimizer: lbfgs
   max_epochs: 20
-  surrogate_rounds: 2
+  surrogate_rounds: 1
+  surrogate_episodes: 80
 ocp: {terminal_storage: 1.0}
 
 recipes:

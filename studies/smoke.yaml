@@ -7,7 +7,7 @@ prices: {source: synthetic, test_weeks: [0, 1]}
 recipes:
   mlp_pinn: {settings: {ppo: {epochs: 2}}}
   mlp_nn: {settings: {ppo: {epochs: 2}}}
-  koopman_greybox: {settings: {koopman: {prediction_steps: 2, max_epochs: 1, surrogate_rounds: 1}}}
+  koopman_greybox: {settings: {koopman: {prediction_steps: 2, max_epochs: 1, surrogate_episodes: 2}}}
 
 task: {episode_steps: 12, test_steps: 12}
 collection: {max_steps: 40}

@@ -53,12 +53,13 @@ class Recipe(Parts):
 _NEURAL_PPO = {"ppo": {"epochs": 10, "learning_rate": 1e-4}}
 _GREYBOX: dict[str, dict[str, Any]] = {
     "koopman": {
-        "prediction_steps": 4,
-        "step_discount": 0.3,
+        "prediction_steps": 9,
+        "step_discount": 0.55,
         "bound_emphasis": 50.0,
         "optimizer": "lbfgs",
         "max_epochs": 20,
-        "surrogate_rounds": 2,
+        "surrogate_rounds": 1,
+        "surrogate_episodes": 80,
     },
     "ocp": {"terminal_storage": 1.0},
 }
