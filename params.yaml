@@ -116,7 +116,7 @@ pinn:  # studies/exact.yaml has the paper's longer budgets; null lifts a limit
   warm: {adam_epochs: 0, adam_steps: null, lbfgs_epochs: 6, patience: 3}  # the others
 
 plain:
-  learning_rate: 1.0e-4
+  learning_rate: 1.0e-3  # ten times that of studies/exact.yaml, to make up for the step limits
   batch_size: 64
   max_epochs: 5000
   patience: 100

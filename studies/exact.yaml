@@ -8,4 +8,4 @@ pinn:
   lbfgs_collocation: null
   fresh: {adam_epochs: 1000, adam_steps: null, lbfgs_epochs: 300, patience: 25}
   warm: {adam_epochs: 1000, adam_steps: null, lbfgs_epochs: 300, patience: 25}
-plain: {fresh_steps: null, warm_steps: null}
+plain: {learning_rate: 1.0e-4, fresh_steps: null, warm_steps: null}

@@ -82,7 +82,8 @@ class _Blocks(Section):
     ocp: learning.OcpSettings = learning.OcpSettings()
     ensemble: learning.EnsembleSettings = learning.EnsembleSettings()
     pinn: learning.PinnSettings = learning.PinnSettings()
-    plain: learning.PlainSettings = learning.PlainSettings()
+    # The block's own rate suits a fit without step limits, and these fits have them.
+    plain: learning.PlainSettings = learning.PlainSettings(learning_rate=1e-3)
     greybox: learning.GreyboxSettings = learning.GreyboxSettings()
     networks: learning.NetworkSettings = learning.NetworkSettings()
     ppo: learning.PpoSettings = learning.PpoSettings()
