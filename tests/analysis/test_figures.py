@@ -98,14 +98,14 @@ def test_each_variant_keeps_its_own_colour():
 
 
 def test_learning_curves_shade_the_worse_side_and_mark_the_best_controller():
-    metrics = made_up_metrics(["koopman_si", "koopman_greybox"], seeds=3, steps=[20, 40, 60])
+    metrics = made_up_metrics(["koopman_pinn", "koopman_greybox"], seeds=3, steps=[20, 40, 60])
     best = (metrics["seed"] == 1) & (metrics["env_steps"] == 40)
     metrics.loc[best, ["reward", "violations", "relative_cost"]] = 169.0, 7.0, 0.9
     drawing = learning_curves(metrics, variant_looks(metrics["variant"]))
     reward, violations, _, cost = drawing.figure.axes
 
     assert "koopman_greybox" not in texts(drawing)
-    seeds = metrics.query("variant == 'koopman_si' and env_steps == 20 and week == 0")
+    seeds = metrics.query("variant == 'koopman_pinn' and env_steps == 20 and week == 0")
     for axes, column, worse, value in (
         (reward, "reward", -1, 169.0),
         (violations, "violations", 1, 7.0),
@@ -116,6 +116,11 @@ def test_learning_curves_shade_the_worse_side_and_mark_the_best_controller():
         edges = band[band[:, 0] == 20, 1]
         assert [edges.min(), edges.max()] == pytest.approx(sorted([mean, mean + worse * deviation]))
         assert axes.lines[-1].get_xydata().tolist() == [[40, value]]
+
+
+def test_a_study_without_the_papers_main_method_shows_all_its_variants():
+    metrics = made_up_metrics(["koopman_si", "koopman_greybox"], seeds=1, steps=[20, 40])
+    assert "koopman_greybox" in texts(learning_curves(metrics, variant_looks(metrics["variant"])))
 
 
 def test_early_failures_are_cut_off_and_the_panel_says_so():
