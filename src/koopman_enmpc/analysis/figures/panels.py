@@ -105,7 +105,7 @@ def focus(axes: Axes, curves: Iterable[pd.DataFrame], keep: Iterable[float]) -> 
         top = min(top, max(high, min(highest, high + 0.75 * span)) + margin)
         axes.set_ylim(bottom, top)
         reach = [
-            f"{value:.3g}".replace("-", "−")
+            f"{round(value, 6):z.3g}".replace("-", "−")
             for value in (lowest, highest)
             if not bottom <= value <= top
         ]
