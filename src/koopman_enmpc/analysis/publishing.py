@@ -3,7 +3,6 @@
 import logging
 import shutil
 from collections.abc import Mapping, Sequence
-from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -64,8 +63,8 @@ def _of_first_seeds(
     kept: list[dict[str, Any]], new: list[dict[str, Any]], published: Path
 ) -> dict[Path, Path]:
     """Published controllers and figures that show a lower seed, or a variant that `new` lacks."""
-    first = {run["variant"]: min(r["seed"] for r in new) for run in new}
-    variants = {run["variant"] for run in kept if run["seed"] < first.get(run["variant"], inf)}
+    first, present = min(run["seed"] for run in new), {run["variant"] for run in new}
+    variants = {r["variant"] for r in kept if r["seed"] < first or r["variant"] not in present}
     paths = [published / "controllers" / f"{variant}.npz" for variant in variants]
     if variants:
         paths += [path for name in FROM_RUNS for path in (published / "figures").glob(f"{name}.*")]

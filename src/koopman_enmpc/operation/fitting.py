@@ -57,20 +57,20 @@ def fit_controller(
 
 def task_for(plant: Plant, settings: RunSettings, prices: np.ndarray, path: Path) -> Task:
     """The task, with episodes no longer than the prices allow."""
-    task = settings.task
+    task = Task(plant, settings.task)
     gaps = np.flatnonzero(np.isnan(np.pad(prices, 1, constant_values=np.nan)))
     longest = int(np.diff(gaps).max()) - 1
-    steps = longest - task.horizon - 1
+    steps = longest - task.prices_needed(0)
     if steps < _DAY:
         raise InputError(
             f"{path} has at most {longest} hours of prices in a row, and tuning needs "
-            f"{_DAY + task.horizon + 1}. Give typical past prices, best some months of them."
+            f"{task.prices_needed(_DAY)}. Give typical past prices, best some months of them."
         )
-    if steps < task.test_steps:
+    if steps < settings.task.test_steps:
         warnings.warn(
             f"{path} has at most {longest} hours of prices in a row, so the tuning and the "
             "expected saving rest on few prices. Give some months of them if you can.",
             stacklevel=2,
         )
-        task = task.model_copy(update={"test_steps": steps})
-    return Task(plant, task)
+        return Task(plant, settings.task.model_copy(update={"test_steps": steps}))
+    return task
