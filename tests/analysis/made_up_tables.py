@@ -23,7 +23,8 @@ def made_up_metrics(variants, seeds, steps):
         cost = 0.88 + 0.004 * rank + neural * (0.09 + 0.5 * unlearned) + rng.normal(0, 0.004)
         reward = 168 + 14 * (1 - cost) - 0.11 * violations - neural * 170 * unlearned
         rows += [(variant, seed, n, week, reward, violations, cost) for week in (0, 3)]
-    return pd.DataFrame(rows, columns=[*KEYS, "week", "reward", "violations", "relative_cost"])
+    columns = [*KEYS, "week", "reward", "violations", "relative_cost"]
+    return pd.DataFrame(rows, columns=columns).assign(steps=168)
 
 
 def made_up_bounds(metrics, plant):
@@ -55,4 +56,5 @@ def write_made_up_tables(folder, metrics, plant, synthetic):
     write_table(folder / "metrics.csv", metrics)
     write_table(folder / "bounds.csv", made_up_bounds(metrics, plant))
     write_table(folder / "yardsticks.csv", made_up_yardsticks())
-    write_json(folder / "provenance.json", {"synthetic": synthetic, "plant": plant.description()})
+    provenance = {"synthetic": synthetic, "plant": plant.description()}
+    write_json(folder / "provenance.json", provenance | {"settings": {"task": {"test_steps": 168}}})

@@ -131,6 +131,28 @@ def test_early_failures_are_cut_off_and_the_panel_says_so():
     assert "cut off" in reward.get_title("right")
 
 
+@pytest.mark.parametrize("yardsticks", [False, True])
+def test_a_controller_that_aborts_a_week_does_not_look_cheap(yardsticks):
+    metrics = made_up_metrics(["koopman_si"], seeds=2, steps=[20, 40, 60])
+    metrics = metrics.assign(relative_cost=0.9 + 0.02 * metrics["seed"])
+    early, first_seed = metrics["env_steps"] == 20, metrics["seed"] == 0
+    lost = (early | (first_seed & (metrics["env_steps"] == 40))) & (metrics["week"] == 0)
+    metrics.loc[lost, ["steps", "relative_cost"]] = 3, 0.1
+    looks = variant_looks(metrics["variant"])
+
+    def draw(table):
+        if yardsticks:
+            return against_yardsticks(table, made_up_yardsticks(), looks, 168)
+        return learning_curves(table, looks, 168)
+
+    drawing = draw(metrics)
+    curve = drawing.figure.axes[3].lines[0].get_xydata()
+    assert curve == pytest.approx(np.array([[40, 0.92], [60, 0.91]]))
+    assert "leaves out 3 controllers" in drawing.caption
+    assert "leaves out" not in draw(metrics.assign(steps=168)).caption
+    assert_legible(draw(metrics.assign(steps=3)))
+
+
 def test_the_zoom_spans_the_yardsticks_for_any_variants():
     metrics = made_up_metrics([f"without_the_ingredient_{i}" for i in range(7)], 2, [20, 2500])
     looks = variant_looks(metrics["variant"])

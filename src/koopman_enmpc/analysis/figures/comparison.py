@@ -21,9 +21,9 @@ _YARDSTICKS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def against_yardsticks(
-    metrics: pd.DataFrame, yardsticks: pd.DataFrame, looks: Mapping[str, Look]
+    metrics: pd.DataFrame, yardsticks: pd.DataFrame, looks: Mapping[str, Look], test_steps: int = 0
 ) -> Drawing:
-    scores = panels.controller_scores(metrics)
+    scores = panels.controller_scores(metrics, test_steps)
     levels = yardsticks.groupby("yardstick")[list(panels.METRICS)].mean()
     styles = {name: style for name, style in _YARDSTICKS.items() if name in levels.index}
 
@@ -63,6 +63,7 @@ def against_yardsticks(
         "weeks, of which (a) shows only steady production. The true-model NMPC has the horizon of "
         "the learned controllers, with or without a storage target at its end; the optimum knows "
         "the whole week's prices. The axis of (c) is linear up to 1 and logarithmic above."
+        f"{panels.costs_left_out(scores)}"
     )
     return Drawing(figure, "All variants against the yardsticks", caption)
 

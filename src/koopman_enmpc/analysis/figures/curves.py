@@ -22,9 +22,10 @@ def draw_curve_figures(tables_dir: Path | str, figures_dir: Path | str) -> None:
         read_table(tables / f"{name}.csv") for name in ("metrics", "bounds", "yardsticks")
     )
     looks = variant_looks(metrics["variant"])
+    test_steps = provenance["settings"]["task"]["test_steps"]
     drawings = {
-        LEARNING: learning_curves(metrics, looks),
+        LEARNING: learning_curves(metrics, looks, test_steps),
         OFFSETS: bound_offsets(bounds, Plant.from_description(provenance["plant"]), looks),
-        YARDSTICKS: against_yardsticks(metrics, yardsticks, looks),
+        YARDSTICKS: against_yardsticks(metrics, yardsticks, looks, test_steps),
     }
     save(drawings, Path(figures_dir), provenance["synthetic"])

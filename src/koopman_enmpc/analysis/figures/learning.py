@@ -10,9 +10,11 @@ from koopman_enmpc.analysis.figures.page import INK, Drawing, counted, new_page,
 from koopman_enmpc.analysis.figures.variants import Look, add_legend, legend_entries, paper_first
 
 
-def learning_curves(metrics: pd.DataFrame, looks: Mapping[str, Look]) -> Drawing:
+def learning_curves(
+    metrics: pd.DataFrame, looks: Mapping[str, Look], test_steps: int = 0
+) -> Drawing:
     looks = {variant: looks[variant] for variant in paper_first(looks)}
-    scores = panels.controller_scores(metrics[metrics["variant"].isin(looks)])
+    scores = panels.controller_scores(metrics[metrics["variant"].isin(looks)], test_steps)
     best = scores.loc[scores.groupby("variant")["reward"].idxmax()].set_index("variant")
 
     figure = new_page(5.6)
@@ -41,7 +43,7 @@ def learning_curves(metrics: pd.DataFrame, looks: Mapping[str, Look]) -> Drawing
         f"Each saved controller ran {weeks} without exploration noise. Lines are means over the "
         f"weeks and over {panels.seeds_of(scores)}. Shading is one standard deviation across "
         "seeds, on the worse side only. A variant's marker is its controller with the highest mean "
-        "reward, of any seed and step count."
+        f"reward, of any seed and step count.{panels.costs_left_out(scores)}"
     )
     return Drawing(figure, "Performance against plant steps", caption)
 

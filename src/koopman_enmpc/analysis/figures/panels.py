@@ -23,9 +23,23 @@ Band = Literal["below", "above", "both"]
 WORSE: dict[str, Band] = {"reward": "below", "violations": "above", "relative_cost": "above"}
 
 
-def controller_scores(metrics: pd.DataFrame) -> pd.DataFrame:
-    """A row per saved controller, with its means over the test weeks."""
-    return metrics.groupby(["variant", "seed", "env_steps"], as_index=False)[list(METRICS)].mean()
+def controller_scores(metrics: pd.DataFrame, test_steps: int = 0) -> pd.DataFrame:
+    """A row per saved controller, with its means over the test weeks.
+
+    One that `aborted` a week before `test_steps` has no cost: losing the plant looks cheap.
+    """
+    controllers = metrics.groupby(["variant", "seed", "env_steps"])
+    scores = controllers[list(METRICS)].mean()
+    scores["aborted"] = controllers["steps"].min() < test_steps
+    scores["relative_cost"] = scores["relative_cost"].mask(scores["aborted"])
+    return scores.reset_index()
+
+
+def costs_left_out(scores: pd.DataFrame) -> str:
+    """A sentence for the caption, if any controller aborted."""
+    if not (aborted := int(scores["aborted"].sum())):
+        return ""
+    return f" The cost leaves out {counted(aborted, 'controller')} that aborted a week."
 
 
 def over_seeds(table: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
