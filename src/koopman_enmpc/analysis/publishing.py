@@ -16,7 +16,7 @@ from koopman_enmpc.run_folder import RunFolder
 
 logger = logging.getLogger(__name__)
 
-SIDE_STUDIES = ("ablation", "noise")
+SIDE_STUDIES = ("ablation", "noise", "ppo_budget")
 MAX_BYTES = 15_000_000
 _FOLDERS = ("figures", "tables", "controllers")
 
