@@ -158,24 +158,26 @@ def test_a_large_record_is_refused(tmp_path, monkeypatch):
     assert not (tmp_path / "published").exists()
 
 
-@pytest.mark.parametrize("fingerprint", ["", "of other code"])
-def test_seeds_published_apart_make_the_record_of_one_study(tmp_path, fingerprint, monkeypatch):
+@pytest.mark.parametrize(("fingerprint", "cost"), [("", 0.9), ("", np.nan), ("other code", 0.9)])
+def test_seeds_published_apart_make_the_record_of_one_study(
+    tmp_path, fingerprint, cost, monkeypatch
+):
     monkeypatch.setattr(publishing, "draw_curve_figures", lambda *_: None)
     identities = {"007": (fingerprint, 80), "NA": (fingerprint, 40)}
     published, trajectories = tmp_path / "published", "figures/fig07_control_trajectories.png"
     for seed in (0, 1):
         results = tmp_path / f"machine{seed}"
-        files = [*finished_study(results, seeds=[seed]).iterdir(), results / trajectories]
+        files = [*finished_study(results, [seed], cost=cost).iterdir(), results / trajectories]
         write_text(results / trajectories, f"seed {seed}")
         publishing.publish(results, files, published, identities)
 
     seeds = [1] if fingerprint else [0, 1]
-    expected = finished_study(tmp_path / "at_once", seeds=seeds)
+    expected = finished_study(tmp_path / "at_once", seeds, cost=cost)
     for name in ("metrics.csv", "runtime.csv", "counters.csv", "summary.csv", "claims.csv"):
         assert (published / "tables" / name).read_text() == (expected / name).read_text()
     found, whole = (
         read_json(folder / "provenance.json") for folder in (published / "tables", expected)
     )
-    assert all(found[key] == whole[key] for key in ("runs", "versions"))
+    assert all(found[key] == whole[key] for key in ("runs", "versions", "warnings"))
     assert (published / "controllers" / "007.npz").read_text() == f"007 {seeds[0]} 80"
     assert (published / trajectories).read_text() == f"seed {seeds[0]}"

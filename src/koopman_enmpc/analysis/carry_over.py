@@ -10,6 +10,7 @@ import pandas as pd
 
 from koopman_enmpc.analysis.conclusions import write_conclusions
 from koopman_enmpc.analysis.csv_files import read_table, write_table
+from koopman_enmpc.analysis.provenance import record_warnings
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.files import read_json, write_json
 from koopman_enmpc.fingerprint import run_fingerprint
@@ -75,7 +76,7 @@ def add_runs(runs: list[dict[str, Any]], published: Path, tables: Path) -> None:
     new["runs"] = sorted(everything, key=lambda run: (rank[run["variant"]], run["seed"]))
     new["settings"] |= {"variants": variants, "seeds": sorted({run["seed"] for run in everything})}
     new["commits"] = sorted({run["commit"] for run in everything if run["commit"]})
-    new["warnings"] = list(dict.fromkeys(old["warnings"] + new["warnings"]))
+    new["warnings"] = record_warnings(new["synthetic"], new["yardstick_failed_solves"], tables)
     for package, numbers in old["versions"].items():
         both = f"{numbers}, {new['versions'].get(package, numbers)}".split(", ")
         new["versions"][package] = ", ".join(sorted(set(both)))

@@ -29,7 +29,7 @@ def provenance(study: Study, prices_dir: Path, tables_dir: Path) -> dict[str, An
     failed_solves = read_json(tables_dir / "yardstick_failed_solves.json")
     return {
         "synthetic": prices["synthetic"],
-        "warnings": _warnings(prices["synthetic"], failed_solves, tables_dir),
+        "warnings": record_warnings(prices["synthetic"], failed_solves, tables_dir),
         "prices": prices,
         "plant": load_plant(study.plant).description(),
         "settings": _public_settings(study),
@@ -53,7 +53,8 @@ def _public_settings(study: Study) -> dict[str, Any]:
     return settings
 
 
-def _warnings(synthetic: bool, failed_solves: dict[str, int], tables_dir: Path) -> list[str]:
+def record_warnings(synthetic: bool, failed_solves: dict[str, int], tables_dir: Path) -> list[str]:
+    """What a reader of the tables in `tables_dir` must know."""
     warnings = ["SYNTHETIC prices: these are not the results of a real market."] * synthetic
     for name in (METRICS_FILE, "yardsticks.csv"):
         if empty := read_table(tables_dir / name)["relative_cost"].isna().sum():
