@@ -14,6 +14,8 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from koopman_enmpc import load_controller
+from koopman_enmpc.analysis.csv_files import read_table
+from koopman_enmpc.config.prices import OPSD_COLUMN
 from koopman_enmpc.control.controllers import Controller
 from koopman_enmpc.prices.reader import read_prices
 from koopman_enmpc.prices.split import PAPER_TEST, PAPER_WEEKS
@@ -48,10 +50,10 @@ def replay(controller: Controller, prices: np.ndarray) -> pd.DataFrame:
 def main() -> None:
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    series = read_prices(sys.argv[1], preferred="AT_price_day_ahead").series
+    series = read_prices(sys.argv[1], preferred=OPSD_COLUMN).series
     hours = series[pd.Timestamp(PAPER_TEST[0], tz="Europe/Vienna") :].to_numpy()
     prices = np.stack([hours[week * HOURS :][: HOURS + 10] for week in range(WEEKS)])
-    metrics = pd.read_csv(PUBLISHED / "tables" / "metrics.csv").query("seed == 0")
+    metrics = read_table(PUBLISHED / "tables" / "metrics.csv").query("seed == 0")
 
     rows = {}
     for variant, saved in metrics.groupby("variant", sort=False):
