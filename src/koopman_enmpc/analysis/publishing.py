@@ -16,7 +16,7 @@ from koopman_enmpc.run_folder import RunFolder
 
 logger = logging.getLogger(__name__)
 
-SIDE_STUDIES = ("ablation", "noise", "ppo_budget")
+SIDE_STUDIES = ("ablation", "noise", "ppo_budget", "authors_code")
 MAX_BYTES = 15_000_000
 _FOLDERS = ("figures", "tables", "controllers")
 
