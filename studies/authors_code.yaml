@@ -1,4 +1,4 @@
-# Whether two settings of the authors' code, which their text lacks, explain the paper's higher costs.
+# Whether two settings that only the authors' code has explain the paper's higher Koopman costs.
 
 results: results/authors_code
 variants: [ten_step_loss, terminal_target, both, both_tuned]
