@@ -22,12 +22,12 @@ KEYS = ["variant", "seed", "env_steps"]
 REWARDS = {"007": {20: 170, 40: 160, 60: 169, 80: 171}, "NA": {20: 100, 40: 150}}
 
 
-def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9):
-    """Seed s earns s more than REWARDS. Its second week aborts if s is 1."""
+def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REWARDS):
+    """Seed s earns s more than `rewards`. Its second week aborts if s is 1."""
     recipe = {"controller": "koopman", "ensemble": "none", "tuning": "none"}
     settings = {
         "results": str(results),
-        "variants": list(REWARDS),
+        "variants": list(rewards),
         "recipes": dict.fromkeys(REWARDS, recipe),
         "seeds": list(seeds),
         "prices": {"file": str(results / "mine.csv"), "url": "https://me:secret@example.org/p.csv"},
@@ -37,7 +37,7 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9):
     for (variant, seed), folder in run_folders(study).items():
         rows = [
             (variant, seed, n, week, reward + seed, 2 * week, cost, 168 - seed * week, 1.0)
-            for (n, reward), week in product(REWARDS[variant].items(), (0, 1))
+            for (n, reward), week in product(rewards[variant].items(), (0, 1))
         ]
         columns = ["week", "reward", "violations", "relative_cost", "steps", "final_storage"]
         write_table(folder.path / "metrics.csv", pd.DataFrame(rows, columns=KEYS + columns))
@@ -46,11 +46,11 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9):
                 folder.path / name, pd.DataFrame(columns=[*KEYS, "variable", "side", value])
             )
         write_json(folder.path / "test_counters.json", {"test_failed_solves": seed})
-        record = {"variant": variant, "seed": seed, "env_steps": list(REWARDS[variant])}
+        record = {"variant": variant, "seed": seed, "env_steps": list(rewards[variant])}
         record |= {"cpu_seconds": 5 + seed, "peak_mb": 100, "phases": {"tune": 4}}
         record |= {"counters": {"diverged_members": 3}, "versions": {"torch": f"2.{seed}"}}
         write_json(folder.record, record | {"commit": None, "fingerprint": "", "prices_sha256": ""})
-        for n in REWARDS[variant]:
+        for n in rewards[variant]:
             write_text(folder.controller(n), f"{variant} {seed} {n}")
     yardsticks = {"yardstick": ["nmpc_terminal", "week_optimum"], "relative_cost": [0.8, 0.6]}
     write_table(tables / "yardsticks.csv", pd.DataFrame(yardsticks))
@@ -181,3 +181,25 @@ def test_seeds_published_apart_make_the_record_of_one_study(
     assert all(found[key] == whole[key] for key in ("runs", "versions", "warnings"))
     assert (published / "controllers" / "007.npz").read_text() == f"007 {seeds[0]} 80"
     assert (published / trajectories).read_text() == f"seed {seeds[0]}"
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "seed", "warns"),
+    [
+        (["koopman_greybox"], ["koopman_pinn"], 0, True),
+        (["koopman_pinn"], ["koopman_nn"], 0, True),
+        (["koopman_nn", "koopman_pinn"], ["mlp_nn", "koopman_pinn"], 0, False),
+        (["koopman_pinn"], ["koopman_si"], 0, False),
+        (["koopman_pinn"], ["koopman_nn"], 1, False),
+    ],
+)
+def test_prediction_errors_on_different_trajectories_are_announced(
+    tmp_path, first, second, seed, warns, monkeypatch, caplog
+):
+    monkeypatch.setattr(publishing, "draw_curve_figures", lambda *_: None)
+    identities = dict.fromkeys(first, ("", 20))
+    for name, variants, seeds in (("first", first, [0]), ("second", second, [seed])):
+        rewards = {variant: {20: 169} for variant in variants}
+        files = list(finished_study(tmp_path / name, seeds, rewards=rewards).iterdir())
+        publishing.publish(tmp_path / name, files, tmp_path / "published", identities)
+    assert ("ensembles of seeds 0 were checked on different" in caplog.text) == warns

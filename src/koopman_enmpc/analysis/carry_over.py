@@ -10,6 +10,7 @@ import pandas as pd
 
 from koopman_enmpc.analysis.conclusions import write_conclusions
 from koopman_enmpc.analysis.csv_files import read_table, write_table
+from koopman_enmpc.analysis.predictions import reference_variant
 from koopman_enmpc.analysis.provenance import record_warnings
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.files import read_json, write_json
@@ -65,6 +66,14 @@ def add_runs(runs: list[dict[str, Any]], published: Path, tables: Path) -> None:
     variants = [name for name in new["settings"]["recipes"] if name in present]
     rank = {name: number for number, name in enumerate(variants)}
 
+    if seeds := _seeds_with_two_references(runs, old, new):
+        logger.warning(
+            "The ensembles of seeds %s were checked on different controllers' trajectories, so "
+            "their rows of predictions.csv don't compare. Publish all variants of those seeds "
+            "together.",
+            ", ".join(map(str, seeds)),
+        )
+
     for name in _PER_RUN:
         earlier = read_table(published / f"{name}.csv")
         wanted = pd.MultiIndex.from_frame(earlier[["variant", "seed"]]).isin(list(map(_key, runs)))
@@ -82,6 +91,22 @@ def add_runs(runs: list[dict[str, Any]], published: Path, tables: Path) -> None:
         new["versions"][package] = ", ".join(sorted(set(both)))
     write_json(tables / "provenance.json", new)
     write_conclusions(tables)
+
+
+def _seeds_with_two_references(
+    kept: list[dict[str, Any]], old: dict[str, Any], new: dict[str, Any]
+) -> list[int]:
+    """Seeds whose `kept` and `new` ensembles predicted the trajectories of different variants."""
+
+    def seeds_with_ensembles(runs: list[dict[str, Any]]) -> set[int]:
+        recipes = new["settings"]["recipes"]
+        return {run["seed"] for run in runs if recipes[run["variant"]]["ensemble"] != "none"}
+
+    def reference(record: dict[str, Any], seed: int) -> str:
+        return reference_variant([run["variant"] for run in record["runs"] if run["seed"] == seed])
+
+    shared = seeds_with_ensembles(kept) & seeds_with_ensembles(new["runs"])
+    return sorted(seed for seed in shared if reference(old, seed) != reference(new, seed))
 
 
 def _key(run: Mapping[str, Any]) -> tuple[str, int]:
