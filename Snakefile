@@ -34,7 +34,7 @@ onstart:
 
 onsuccess:
     if any(job.name == "all" for job in workflow.dag.jobs):
-        from koopman_enmpc.analysis.overview import overview
+        from koopman_enmpc.study.overview import overview
 
         print(f"\n{overview(Path(RESULTS, 'tables'))}\n", flush=True)
         print(f"The figures are in {RESULTS}/figures/, the tables in {RESULTS}/tables/.\n", flush=True)

@@ -128,6 +128,9 @@ greybox:
   substeps: 2  # Runge-Kutta steps an hour
   weight_prior: 0.3  # prior standard deviation of the network's weights
   lbfgs_epochs: 10
+  # Two things that a plant declares about its unknown terms, and that a PINN is never told:
+  known_signs: true  # false lets every term take either sign
+  known_arguments: true  # false lets every term depend on the inputs as well as on the states
 
 networks:  # the critic and the neural policy
   branches: [24, 8, 8, 24]  # states; storage; price and price range; forecast
@@ -153,6 +156,7 @@ stopping:  # PPO stops when too few members saw a new best reward within the win
   improving_share: 0.7
   episodes: 5  # per member
   max_iterations: 1000  # a safety limit; a run counts how often it is reached
+  redraw: false  # true draws new prices and storage levels at every check, as the authors' code does
 
 search:  # direct search of the bound offsets on the ensemble
   episodes: 2  # per member

@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from koopman_enmpc.threads import pin_threads
+from koopman_enmpc.training.process import pin_threads
 
 FIXTURE = Path(__file__).parents[1] / "tests" / "fixtures" / "koopman_format1.npz"
 CALLS = 2000
@@ -19,7 +19,7 @@ def main() -> None:
     import numpy as np
 
     from koopman_enmpc import load_controller
-    from koopman_enmpc.prices.synthetic import synthetic_prices
+    from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 
     controller = load_controller(sys.argv[1] if sys.argv[1:] else FIXTURE)
     plant, prices, rng = controller.plant, synthetic_prices().to_numpy(), np.random.default_rng(0)

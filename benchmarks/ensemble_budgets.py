@@ -12,14 +12,14 @@ from pathlib import Path
 import reactor  # isort: skip
 import numpy as np
 
-from koopman_enmpc.array_files import open_arrays
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.files import read_json
+from koopman_enmpc.models.array_files import open_arrays
 from koopman_enmpc.models.ensembles import load_ensemble
 from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.training.run_folder import RunFolder
 
 EXACT = Path(__file__).parents[1] / "studies" / "exact.yaml"
 EXACT_MEMBERS = 3

@@ -15,7 +15,7 @@ from pathlib import Path
 HOURS, COLUMNS = 50_400, 300
 READ = """
 import sys
-from koopman_enmpc.prices.reader import read_prices
+from koopman_enmpc.readers.prices.reader import read_prices
 series = read_prices(sys.argv[1], "AT_price").series
 print(len(series), series.sum())
 """

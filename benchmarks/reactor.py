@@ -6,28 +6,27 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from koopman_enmpc.threads import pin_threads
+from koopman_enmpc.training.process import keep_freed_memory, pin_threads
 
 pin_threads()
+keep_freed_memory()  # As in training, and for all contestants alike.
 
 import numpy as np
 
 from koopman_enmpc.config.learning import KoopmanSettings, OcpSettings, TaskSettings
 from koopman_enmpc.control.controllers import KoopmanController
 from koopman_enmpc.control.ocp import Ocp
-from koopman_enmpc.envs.episodes import Policy, Starts, Trajectories, run_episodes
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.models.fit_koopman import fit_koopman
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.prices.synthetic import synthetic_prices
-from koopman_enmpc.prices.windows import PriceWindows
+from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.simulation.episodes import Policy, Starts, Trajectories, run_episodes
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.simulation.windows import PriceWindows
 
 OFFSETS = np.array([[0.1, -0.1], [0, 0], [0.05, 0]])
-# As in training: freeing a large block makes glibc keep smaller ones, for all contestants alike.
-np.empty(30 * 2**20, np.uint8)
 
 
 def cpu_seconds(work: Callable[[], object], repeats: int = 1) -> float:

@@ -12,8 +12,8 @@ import pandas as pd
 from two_reactors import plant
 
 from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.prices.series import to_csv
-from koopman_enmpc.prices.synthetic import synthetic_prices
+from koopman_enmpc.readers.prices.series import to_csv
+from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 
 LOG, PRICES = Path("log.csv"), Path("prices.csv")
 if LOG.exists() or PRICES.exists():

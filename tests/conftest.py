@@ -1,6 +1,6 @@
 import pytest
 
-from koopman_enmpc.threads import pin_threads
+from koopman_enmpc.training.process import pin_threads
 
 # Before any test imports numpy: the suite runs one process per core.
 pin_threads()

@@ -30,7 +30,7 @@ def __getattr__(name: str) -> Any:
 
 
 def _register_environment(gymnasium: ModuleType) -> None:
-    gymnasium.register("CSTRDemandResponse-v0", "koopman_enmpc.envs.plant_env:make_cstr_env")
+    gymnasium.register("CSTRDemandResponse-v0", "koopman_enmpc.simulation.plant_env:make_cstr_env")
 
 
 # Runs when gymnasium is imported, or now if it was: a deployed controller doesn't need it.

@@ -8,17 +8,17 @@ import pandas as pd
 import pytest
 
 from koopman_enmpc import InputError, load_controller
-from koopman_enmpc.analysis.evaluation import run_test_weeks
 from koopman_enmpc.config.study import Study
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.operation.estimates import NO_CHANGE, Outlook, doubts
 from koopman_enmpc.operation.excitation import weaknesses
 from koopman_enmpc.operation.fitting import fit_controller, task_for
 from koopman_enmpc.operation.logged import read_transitions
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.prices.series import to_csv
-from koopman_enmpc.prices.synthetic import synthetic_prices
+from koopman_enmpc.readers.prices.series import to_csv
+from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.simulation.weeks import run_test_weeks
 from koopman_enmpc.training.learner import Learner
 
 SETTINGS = Study().for_variant("koopman_greybox")

@@ -8,12 +8,13 @@ import numpy as np
 import pytest
 
 from koopman_enmpc import InputError
+from koopman_enmpc.config.plant_fit import try_fitting
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.checks import checked_declaration
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.plants.trials import try_fitting, try_physics
+from koopman_enmpc.plants.trials import try_physics
 
 TANK = """\
 import math, numpy

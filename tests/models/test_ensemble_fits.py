@@ -125,8 +125,3 @@ def test_a_third_of_the_members_is_reset(plant_hours):
     changed = (after.weights != before.weights).any(axis=1)
     assert changed.tolist() == trainer.fresh[0]
     assert changed.mean() == pytest.approx(1 / 3, abs=0.05)
-
-
-def test_an_ensemble_with_physics_says_when_the_plant_has_none():
-    with pytest.raises(InputError, match="koopman_nn"):
-        trainer_of("koopman_pinn", plant=replace(KNOWN, balances=None))

@@ -6,17 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from koopman_enmpc import fingerprint
 from koopman_enmpc.config.learning import CollectionSettings, TaskSettings
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.config.section import merged
-from koopman_enmpc.envs.plant_env import PlantEnv
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.files import read_json
 from koopman_enmpc.plants import cstr
-from koopman_enmpc.run_folder import RunFolder
-from koopman_enmpc.training import run
+from koopman_enmpc.simulation.plant_env import PlantEnv
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.training import fingerprint, run
 from koopman_enmpc.training.collect import collect
+from koopman_enmpc.training.run_folder import RunFolder
 
 SMOKE = Path(__file__).parents[2] / "studies" / "smoke.yaml"
 
@@ -149,7 +148,7 @@ CHANGES = {
         | {"learning_rate": 0.1, "gamma": 0.5, "gae_lambda": 0.5, "clip_range": 1e-4}
         | {"value_weight": 1e-6, "max_grad_norm": 1e-6, "action_std": 0.2},
         "stopping": {"check_every": 5, "window": 9, "improving_share": 0, "episodes": 9}
-        | {"max_iterations": 1},
+        | {"max_iterations": 1, "redraw": True},
     },
     "koopman_pinn": {
         "pinn": {"collocation_points": 16, "initial_points": 4, "learning_rate": 0.01}
@@ -158,7 +157,8 @@ CHANGES = {
     },
     "own": {
         "koopman": {"surrogate_rounds": 2, "surrogate_episodes": 6},
-        "greybox": {"hidden": [2], "substeps": 1, "weight_prior": 0.01, "lbfgs_epochs": 2},
+        "greybox": {"hidden": [2], "substeps": 1, "weight_prior": 0.01, "lbfgs_epochs": 2}
+        | {"known_signs": False, "known_arguments": False},
         "search": {"episodes": 9, "step_sizes": [0.07], "margin": 0.1},
     },
 }

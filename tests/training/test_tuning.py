@@ -8,12 +8,12 @@ from koopman_enmpc.config.learning import NetworkSettings, StoppingSettings
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.control.branched import BranchedShape, features
 from koopman_enmpc.control.controllers import KoopmanController, NeuralController
-from koopman_enmpc.envs.surrogate import MemberEpisodes, Surrogate
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.mlp import forward
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_hour
+from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
+from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.ledger import Ledger
 from koopman_enmpc.training.ppo import make_actor_and_critic, make_ppo, tune_by_ppo
 from koopman_enmpc.training.search import tune_by_search

@@ -12,8 +12,8 @@ import pytest
 import yaml
 
 from koopman_enmpc.config.section import merged
-from koopman_enmpc.prices.series import to_csv
-from koopman_enmpc.prices.synthetic import synthetic_prices
+from koopman_enmpc.readers.prices.series import to_csv
+from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 
 ROOT = Path(__file__).parents[2]
 # The package is copied too, so that a test can edit it.

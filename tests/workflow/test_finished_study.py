@@ -34,7 +34,7 @@ def test_a_second_run_does_nothing(finished):
 
 
 def test_editing_a_figure_redraws_it_alone(finished):
-    finished.edit_code("analysis/figures/offsets.py")
+    finished.edit_code("figures/offsets.py")
     assert finished.plan() == ({"draw_curves", "write_report", "all"}, set())
 
 

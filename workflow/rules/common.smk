@@ -1,6 +1,6 @@
 """The checked study, and the names that all rules share.
 
-A script wraps its work in `with koopman_enmpc.jobs.job(snakemake):`, which writes the rule's log.
+A script wraps its work in `with koopman_enmpc.study.jobs.job(snakemake):`, which writes the rule's log.
 """
 
 import shlex
@@ -8,14 +8,14 @@ import sys
 from contextlib import contextmanager
 from pathlib import Path
 
-from koopman_enmpc.threads import pin_threads
+from koopman_enmpc.training.process import pin_threads
 
 pin_threads()  # Every job inherits this.
 
 from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.fingerprint import code_fingerprint
-from koopman_enmpc.jobs import claim_results
+from koopman_enmpc.training.fingerprint import code_fingerprint
+from koopman_enmpc.study.jobs import claim_results
 
 # Snakemake puts this path into each job's shell command as it is, so a space would break them all.
 sys.executable = shlex.quote(sys.executable)

@@ -3,7 +3,7 @@
 from koopman_enmpc.files import sha256_of
 from koopman_enmpc.plants.loading import plant_file
 
-TEST_CODE = ("analysis/csv_files.py", "analysis/evaluation.py", "prices/prepared.py")
+TEST_CODE = ("study/csv_files.py", "study/evaluation.py", "simulation/weeks.py", "training/prepared.py")
 
 
 rule evaluate:
@@ -41,7 +41,7 @@ rule check_ensembles:
         study=study.model_dump(
             mode="json", include={"results", "variants", "seeds", "plant", "task", "recipes"}
         ),
-        code=code(*TEST_CODE, "analysis/predictions.py"),
+        code=code(*TEST_CODE, "study/predictions.py"),
     script:
         "../scripts/check_ensembles.py"
 
@@ -65,10 +65,10 @@ rule measure_yardsticks:
         terminal_storage=study.report.terminal_storage,
         code=code(
             *TEST_CODE,
-            "analysis/oracle.py",
-            "analysis/yardsticks.py",
-            "envs/episodes.py",
-            "envs/task.py",
+            "simulation/oracle.py",
+            "simulation/yardsticks.py",
+            "simulation/episodes.py",
+            "simulation/task.py",
             "plants/base.py",
             "plants/physics.py",
         ),

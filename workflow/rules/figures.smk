@@ -1,6 +1,6 @@
 """Figures, in one job per source of data, and the HTML report."""
 
-from koopman_enmpc.analysis.figures import FROM_RUNS, FROM_SETTINGS, FROM_TABLES
+from koopman_enmpc.figures import FROM_RUNS, FROM_SETTINGS, FROM_TABLES
 from koopman_enmpc.files import sha256_of
 from koopman_enmpc.plants.loading import plant_file
 
@@ -23,7 +23,7 @@ def reported_figures(names):
 
 
 def figure_code(*modules):
-    return code(*(f"analysis/figures/{module}.py" for module in ("page", *modules)))
+    return code(*(f"figures/{module}.py" for module in ("page", *modules)))
 
 
 def first_runs(filename):
@@ -93,7 +93,7 @@ rule draw_runs:
             "recipes": {name: study.recipes[name].model_dump(mode="json") for name in study.variants},
         },
         code=figure_code("runs", "variants", "strips", "trajectories", "rollouts"),
-        replay=code("analysis/evaluation.py", "analysis/predictions.py"),
+        replay=code("study/evaluation.py", "study/predictions.py"),
     script:
         "../scripts/draw_runs.py"
 
@@ -120,7 +120,7 @@ rule write_report:
         runtime=5,
     params:
         study=study.model_dump(mode="json"),
-        code=code("analysis/report/*.py", "analysis/report/*.html"),
+        code=code("figures/front_page.*"),
     script:
         "../scripts/write_report.py"
 

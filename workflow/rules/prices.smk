@@ -1,7 +1,7 @@
 """Prices: the user's file, the download or the built-in series, split for training and testing."""
 
 from koopman_enmpc.files import sha256_of
-from koopman_enmpc.prices.source import find_price_file
+from koopman_enmpc.study.prices.source import find_price_file
 
 with plain_errors():
     price_file = find_price_file(study.prices)
@@ -24,11 +24,9 @@ rule prepare_prices:
         # By content, not as an input: a file just copied here can look older than the outputs.
         file={price_file.name: sha256_of(price_file)} if price_file else None,
         code=code(
-            "tables/*.py",
-            *expand(
-                "prices/{module}.py",
-                module=["choose", "prepare", "reader", "series", "split", "synthetic", "units"],
-            ),
+            "readers/tables/*.py",
+            "readers/prices/*.py",
+            "study/prices/*.py",
         ),
     script:
         "../scripts/prepare_prices.py"

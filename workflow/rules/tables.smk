@@ -24,7 +24,7 @@ rule gather_runs:
         runtime=10,
     params:
         study=study.model_dump(mode="json"),  # The provenance records all of it.
-        code=code("analysis/csv_files.py", "analysis/gathering.py", "analysis/provenance.py"),
+        code=code("study/csv_files.py", "study/gathering.py", "study/provenance.py"),
     script:
         "../scripts/gather_runs.py"
 
@@ -44,7 +44,7 @@ rule draw_conclusions:
     params:
         code=code(
             *expand(
-                "analysis/{module}.py",
+                "study/{module}.py",
                 module=["claims", "conclusions", "csv_files", "summary", "verdicts"],
             )
         ),

@@ -1,9 +1,9 @@
 """Training: one job per variant and seed."""
 
 from koopman_enmpc.files import sha256_of
-from koopman_enmpc.fingerprint import TRAINING_CODE
+from koopman_enmpc.training.fingerprint import TRAINING_CODE
 from koopman_enmpc.plants.loading import load_plant, plant_file
-from koopman_enmpc.plants.trials import try_fitting
+from koopman_enmpc.config.plant_fit import try_fitting
 
 
 def try_plant():

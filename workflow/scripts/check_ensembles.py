@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from koopman_enmpc.analysis.csv_files import write_table
-from koopman_enmpc.analysis.predictions import prediction_table
 from koopman_enmpc.config.study import Study
-from koopman_enmpc.jobs import job
+from koopman_enmpc.study.csv_files import write_table
+from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study.predictions import prediction_table
 
 with job(snakemake):
     study = Study.model_validate(snakemake.params.study)

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from koopman_enmpc.analysis.evaluation import evaluate_run
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.jobs import job
-from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.study.evaluation import evaluate_run
+from koopman_enmpc.study.jobs import job
+from koopman_enmpc.training.run_folder import RunFolder
 
 with job(snakemake):
     evaluate_run(

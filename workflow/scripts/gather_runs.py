@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from koopman_enmpc.analysis.gathering import gather_runs
-from koopman_enmpc.analysis.provenance import provenance
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.files import write_json
-from koopman_enmpc.jobs import job
+from koopman_enmpc.study.gathering import gather_runs
+from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study.provenance import provenance
 
 with job(snakemake):
     study, path = Study.model_validate(snakemake.params.study), Path(snakemake.output.provenance)

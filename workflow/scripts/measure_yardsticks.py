@@ -1,16 +1,16 @@
 from pathlib import Path
 
-from koopman_enmpc.analysis.csv_files import write_table
 from koopman_enmpc.config.learning import TaskSettings
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.files import write_json
-from koopman_enmpc.jobs import job
 from koopman_enmpc.plants.loading import load_plant
-from koopman_enmpc.prices.prepared import load_test_weeks
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.study.csv_files import write_table
+from koopman_enmpc.study.jobs import job
+from koopman_enmpc.training.prepared import load_test_weeks
 
 with job(snakemake):
     # Imported within the job, so that a missing CasADi is reported plainly.
-    from koopman_enmpc.analysis.yardsticks import measure_yardsticks
+    from koopman_enmpc.simulation.yardsticks import measure_yardsticks
 
     params = snakemake.params
     task = Task(load_plant(params.plant), TaskSettings.model_validate(params.task))

@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from koopman_enmpc.analysis.carry_over import run_identities
-from koopman_enmpc.analysis.publishing import publish
 from koopman_enmpc.config.study import Study
-from koopman_enmpc.jobs import job
+from koopman_enmpc.study.carry_over import run_identities
+from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study.publishing import publish
 
 with job(snakemake):
     publish(

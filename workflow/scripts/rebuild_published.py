@@ -1,9 +1,9 @@
 from pathlib import Path
 
-from koopman_enmpc.analysis.conclusions import write_conclusions
-from koopman_enmpc.analysis.figures.curves import draw_curve_figures
-from koopman_enmpc.analysis.overview import overview
-from koopman_enmpc.jobs import job
+from koopman_enmpc.figures.curves import draw_curve_figures
+from koopman_enmpc.study.conclusions import write_conclusions
+from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study.overview import overview
 
 with job(snakemake):
     published = Path(snakemake.params.published)

@@ -1,5 +1,5 @@
 from koopman_enmpc.files import read_json
-from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.training.run_folder import RunFolder
 
 width = max(map(len, snakemake.params.variants))
 for seed in snakemake.params.seeds:

@@ -2,9 +2,9 @@ import sys
 from pathlib import Path
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.jobs import job
-from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.study.jobs import job
 from koopman_enmpc.training.run import train_run
+from koopman_enmpc.training.run_folder import RunFolder
 
 variant, seed = snakemake.wildcards.variant, int(snakemake.wildcards.seed)
 shown = {0}

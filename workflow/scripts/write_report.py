@@ -3,9 +3,9 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from koopman_enmpc.analysis.report.front_page import write_front_page
+from koopman_enmpc.figures.front_page import write_front_page
 from koopman_enmpc.files import atomic_path, write_json
-from koopman_enmpc.jobs import job
+from koopman_enmpc.study.jobs import job
 
 inputs, outputs = snakemake.input, snakemake.output
 

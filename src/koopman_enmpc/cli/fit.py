@@ -13,9 +13,9 @@ from koopman_enmpc.cli.prices import ColumnOption, DateOrderOption, MaxGapOption
 if TYPE_CHECKING:
     from koopman_enmpc.config.study import Study
     from koopman_enmpc.control.controllers import Controller
-    from koopman_enmpc.envs.task import Task
     from koopman_enmpc.operation.estimates import Errors, Outlook
     from koopman_enmpc.plants.base import Plant
+    from koopman_enmpc.simulation.task import Task
 
 
 def fit(
@@ -43,12 +43,11 @@ def fit(
     max_gap_hours: MaxGapOption = 3,
 ) -> None:
     """Learn a controller from logged operation alone, with no simulator."""
-    from koopman_enmpc.config.plant_fit import check_fit
+    from koopman_enmpc.config.plant_fit import check_fit, try_fitting
     from koopman_enmpc.operation.excitation import weaknesses
     from koopman_enmpc.operation.logged import read_transitions
     from koopman_enmpc.plants.loading import load_plant, plant_file
-    from koopman_enmpc.plants.trials import try_fitting
-    from koopman_enmpc.prices.reader import read_prices
+    from koopman_enmpc.readers.prices.reader import read_prices
 
     study = _with_blackbox(read_study(configfile, plant_name))
     given = [*logs, prices, plant_file(study.plant), *params_files(configfile)]

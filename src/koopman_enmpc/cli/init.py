@@ -29,7 +29,7 @@ def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of the new study.")],
 ) -> None:
     """Write a study folder: the workflow, params, study files and an example plant."""
-    from koopman_enmpc.prices.source import RAW_DIR
+    from koopman_enmpc.study.prices.source import RAW_DIR
 
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory} is a file. Give a folder, new or existing.")

@@ -17,7 +17,7 @@ from koopman_enmpc.cli.plan import plan
 from koopman_enmpc.cli.prices import prices
 from koopman_enmpc.cli.runs import evaluate, train
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.threads import pin_threads
+from koopman_enmpc.training.process import pin_threads
 
 app = typer.Typer(
     add_completion=False,

@@ -43,7 +43,7 @@ def plan(
     from koopman_enmpc.control.stored import load_controller
     from koopman_enmpc.operation.forecast import first_hour, prices_from
     from koopman_enmpc.operation.schedule import make_schedule
-    from koopman_enmpc.prices.reader import read_prices
+    from koopman_enmpc.readers.prices.reader import read_prices
 
     controller, states = load_controller(file), _parse_state(state)
     if plot is not None:
@@ -60,7 +60,7 @@ def plan(
     for doubt in doubts:
         say(f"Warning: {doubt}")
     if plot is not None:
-        from koopman_enmpc.operation.plot import plot_schedule
+        from koopman_enmpc.figures.plan import plot_schedule
 
         plot_schedule(schedule, plot)
     if as_json:

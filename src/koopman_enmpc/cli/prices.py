@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from koopman_enmpc.tables.options import DateOrder
+from koopman_enmpc.readers.tables.options import DateOrder
 
 ColumnOption = Annotated[
     str | None,
@@ -40,12 +40,12 @@ def prices(
     ] = None,
 ) -> None:
     """Print a price file as hourly utc_timestamp,price, with a summary on standard error."""
-    from koopman_enmpc.prices.reader import read_prices
-    from koopman_enmpc.prices.series import summary, to_csv
+    from koopman_enmpc.readers.prices.reader import read_prices
+    from koopman_enmpc.readers.prices.series import summary, to_csv
 
     result = read_prices(file, column, timezone, date_order, max_gap_hours)
     if plot is not None:
-        from koopman_enmpc.prices.plot import plot_prices
+        from koopman_enmpc.figures.prices import plot_prices
 
         plot_prices(result, plot)
     typer.echo(to_csv(result.series), nl=False)

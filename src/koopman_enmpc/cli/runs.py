@@ -10,7 +10,7 @@ from tqdm import tqdm
 from koopman_enmpc.cli.output import check_writable, say, table
 from koopman_enmpc.cli.params import ConfigfileOption, read_study
 from koopman_enmpc.files import write_text
-from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.training.run_folder import RunFolder
 
 if TYPE_CHECKING:
     from koopman_enmpc.config.study import Study
@@ -27,9 +27,8 @@ def train(
     variant: VariantOption = None, seed: SeedOption = None, configfile: ConfigfileOption = None
 ) -> None:
     """Train one variant and seed on the plant's simulator. An interrupted run resumes."""
-    from koopman_enmpc.config.plant_fit import check_fit
+    from koopman_enmpc.config.plant_fit import check_fit, try_fitting
     from koopman_enmpc.plants.loading import load_plant
-    from koopman_enmpc.plants.trials import try_fitting
 
     study, variant, seed, folder = _choose_run(variant, seed, configfile)
     settings, plant = study.for_variant(variant), load_plant(study.plant)
@@ -57,7 +56,7 @@ def evaluate(
     variant: VariantOption = None, seed: SeedOption = None, configfile: ConfigfileOption = None
 ) -> None:
     """Test every controller of a trained run on the test weeks, and print their means."""
-    from koopman_enmpc.analysis.evaluation import METRICS_FILE, evaluate_run, saved_steps
+    from koopman_enmpc.study.evaluation import METRICS_FILE, evaluate_run, saved_steps
 
     study, variant, seed, folder = _choose_run(variant, seed, configfile)
     settings = study.for_variant(variant)
@@ -89,7 +88,7 @@ def _results(study: "Study") -> Path:
 
 def _prepared_prices(study: "Study") -> Path:
     """Bring the study's prices up to date. Unchanged files keep the times that Snakemake reads."""
-    from koopman_enmpc.prices.prepare import prepare_prices
+    from koopman_enmpc.study.prices.prepare import prepare_prices
 
     directory = _results(study) / "prices"
     with tempfile.TemporaryDirectory() as scratch:

@@ -6,18 +6,28 @@ from pydantic import Field, model_validator
 
 from koopman_enmpc.config.section import Section
 
-Count = Annotated[int, Field(ge=1)]
-CountOrZero = Annotated[int, Field(ge=0)]
+# Every size has a limit far above real use, so that a slip is refused and takes no memory.
+MAX_HORIZON, MAX_WIDTH, MAX_DEPTH, MAX_MEMBERS, MAX_SUBSTEPS = 500, 1024, 16, 200, 10_000
+MAX_EPISODE, MAX_PLANT_STEPS = 200_000, 1_000_000
+
+Count = Annotated[int, Field(ge=1, le=1_000_000)]
+CountOrZero = Annotated[int, Field(ge=0, le=1_000_000)]
+Horizon = Annotated[int, Field(ge=1, le=MAX_HORIZON)]
+Width = Annotated[int, Field(ge=1, le=MAX_WIDTH)]
+Episodes = Annotated[int, Field(ge=1, le=10_000)]
+EpisodeSteps = Annotated[int, Field(ge=1, le=MAX_EPISODE)]
+PlantSteps = Annotated[int, Field(ge=2, le=MAX_PLANT_STEPS)]
+Points = Annotated[int, Field(ge=1, le=100_000)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Share = Annotated[float, Field(ge=0, le=1)]
-Layers = Annotated[tuple[Count, ...], Field(min_length=1)]
+Layers = Annotated[tuple[Width, ...], Field(min_length=1, max_length=MAX_DEPTH)]
 
 
 class TaskSettings(Section):
-    horizon: Count = 9
-    episode_steps: Count = 167
-    test_steps: Count = 168
+    horizon: Horizon = 9
+    episode_steps: EpisodeSteps = 167
+    test_steps: EpisodeSteps = 168
     initial_storage: tuple[NonNegative, NonNegative] = (1.0, 2.0)
     test_storage: NonNegative = 1.5
     cost_weight: Positive | None = None
@@ -34,8 +44,8 @@ class TaskSettings(Section):
 
 
 class Stage(Section):
-    steps: Annotated[int, Field(ge=2)]
-    until: Annotated[int, Field(ge=2)]
+    steps: PlantSteps
+    until: PlantSteps
 
 
 class CollectionSettings(Section):
@@ -44,7 +54,7 @@ class CollectionSettings(Section):
         Stage(steps=50, until=500),
         Stage(steps=250, until=2500),
     )
-    max_steps: Annotated[int, Field(ge=2)] = 2500
+    max_steps: PlantSteps = 2500
     max_action_noise: NonNegative = 0.1
     validation_share: Annotated[float, Field(gt=0, lt=1)] = 0.25
 
@@ -65,9 +75,9 @@ class CollectionSettings(Section):
 
 
 class KoopmanSettings(Section):
-    latent_size: Count = 8
+    latent_size: Width = 8
     encoder_hidden: Layers = (4, 6)
-    prediction_steps: Count = 1
+    prediction_steps: Horizon = 1
     step_discount: Annotated[float, Field(gt=0, le=1)] = 1.0
     bound_emphasis: NonNegative = 0.0
     optimizer: Literal["adam", "lbfgs"] = "adam"
@@ -76,7 +86,7 @@ class KoopmanSettings(Section):
     max_epochs: Count = 5000
     patience: Count = 25
     surrogate_rounds: CountOrZero = 0
-    surrogate_episodes: Count = 40
+    surrogate_episodes: Episodes = 40
 
 
 class OcpSettings(Section):
@@ -88,7 +98,7 @@ class OcpSettings(Section):
 
 
 class EnsembleSettings(Section):
-    members: Count = 10
+    members: Annotated[int, Field(ge=1, le=MAX_MEMBERS)] = 10
     hidden: Layers = (32, 32)
     reset_probability: Share = 1 / 3
 
@@ -101,8 +111,8 @@ class PinnBudget(Section):
 
 
 class PinnSettings(Section):
-    collocation_points: Count = 2000
-    initial_points: Count = 100
+    collocation_points: Points = 2000
+    initial_points: Points = 100
     learning_rate: Positive = 1e-3
     batch_size: Count = 64
     reweight_every: Count = 10
@@ -114,7 +124,7 @@ class PinnSettings(Section):
 
 
 class PlainSettings(Section):
-    learning_rate: Positive = 1e-4
+    learning_rate: Positive = 1e-3
     batch_size: Count = 64
     max_epochs: Count = 5000
     patience: Count = 100
@@ -124,21 +134,23 @@ class PlainSettings(Section):
 
 class GreyboxSettings(Section):
     hidden: Layers = (8,)
-    substeps: Count = 2
+    substeps: Annotated[int, Field(ge=1, le=MAX_SUBSTEPS)] = 2
     weight_prior: Positive = 0.3
     lbfgs_epochs: Count = 10
+    known_signs: bool = True
+    known_arguments: bool = True
 
 
 class NetworkSettings(Section):
-    branches: tuple[Count, Count, Count, Count] = (24, 8, 8, 24)
+    branches: tuple[Width, Width, Width, Width] = (24, 8, 8, 24)
     trunk: Layers = (64, 64)
 
 
 class PpoSettings(Section):
-    environments: Count = 256
-    steps: Annotated[int, Field(ge=2)] = 2048
-    rollout_steps: Count = 8
-    batch_size: Annotated[int, Field(ge=2)] = 256
+    environments: Points = 256
+    steps: PlantSteps = 2048
+    rollout_steps: EpisodeSteps = 8
+    batch_size: PlantSteps = 256
     epochs: Count = 1
     learning_rate: Positive = 1e-3
     gamma: Share = 0.95
@@ -160,11 +172,12 @@ class StoppingSettings(Section):
     check_every: Count = 5
     window: Count = 25
     improving_share: Share = 0.7
-    episodes: Count = 5
+    episodes: Episodes = 5
     max_iterations: Count = 1000
+    redraw: bool = False
 
 
 class SearchSettings(Section):
-    episodes: Count = 2
+    episodes: Episodes = 2
     step_sizes: Annotated[tuple[Positive, ...], Field(min_length=1)] = (0.04, 0.02, 0.01)
     margin: NonNegative = 0.01

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 
 from koopman_enmpc.config.problems import Problem, SettingsError
-from koopman_enmpc.config.study import Study
+from koopman_enmpc.config.study import RunSettings, Study
 from koopman_enmpc.config.yaml_file import Key
+from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.trials import try_gradients, try_integration
 
 
 def check_fit(study: Study, plant: Plant, variants: Sequence[str], simulated: bool = True) -> None:
@@ -24,6 +26,22 @@ def check_fit(study: Study, plant: Plant, variants: Sequence[str], simulated: bo
         problems += _variant_problems(study, plant, variant)
     if problems:
         raise SettingsError(list(dict.fromkeys(problems)))
+
+
+def try_fitting(plant: Plant, settings: RunSettings) -> None:
+    """Raise `InputError` if the variant's ensemble cannot be fitted with the plant's balances.
+
+    Imports torch only for a user's plant, and only if the ensemble uses its balances.
+    """
+    uses_balances = plant.balances and settings.parts.ensemble in ("pinn", "greybox")
+    if not uses_balances or settings.plant == "cstr":
+        return
+    try:
+        try_gradients(plant)
+        if settings.parts.ensemble == "greybox":
+            try_integration(plant, settings.greybox.substeps)
+    except InputError as error:
+        raise InputError(f"{settings.plant}: {error}") from error
 
 
 def _variant_problems(study: Study, plant: Plant, variant: str) -> Iterator[Problem]:

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from koopman_enmpc.config.section import Section
-from koopman_enmpc.tables.options import DateOrder, parse_zone
+from koopman_enmpc.readers.tables.options import DateOrder, parse_zone
 
 OPSD_URL = (
     "https://data.open-power-system-data.org/time_series/2020-10-06/"

@@ -8,9 +8,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from koopman_enmpc.config.section import nearest
 from koopman_enmpc.config.yaml_file import Key
-from koopman_enmpc.errors import InputError
+from koopman_enmpc.errors import InputError, nearest
 
 Schema = dict[str, Any]
 
@@ -133,8 +132,9 @@ def _describe(schema: Schema, root: Schema) -> str:
     if schema.get("format") == "date":
         return "a date such as 2023-01-31"
     if schema["type"] == "array":
-        count = schema.get("maxItems", "one or more")
+        least, most = schema.get("minItems", 1), schema.get("maxItems")
+        count = "one or more" if most is None else most if least == most else f"{least} to {most}"
         return f"a [list] of {count} entries, each {_allowed(_entry(schema), root)}"
-    limits = [f"{words} {schema[name]:g}" for name, words in _LIMITS.items() if name in schema]
+    limits = [f"{words} {schema[name]:,.10g}" for name, words in _LIMITS.items() if name in schema]
     kind = _KINDS[schema["type"]]
     return f"{kind} that is {' and '.join(limits)}" if limits else kind

@@ -1,7 +1,6 @@
 """The base of every block of settings."""
 
-import difflib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
@@ -34,10 +33,3 @@ def merged(base: Mapping[str, Any], overlay: Mapping[str, Any]) -> dict[str, Any
             value = merged(result[key], value or {})
         result[key] = value
     return result
-
-
-def nearest(word: object, choices: Iterable[str]) -> str:
-    """A sentence that points from a mistyped word to the valid ones."""
-    choices = list(choices)
-    close = difflib.get_close_matches(str(word).lower(), choices, n=1)
-    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."

@@ -10,9 +10,9 @@ from koopman_enmpc.config import learning
 from koopman_enmpc.config.prices import PriceSettings
 from koopman_enmpc.config.problems import Problem, SettingsError, problems_in
 from koopman_enmpc.config.report import ReportSettings
-from koopman_enmpc.config.section import Section, merged, nearest
+from koopman_enmpc.config.section import Section, merged
 from koopman_enmpc.config.yaml_file import Key
-from koopman_enmpc.errors import InputError
+from koopman_enmpc.errors import InputError, nearest
 
 PUBLISHED = Path("results/published")
 
@@ -46,7 +46,7 @@ class Parts(Section):
 class Recipe(Parts):
     """A variant: its parts, and the settings in which it differs from the study."""
 
-    max_steps: Annotated[int, Field(ge=2)] | None = None
+    max_steps: learning.PlantSteps | None = None
     settings: dict[str, dict[str, Any]] = Field(default_factory=dict)
 
 
@@ -82,8 +82,7 @@ class _Blocks(Section):
     ocp: learning.OcpSettings = learning.OcpSettings()
     ensemble: learning.EnsembleSettings = learning.EnsembleSettings()
     pinn: learning.PinnSettings = learning.PinnSettings()
-    # The block's own rate suits a fit without step limits, and these fits have them.
-    plain: learning.PlainSettings = learning.PlainSettings(learning_rate=1e-3)
+    plain: learning.PlainSettings = learning.PlainSettings()
     greybox: learning.GreyboxSettings = learning.GreyboxSettings()
     networks: learning.NetworkSettings = learning.NetworkSettings()
     ppo: learning.PpoSettings = learning.PpoSettings()
@@ -120,7 +119,9 @@ class RunSettings(_Blocks):
 class Study(_Blocks):
     results: Text = "results"
     variants: Annotated[tuple[VariantName, ...], Field(min_length=1)] = tuple(RECIPES)
-    seeds: Annotated[tuple[learning.CountOrZero, ...], Field(min_length=1)] = tuple(range(10))
+    seeds: Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(min_length=1)] = tuple(
+        range(10)
+    )
     plant: Text = "cstr"
     prices: PriceSettings = PriceSettings()
     report: ReportSettings = ReportSettings()

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from koopman_enmpc.control.branched import features
 from koopman_enmpc.control.condensed import CondensedSolver, Solution
 from koopman_enmpc.control.ocp import Ocp
-from koopman_enmpc.envs.task import join_observations, split_observations
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.mlp import Mlp, forward
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.simulation.task import join_observations, split_observations
 
 State = ArrayLike | Mapping[str, float]
 

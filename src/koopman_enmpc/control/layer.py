@@ -7,8 +7,8 @@ import torch
 
 from koopman_enmpc.control.condensed import CondensedSolver
 from koopman_enmpc.control.ocp import Ocp
-from koopman_enmpc.envs.task import split_observations
 from koopman_enmpc.models.mlp import Mlp, forward
+from koopman_enmpc.simulation.task import split_observations
 
 
 class _Solve(torch.autograd.Function):

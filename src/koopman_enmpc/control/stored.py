@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.array_files import open_arrays, write_arrays
 from koopman_enmpc.config.learning import OcpSettings
 from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
 from koopman_enmpc.control.ocp import Ocp
-from koopman_enmpc.envs.task import join_observations
+from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.mlp import Mlp
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.simulation.task import join_observations
 
 
 def save_controller(path: Path, controller: Controller) -> None:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from koopman_enmpc.array_files import open_arrays, write_arrays
+from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import known_rates, runge_kutta_hour
@@ -95,10 +95,12 @@ class GreyboxEnsemble(Ensemble):
 
     kind = "greybox"
     substeps: int
+    known_signs: bool = True
+    known_arguments: bool = True
 
     @staticmethod
-    def networks(plant: Plant, hidden: tuple[int, ...]) -> tuple[Mlp, Mlp]:
-        uses_inputs = any(term.depends_on_inputs for term in plant.unknowns)
+    def networks(plant: Plant, hidden: tuple[int, ...], known_arguments: bool) -> tuple[Mlp, Mlp]:
+        uses_inputs = not known_arguments or any(term.depends_on_inputs for term in plant.unknowns)
         features, terms = len(plant.states) + uses_inputs * len(plant.inputs), len(plant.unknowns)
         return Mlp([features, *hidden, terms]), Mlp([features, terms])
 
@@ -107,7 +109,7 @@ class GreyboxEnsemble(Ensemble):
 
     def integrate(self, weights: Any, states: Any, inputs: Any, xp: ModuleType) -> Any:
         """`predict` under other weights, in numpy or torch."""
-        network, linear = self.networks(self.plant, self.hidden)
+        network, linear = self.networks(self.plant, self.hidden, self.known_arguments)
         curved = network.layers(weights[:, : network.n_weights])
         straight = linear.layers(weights[:, network.n_weights :])
         uses_inputs = network.sizes[0] > states.shape[-1]
@@ -122,8 +124,9 @@ class GreyboxEnsemble(Ensemble):
     def _signed(self, raw: Any, xp: ModuleType) -> Any:
         columns = []
         for i, term in enumerate(self.plant.unknowns):
-            column = raw[..., i] if term.sign == "any" else xp.exp(raw[..., i])
-            columns.append(-column if term.sign == "negative" else column)
+            sign = term.sign if self.known_signs else "any"
+            column = raw[..., i] if sign == "any" else xp.exp(raw[..., i])
+            columns.append(-column if sign == "negative" else column)
         return xp.stack(columns, -1) if columns else raw
 
 

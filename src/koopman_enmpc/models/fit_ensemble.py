@@ -32,11 +32,6 @@ def make_trainer(plant: Plant, settings: RunSettings, rng: np.random.Generator) 
         from koopman_enmpc.models.fit_plain import PlainTrainer
 
         return PlainTrainer(plant, settings)
-    if plant.balances is None:
-        raise InputError(
-            f"A {kind} ensemble needs the plant's `balances`, and '{plant.name}' has none. "
-            "Add them, or choose a variant with `ensemble: plain`, such as koopman_nn."
-        )
     if kind == "pinn":
         from koopman_enmpc.models.fit_pinn import PinnTrainer
 

@@ -26,7 +26,9 @@ class GreyboxTrainer:
     def __init__(self, plant: Plant, settings: RunSettings) -> None:
         self._plant, self._settings = plant, settings.greybox
         self._members = settings.ensemble.members
-        network, linear = GreyboxEnsemble.networks(plant, self._settings.hidden)
+        network, linear = GreyboxEnsemble.networks(
+            plant, self._settings.hidden, self._settings.known_arguments
+        )
         self._prior = np.repeat(
             [self._settings.weight_prior, _LINEAR_PRIOR], [network.n_weights, linear.n_weights]
         )
@@ -34,7 +36,8 @@ class GreyboxTrainer:
 
     def untrained(self, rng: np.random.Generator) -> GreyboxEnsemble:
         weights = rng.normal(0, self._prior * self._in_network, (self._members, len(self._prior)))
-        return GreyboxEnsemble(self._plant, self._settings.hidden, weights, self._settings.substeps)
+        shape = self._settings.model_dump(include={"substeps", "known_signs", "known_arguments"})
+        return GreyboxEnsemble(self._plant, self._settings.hidden, weights, **shape)
 
     def fit(
         self, start: GreyboxEnsemble, fresh: np.ndarray, data: Transitions, rng: np.random.Generator

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_enmpc.control.controllers import Controller, KoopmanController
-from koopman_enmpc.envs.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.training.learner import Learned
 
 NO_CHANGE = "no change"

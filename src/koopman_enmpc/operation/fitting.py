@@ -9,12 +9,12 @@ import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.control.controllers import Controller
-from koopman_enmpc.envs.surrogate import Surrogate
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.estimates import Errors, Outlook, held_out_errors, outlook
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.simulation.surrogate import Surrogate
+from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.learner import Learned, Learner
 
 PHASES = ("testing a fit on held-out hours", "fitting", "tuning", "estimating the saving")

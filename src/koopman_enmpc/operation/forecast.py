@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.tables.options import parse_zone
+from koopman_enmpc.readers.tables.options import parse_zone
 
 
 def first_hour(at: str | None, timezone: str | None, file_zone: str) -> pd.Timestamp:

@@ -10,10 +10,10 @@ import pandas as pd
 
 from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.logs import read_log
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant, Scaling, Variable
-from koopman_enmpc.tables.options import DateOrder
+from koopman_enmpc.readers.logs import read_log
+from koopman_enmpc.readers.tables.options import DateOrder
 
 _FEWEST_HOURS = 6
 # The share of a column's rows that must be far from the bounds to rule out a mere upset.

@@ -6,8 +6,7 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-from koopman_enmpc.config.section import nearest
-from koopman_enmpc.errors import InputError
+from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant, UnknownTerm, Variable
 
 # Logs and tables have columns of these names beside the plant's own.

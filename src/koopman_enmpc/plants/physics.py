@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Columns, Plant, Scaling
 
 
@@ -39,11 +38,7 @@ def known_rates(plant: Plant, states: Any, inputs: Any, unknowns: Any, xp: Modul
 def simulate_hour(plant: Plant, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
     """The true scaled states (..., n) after one hour at the scaled inputs (..., m)."""
     dynamics = plant.dynamics
-    if dynamics is None:
-        raise InputError(
-            f"The plant '{plant.name}' has no simulator. Give it `dynamics`, or learn from "
-            "logged operation with `koopman-enmpc fit`."
-        )
+    assert dynamics is not None
     u = _physical(plant.input_scaling, inputs)
 
     def rates(scaled: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import known_rates, runge_kutta_hour, simulate_hour
@@ -56,22 +55,6 @@ def try_physics(plant: Plant) -> None:
             "an hour. Episodes start there, and savings are measured against it.",
             stacklevel=2,
         )
-
-
-def try_fitting(plant: Plant, settings: RunSettings) -> None:
-    """Raise `InputError` if the variant's ensemble cannot be fitted with the plant's balances.
-
-    Imports torch only for a user's plant, and only if the ensemble uses its balances.
-    """
-    uses_balances = plant.balances and settings.parts.ensemble in ("pinn", "greybox")
-    if not uses_balances or settings.plant == "cstr":
-        return
-    try:
-        _try_gradients(plant)
-        if settings.parts.ensemble == "greybox":
-            _try_integration(plant, settings.greybox.substeps)
-    except InputError as error:
-        raise InputError(f"{settings.plant}: {error}") from error
 
 
 def _points(plant: Plant) -> tuple[np.ndarray, np.ndarray]:
@@ -141,7 +124,7 @@ def _describe(plant: Plant, point: np.ndarray) -> str:
     return ", ".join(f"{name}={value:.4g}" for name, value in zip(names, point, strict=False))
 
 
-def _try_gradients(plant: Plant) -> None:
+def try_gradients(plant: Plant) -> None:
     import torch
 
     states, inputs = _points(plant)
@@ -157,7 +140,7 @@ def _try_gradients(plant: Plant) -> None:
         )
 
 
-def _try_integration(plant: Plant, substeps: int) -> None:
+def try_integration(plant: Plant, substeps: int) -> None:
     (states, inputs), unknowns = _points(plant), _typical_unknowns(plant)
 
     def rates(scaled: np.ndarray) -> np.ndarray:

@@ -9,16 +9,16 @@ import resource
 import sys
 from typing import Any
 
-from koopman_enmpc.array_files import open_arrays, write_arrays
 from koopman_enmpc.control.stored import load_controller, save_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import sha256_of
+from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.ensembles import load_ensemble, save_ensemble
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.run_folder import RunFolder
 from koopman_enmpc.training.learner import Learned
 from koopman_enmpc.training.ledger import Ledger
+from koopman_enmpc.training.run_folder import RunFolder
 
 logger = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from koopman_enmpc.config.learning import CollectionSettings
 from koopman_enmpc.control.controllers import Controller
-from koopman_enmpc.envs.plant_env import PlantEnv
-from koopman_enmpc.envs.task import split_observations
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.simulation.plant_env import PlantEnv
+from koopman_enmpc.simulation.task import split_observations
 
 
 def collect(

@@ -8,12 +8,12 @@ import numpy as np
 from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.control.controllers import KoopmanController
 from koopman_enmpc.control.ocp import Ocp
-from koopman_enmpc.envs.episodes import Policy
-from koopman_enmpc.envs.surrogate import MemberEpisodes, Surrogate
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.models.fit_koopman import fit_koopman
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.simulation.episodes import Policy
+from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
+from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.ledger import Ledger
 
 _ROLLOUT_HOURS = 24

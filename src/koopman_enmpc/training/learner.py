@@ -7,13 +7,14 @@ import numpy as np
 from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.control.branched import BranchedShape
 from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
-from koopman_enmpc.envs.surrogate import Surrogate
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.simulation.surrogate import Surrogate
+from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.identify import identify_koopman
 from koopman_enmpc.training.ledger import PHASES, Ledger
+from koopman_enmpc.training.process import keep_freed_memory
 from koopman_enmpc.training.search import tune_by_search
 
 
@@ -40,7 +41,7 @@ class Learner:
         self.task = replace(task, plant=task.plant.without_simulator())
         self.settings, self.ledger = settings, ledger or Ledger()
         self._prices, self._seed = prices, seed
-        _keep_freed_memory()
+        keep_freed_memory()
         self._trainer = None
         if settings.parts.ensemble != "none":
             self._trainer = make_trainer(self.task.plant, settings, np.random.default_rng(seed))
@@ -104,11 +105,3 @@ class Learner:
         assert previous is None or isinstance(previous, NeuralController)
         weights = previous.weights if previous else shape.random_weights(rng)
         return NeuralController(plant, horizon, shape.network, weights, data.state_range())
-
-
-def _keep_freed_memory() -> None:
-    """Free one large block, after which glibc keeps smaller ones instead of returning them.
-
-    Otherwise each temporary array costs fresh pages, which can treble the time of a fit.
-    """
-    np.empty(30 * 2**20, np.uint8)

@@ -1,6 +1,6 @@
 """The MBPO loop of the paper's Figure 3."""
 
-from koopman_enmpc.envs.plant_env import PlantEnv
+from koopman_enmpc.simulation.plant_env import PlantEnv
 from koopman_enmpc.training.checkpoints import Checkpoints
 from koopman_enmpc.training.collect import collect
 from koopman_enmpc.training.learner import Learner

@@ -1,5 +1,7 @@
 """Policy optimisation by PPO on the ensemble."""
 
+from functools import partial
+
 import numpy as np
 from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
@@ -7,9 +9,9 @@ from stable_baselines3.common.logger import Logger
 from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.control.branched import BranchedShape
 from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
-from koopman_enmpc.envs.rollout_env import RolloutEnv
-from koopman_enmpc.envs.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.simulation.rollout_env import RolloutEnv
+from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.training.actors import Actor, BranchedNetwork, KoopmanActor, NeuralActor
 from koopman_enmpc.training.ledger import Ledger
 from koopman_enmpc.training.policy import GaussianPolicy
@@ -29,7 +31,8 @@ def tune_by_ppo(
     stopping = settings.stopping
     actor, critic = make_actor_and_critic(controller, critic_weights, settings, rng)
     ppo = make_ppo(actor, critic, surrogate, data, settings, rng)
-    validation = MemberEpisodes(surrogate, stopping.episodes, settings.task.test_steps, rng)
+    draw = partial(MemberEpisodes, surrogate, stopping.episodes, settings.task.test_steps, rng)
+    validation = draw()
     rule = StoppingRule(len(surrogate.ensemble), stopping)
     for iteration in range(1, stopping.max_iterations + 1):
         ppo.learn(settings.ppo.steps, reset_num_timesteps=False)
@@ -40,6 +43,8 @@ def tune_by_ppo(
             ledger.count("failed_solves", candidate.failed_solves)
             if rule.should_stop(iteration, rewards):
                 break
+            if stopping.redraw:
+                validation = draw()
     else:
         ledger.count("ppo_limit_reached")
     assert isinstance(ppo.policy, GaussianPolicy)

@@ -8,18 +8,18 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.environment import package_versions, source_commit
-from koopman_enmpc.envs.plant_env import PlantEnv
-from koopman_enmpc.envs.task import Task
 from koopman_enmpc.files import sha256_of, write_json
-from koopman_enmpc.fingerprint import run_fingerprint
 from koopman_enmpc.plants.loading import load_plant
-from koopman_enmpc.prices.prepared import TRAINING_FILE, load_training_prices
-from koopman_enmpc.run_folder import RunFolder
+from koopman_enmpc.simulation.plant_env import PlantEnv
+from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.checkpoints import Checkpoints
+from koopman_enmpc.training.fingerprint import run_fingerprint
 from koopman_enmpc.training.learner import Learner
 from koopman_enmpc.training.ledger import Ledger
 from koopman_enmpc.training.loop import run_mbpo
+from koopman_enmpc.training.prepared import TRAINING_FILE, load_training_prices
+from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.training.stamp import package_versions, source_commit
 
 logger = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.control.controllers import KoopmanController
-from koopman_enmpc.envs.surrogate import MemberEpisodes, Surrogate
+from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.training.ledger import Ledger
 
 _INWARD = np.array([1.0, -1.0])

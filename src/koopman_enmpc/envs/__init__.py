@@ -1,1 +1,0 @@
-"""The demand-response task, over a plant or over an ensemble."""

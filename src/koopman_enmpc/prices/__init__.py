@@ -1,1 +1,0 @@
-"""Hourly electricity prices."""

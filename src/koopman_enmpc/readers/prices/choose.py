@@ -1,0 +1,186 @@
+"""Choose the price column, and the area where one column holds several."""
+
+import re
+
+import pandas as pd
+
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.readers.tables.cells import is_missing, is_number, is_time, words
+from koopman_enmpc.readers.tables.hours import HOUR_CELL, HOUR_NAME
+from koopman_enmpc.readers.tables.table import Table
+
+_PRICE = re.compile(
+    r"price|preis|prix|precio|prezz|preco|prijs|pris\b|hinta|kaina|цена|τιμη"
+    r"|\b(cena|ceny|hind|pret|fiyat|lmp|lbmp|rrp|mcp|pun|spot)\b"
+)
+_MONEY = re.compile(r"[€$£¢]|\b(eur|euro|usd|gbp|chf|[dns][eok]k|pln|czk|huf|ct|cents?|ore)\b")
+_PER_ENERGY = re.compile(r"(?<!co2)/ ?[km]wh", re.IGNORECASE)
+_NOT_PRICE = re.compile(
+    r"volum|menge|quantity|demand|generation|erzeugung|verbrauch|consumption|temperatur|percent"
+    r"|\b(load|last|[kmg]w|[kmg]wh|(geo|pt)?id|index|nr|no|row|position|unnamed|year|month"
+    r"|day(?! ahead))\b"
+)
+_AREA = re.compile(r"area|zone|region|country|land\b|gebiet|node|location|market|\b(bzn|iso3?)\b")
+_OPTION = "--column (column in the params)"
+_MAX_LISTED = 40
+_MAX_LOADED = 60
+
+
+class Chooser:
+    """Narrows the columns by name before they are loaded, and by content after."""
+
+    def __init__(self, table: Table, time_columns: list[int], wanted: str | None) -> None:
+        self._table = table
+        self._wanted = wanted
+        others = [c for c in table.columns if c not in time_columns and not self._is_time(c)]
+        self.labels = [column for column in others if self._is_label(column)][:_MAX_LOADED]
+        self._joining = ""
+        if wanted and self.labels:
+            self._joining = f" To name an area and a column, join them: '{wanted}, ...'."
+        self._numeric = [column for column in others if column not in self.labels]
+        names = {column: table.name(column) for column in self._numeric}
+        self._prices = self._likely_prices(self._numeric)
+
+        # An area and a column may both need naming: "DK1, EUR".
+        self._terms = [wanted] if wanted else []
+        if wanted and not _best(wanted, names)[0]:
+            self._terms = [term for term in wanted.split(",") if term.strip()]
+        self._by_name = {term: _best(term, names) for term in self._terms}
+        named = [column for _, columns in self._by_name.values() for column in columns]
+        # Where labels exist, the name may turn out to be an area's.
+        others = self._prices if self.labels or not wanted else []
+        self.candidates = list(dict.fromkeys(named + others))
+        if len(self.candidates) > _MAX_LOADED:
+            self.candidates = self._likely_prices(named) or named or self._prices
+        if len(self.candidates) > _MAX_LOADED:
+            raise self._several(self.candidates)
+
+    def choose(self, cells: pd.DataFrame, wall: pd.Series) -> tuple[int, pd.DataFrame, str]:
+        """Return the price column, the rows of one area, and a name for the choice."""
+        columns, areas = None, []
+        for term in self._terms:
+            rank, named = self._by_name[term]
+            in_rows = {c: _best(term, {v: v for v in cells[c].unique()}) for c in self.labels}
+            label = max(in_rows, key=lambda column: in_rows[column][0], default=None)
+            if label is not None and in_rows[label][0] > rank:
+                cells = cells[cells[label].isin(in_rows[label][1])]
+                areas.append(label)
+            elif named := [c for c in named if columns is None or c in columns]:
+                columns = self._likely_prices(named) or named
+            else:
+                raise self._no_match(cells, wall)
+        if (label := self._area_column(cells, wall)) is not None:
+            raise InputError(
+                f"{self._table.path} holds several series in '{self._table.name(label)}'. Pick one "
+                f"with {_OPTION}, by a part of its name: {_listed(list(cells[label].unique()))}."
+                + self._joining
+            )
+        column = self._only(columns or self._prices, cells)
+        name = ", ".join([self._table.name(column), *(cells[label].iloc[0] for label in areas)])
+        return column, cells, name
+
+    def _is_time(self, column: int) -> bool:
+        table, name = self._table, words(self._table.name(column))
+        if table.mostly(column, lambda cell: is_time(cell) or re.match(r"\d\d?:\d\d", cell)):
+            return True
+        is_hour = HOUR_NAME.search(name) and table.mostly(column, HOUR_CELL.fullmatch)
+        return bool(is_hour) and not self._likely_prices([column], strict=True)
+
+    def _is_label(self, column: int) -> bool:
+        table, name = self._table, words(self._table.name(column))
+        if not table.values(column) or not table.mostly(column, is_number):
+            return bool(table.values(column))
+        # Areas may have numbers for names.
+        few = len(set(table.values(column))) <= len(table.values(column)) / 3
+        whole = all(cell.isalnum() for cell in table.values(column))
+        return few and whole and bool(re.search(rf"({_AREA.pattern}|sequence)( id| code)?$", name))
+
+    def _likely_prices(self, columns: list[int], strict: bool = False) -> list[int]:
+        names = {column: words(self._table.name(column)) for column in columns}
+        priced = [
+            column
+            for column, name in names.items()
+            if _PRICE.search(name)
+            or _MONEY.search(name)
+            or _PER_ENERGY.search(self._table.name(column))
+        ]
+        if priced or strict:
+            return priced
+        plain = [column for column in columns if not _NOT_PRICE.search(names[column])]
+        # A first column without a name is an index.
+        return [column for column in plain if column or self._table.headers[0]] or plain
+
+    def _area_column(self, cells: pd.DataFrame, wall: pd.Series) -> int | None:
+        """The label that tells rows of one time apart, or that says it names areas."""
+        wall = wall[cells.index]
+        repeats = wall.duplicated().sum()
+        for label in self.labels:
+            values = cells[label][~cells[label].map(is_missing).astype(bool)]
+            if values.nunique() > 1:
+                left = pd.concat([wall, cells[label]], axis=1).duplicated().sum()
+                name = words(self._table.name(label))
+                is_area = _AREA.search(name) and not re.search("time|zeit", name)
+                if is_area or repeats - left > max(4, len(cells) / 100):
+                    return label
+        return None
+
+    def _only(self, columns: list[int], cells: pd.DataFrame) -> int:
+        table = self._table
+        filled = [column for column in columns if not all(map(is_missing, cells[column].unique()))]
+        if len(filled) > 1:
+            raise self._several(filled)
+        if filled:
+            return filled[0]
+        if columns:
+            cause = f"has no values in {_listed([table.name(column) for column in columns])}"
+        else:
+            cause = f"has no price column among {_listed(list(map(table.name, table.columns)))}"
+        raise InputError(
+            f"{table.path} {cause}. Export the prices again, or name their column with {_OPTION}."
+        )
+
+    def _several(self, columns: list[int]) -> InputError:
+        names = [self._table.name(column) for column in columns]
+        if len(set(names)) < len(names):
+            return InputError(
+                f"{self._table.path} has price columns of the same name: {_listed(names)}. Rename "
+                "or delete all but one."
+            )
+        return InputError(
+            f"{self._table.path} has several price columns. Pick one with {_OPTION}, by a part of "
+            f"its name: {_listed(names)}." + self._joining
+        )
+
+    def _no_match(self, cells: pd.DataFrame, wall: pd.Series) -> InputError:
+        choices = [self._table.name(column) for column in self._prices or self._numeric]
+        if (label := self._area_column(cells, wall)) is not None:
+            choices += list(cells[label].unique())
+        return InputError(
+            f"{self._table.path} has no price column or area like '{self._wanted}'. Give {_OPTION} "
+            f"a part of one of these: {_listed(choices)}."
+        )
+
+
+def _best(term: str, names: dict) -> tuple[int, list]:
+    """The keys of the names that match best: 4 as typed, 3 whole, 2 by words, 1 in part, else 0."""
+    wanted = words(term)
+
+    def rank(name: str) -> int:
+        have = words(name)
+        tight, wanted_tight = have.replace(" ", ""), wanted.replace(" ", "")
+        tests = [
+            bool(wanted) and wanted_tight in tight,
+            bool(wanted) and f" {wanted} " in f" {have} ",
+            bool(wanted) and wanted_tight == tight,
+            term.strip() == name,
+        ]
+        return max((number for number, passed in enumerate(tests, 1) if passed), default=0)
+
+    ranks = {key: rank(name) for key, name in names.items()}
+    best = max(ranks.values(), default=0)
+    return best, [key for key in ranks if best and ranks[key] == best]
+
+
+def _listed(names: list[str]) -> str:
+    more = f", and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
+    return ", ".join(f"'{name}'" for name in names[:_MAX_LISTED]) + more

@@ -1,0 +1,1 @@
+"""The closed loop over a plant or an ensemble, its reward, and the yardsticks."""

@@ -1,0 +1,74 @@
+"""Short rollouts on the ensemble, as a vectorised environment for Stable-Baselines3."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv
+
+from koopman_enmpc.config.learning import PpoSettings
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.simulation.episodes import Episodes
+from koopman_enmpc.simulation.plant_env import task_spaces
+from koopman_enmpc.simulation.surrogate import Surrogate, starts_from_data
+
+
+class RolloutEnv(VecEnv):
+    """Rollouts start at hours of `data`, and take each step on a random member.
+
+    A rollout that reaches its length is truncated, not terminated: its last reward includes the
+    discounted `value` of what follows. Stable-Baselines3 would add that one sample at a time.
+    """
+
+    render_mode = None
+
+    def __init__(
+        self,
+        surrogate: Surrogate,
+        data: Transitions,
+        value: Callable[[np.ndarray], np.ndarray],
+        settings: PpoSettings,
+        rng: np.random.Generator,
+    ) -> None:
+        super().__init__(settings.environments, *task_spaces(surrogate.task))
+        self._value, self._settings = value, settings
+        windows = surrogate.windows(settings.rollout_steps)
+        self._starts = partial(starts_from_data, data, windows, rng=rng)
+        transition = partial(surrogate.step_at_random, rng=rng)
+        self._episodes = Episodes(surrogate.task, transition, self._starts(self.num_envs), rng)
+
+    def reset(self) -> np.ndarray:
+        self._episodes.restart(np.arange(self.num_envs), self._starts(self.num_envs))
+        return self._episodes.observe()
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions.astype(float)
+
+    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
+        episodes = self._episodes
+        outcome = episodes.step(self._actions)
+        truncated = (episodes.hour == self._settings.rollout_steps) & ~outcome.terminated
+        rewards, ended = outcome.reward, outcome.terminated | truncated
+        if truncated.any():
+            rewards[truncated] += self._settings.gamma * self._value(episodes.observe()[truncated])
+        if ended.any():
+            episodes.restart(ended, self._starts(int(ended.sum())))
+        return episodes.observe(), rewards, ended, [{} for _ in range(self.num_envs)]
+
+    # The rest of the interface is about wrapped single environments, of which there are none.
+
+    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
+        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+
+    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        setattr(self, attr_name, value)
+
+    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list:
+        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
+
+    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+    def close(self) -> None:
+        pass

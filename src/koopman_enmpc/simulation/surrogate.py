@@ -1,0 +1,61 @@
+"""The task over an ensemble: short rollouts for PPO, and whole episodes to judge a policy by."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopman_enmpc.models.ensembles import Ensemble
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.simulation.episodes import Policy, Starts, Trajectories, run_episodes
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.simulation.windows import PriceWindows
+
+
+@dataclass(frozen=True)
+class Surrogate:
+    """The learned stand-in for the plant. `prices` (hours,) are those of the training period."""
+
+    task: Task
+    ensemble: Ensemble
+    prices: np.ndarray
+
+    def step_at_random(
+        self, states: np.ndarray, inputs: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Next states (batch, n), each from a member drawn for this one step."""
+        members = rng.integers(len(self.ensemble), size=len(states))
+        return self.ensemble.predict_all(states, inputs)[members, np.arange(len(states))]
+
+    def windows(self, steps: int) -> PriceWindows:
+        return PriceWindows(self.prices, self.task.prices_needed(steps))
+
+
+class MemberEpisodes:
+    """`count` episodes on each member, from steady state. Every `run` meets the same ones."""
+
+    def __init__(
+        self, surrogate: Surrogate, count: int, steps: int, rng: np.random.Generator
+    ) -> None:
+        task, total = surrogate.task, count * len(surrogate.ensemble)
+        storage = rng.uniform(*task.settings.initial_storage, total)
+        self._starts = Starts.steady(task, storage, surrogate.windows(steps).sample(total, rng))
+        self._surrogate, self._steps, self._noise_seed = surrogate, steps, rng.integers(2**63)
+
+    def run(self, policy: Policy) -> Trajectories:
+        """The episodes in closed loop, those of the first member first."""
+        task, transition = self._surrogate.task, self._surrogate.ensemble.predict_in_blocks
+        rng = np.random.default_rng(self._noise_seed)
+        return run_episodes(task, transition, policy, self._starts, self._steps, rng)
+
+    def rewards(self, policy: Policy) -> np.ndarray:
+        """Each member's mean reward per episode (members,)."""
+        totals = self.run(policy).rewards.sum(axis=1)
+        return totals.reshape(len(self._surrogate.ensemble), -1).mean(axis=1)
+
+
+def starts_from_data(
+    data: Transitions, windows: PriceWindows, count: int, rng: np.random.Generator
+) -> Starts:
+    """Episodes that begin at the state and storage of random hours of `data`."""
+    rows = rng.integers(len(data), size=count)
+    return Starts(data.states[rows], data.storage[rows], windows.sample(count, rng))

@@ -1,0 +1,1 @@
+"""Evaluation, statistics, claims and the published record."""

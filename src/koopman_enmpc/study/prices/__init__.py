@@ -1,0 +1,1 @@
+"""A study's prices: where they come from, and their training and test periods."""
