@@ -19,6 +19,11 @@ try:
 except ImportError:  # pyDOE2 does not run on Python 3.12 and later.
     from pyDOE3 import lhs
 
+# Members pass through the network in blocks of about this many points, which fit the cache.
+_CACHED_POINTS = 4000
+# With a buffer shorter than a row, numpy works on slices in place and does not copy them first.
+_BUFFER = 64
+
 
 @dataclass(frozen=True)
 class Points:
@@ -46,6 +51,7 @@ def measured_points(data: Transitions, members: int) -> tuple[np.ndarray, np.nda
     return np.tile(points, (members, 1, 1)), np.tile(targets, (members, 1, 1))
 
 
+@np.errstate()  # Restores the buffer size on return.
 def pinn_losses(
     plant: Plant, network: Mlp, weights: np.ndarray, loss_weights: np.ndarray, points: Points
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -54,31 +60,42 @@ def pinn_losses(
     The time derivatives at the collocation points pass through the network as extra points, after
     the ordinary ones. That replaces a nested autograd; only the plant's equations need torch.
     """
+    np.setbufsize(_BUFFER)
     n, layers = len(plant.states), network.layers(weights)
     collocated, measured = points.collocation.shape[-1], points.measured.shape[-1]
     of_time = np.zeros_like(points.collocation)
     of_time[:, 0] = 2  # Scaled time runs from -1 to 1 in an hour.
     inputs = np.concatenate([points.collocation, points.measured, points.initial, of_time], axis=-1)
-    values, slopes = _forward(layers, inputs, collocated)
+    size = max(1, _CACHED_POINTS // inputs.shape[-1])
+    blocks = [slice(first, first + size) for first in range(0, len(weights), size)]
+    passes = [_forward(_of_members(layers, rows), inputs[rows], collocated) for rows in blocks]
+    last = np.concatenate([values[-1] for values, _ in passes])
 
-    outputs = torch.from_numpy(values[-1][..., :collocated]).requires_grad_()
+    outputs = torch.from_numpy(last[..., :collocated]).requires_grad_()
     controls = torch.from_numpy(points.collocation[:, 1 + n :]).mT
     physics = known_rates(plant, outputs[:, :n].mT, controls, outputs[:, n:].mT, torch).mT
     targets = [points.targets, points.initial[:, 1 : 1 + n], physics.detach().numpy()]
-    error = values[-1][:, :n, collocated:] - np.concatenate(targets, axis=-1)
+    error = last[:, :n, collocated:] - np.concatenate(targets, axis=-1)
     counts = np.array([measured, points.initial.shape[-1], collocated])
     share = np.repeat(
         (loss_weights[:, [1, 2, 0]] / (n * counts)).astype(error.dtype), counts, axis=1
     )
 
-    of_outputs = np.zeros_like(values[-1])
+    of_outputs = np.zeros_like(last)
     of_outputs[:, :n, collocated:] = of_error = 2 * share[:, None] * error
     if physics.requires_grad:
         (physics * torch.from_numpy(-of_error[..., -collocated:])).sum().backward()
         of_outputs[..., :collocated] = np.asarray(outputs.grad)
     gradient = np.empty_like(weights)
-    _backward(layers, values, slopes, of_outputs, collocated, network.layers(gradient))
+    into = network.layers(gradient)
+    for rows, (values, slopes) in zip(blocks, passes, strict=True):
+        mine, of_mine = _of_members(layers, rows), _of_members(into, rows)
+        _backward(mine, values, slopes, of_outputs[rows], collocated, of_mine)
     return (of_error * error).sum(axis=(1, 2)) / 2, gradient
+
+
+def _of_members(layers: Layers, rows: slice) -> Layers:
+    return [(matrix[rows], bias[rows]) for matrix, bias in layers]
 
 
 def _forward(
