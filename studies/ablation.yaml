@@ -9,6 +9,9 @@ variants:
   - no_bound_emphasis
   - no_terminal_storage
   - no_tuning
+  - no_sign
+  - no_arguments
+  - no_sign_no_arguments
 seeds: [0, 1, 2]
 
 collection: {max_steps: 20}
@@ -36,3 +39,13 @@ recipes:
   no_terminal_storage:
     {controller: koopman, ensemble: greybox, tuning: search, settings: {ocp: {terminal_storage: null}}}
   no_tuning: {controller: koopman, ensemble: greybox, tuning: none}
+  # Weaker priors on the unknown reaction rate. The last has only what a PINN is told.
+  no_sign:
+    {controller: koopman, ensemble: greybox, tuning: search, settings: {greybox: {known_signs: false}}}
+  no_arguments:
+    {controller: koopman, ensemble: greybox, tuning: search, settings: {greybox: {known_arguments: false}}}
+  no_sign_no_arguments:
+    controller: koopman
+    ensemble: greybox
+    tuning: search
+    settings: {greybox: {known_signs: false, known_arguments: false}}

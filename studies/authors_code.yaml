@@ -1,30 +1,20 @@
-# Whether two settings that only the authors' code has explain the paper's higher Koopman costs.
+# Whether two things that only the authors' code does explain the paper's higher costs.
 
 results: results/authors_code
-variants: [ten_step_loss, terminal_target, both, both_tuned]
-seeds: [0, 1, 2]
+variants: [terminal_target, redrawn_validation]
+seeds: [0, 1, 2, 3, 4]
 
 collection: {max_steps: 750}
 report: {summary_steps: [200, 500, 750]}
 
 recipes:
-  ten_step_loss:
-    controller: koopman
-    ensemble: none
-    tuning: none
-    settings: {koopman: {prediction_steps: 10}}
-  terminal_target:
+  terminal_target:  # koopman_si, with an hour in storage at the end of each plan
     controller: koopman
     ensemble: none
     tuning: none
     settings: {ocp: {terminal_storage: 1.0}}
-  both:
-    controller: koopman
-    ensemble: none
-    tuning: none
-    settings: &both {koopman: {prediction_steps: 10}, ocp: {terminal_storage: 1.0}}
-  both_tuned:  # the main method
-    controller: koopman
-    ensemble: pinn
+  redrawn_validation:  # mlp_nn. Unlike the authors' code, it validates on training prices.
+    controller: mlp
+    ensemble: plain
     tuning: ppo
-    settings: *both
+    settings: {ppo: {epochs: 10, learning_rate: 1.0e-4}, stopping: {redraw: true}}
