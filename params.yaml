@@ -44,6 +44,7 @@ prices:  # docs/prices.md explains these
   column: null  # a part of the name of the price column or area, if the file has several
   timezone: null  # of the file's times, if it states none, such as Europe/Vienna
   date_order: null  # day-first or month-first, if the file leaves 01/02/2024 open
+  unit: null  # of the file's prices, such as EUR/kWh or p/kWh; null takes what the file says
   max_gap_hours: 3  # gaps up to this length are interpolated; no episode spans a longer one
   allow_download: true
   allow_synthetic: true  # false stops the study when there are no real prices

@@ -24,6 +24,14 @@ TimezoneOption = Annotated[
 DateOrderOption = Annotated[
     DateOrder | None, typer.Option("--date-order", help="How to read dates such as 01/02/2024.")
 ]
+UnitOption = Annotated[
+    str | None,
+    typer.Option(
+        "--unit",
+        metavar="UNIT",
+        help="The unit of the file's prices, such as EUR/kWh or p/kWh. It overrides the file's.",
+    ),
+]
 MaxGapOption = Annotated[
     int, typer.Option("--max-gap-hours", min=0, help="Interpolate price gaps up to this length.")
 ]
@@ -35,6 +43,8 @@ def prices(
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     max_gap_hours: MaxGapOption = 3,
+    unit: UnitOption = None,
+    step: Annotated[int, typer.Option(metavar="MINUTES", help="The step to print.")] = 60,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw the series: PNG, PDF or SVG.")
     ] = None,
@@ -43,7 +53,9 @@ def prices(
     from koopman_enmpc.readers.prices.reader import read_prices
     from koopman_enmpc.readers.prices.series import summary, to_csv
 
-    result = read_prices(file, column, timezone, date_order, max_gap_hours)
+    result = read_prices(
+        file, column, timezone, date_order, max_gap_hours, unit=unit, step_minutes=step
+    )
     if plot is not None:
         from koopman_enmpc.figures.prices import plot_prices
 

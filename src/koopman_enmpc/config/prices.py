@@ -25,6 +25,7 @@ class PriceSettings(Section):
     column: str | None = None
     timezone: str | None = None
     date_order: DateOrder | None = None
+    unit: str | None = None
     max_gap_hours: int = Field(default=3, ge=0)
 
     allow_download: bool = True

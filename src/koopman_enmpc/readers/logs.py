@@ -1,7 +1,7 @@
 """Read a log of plant operation into gap-free hourly episodes."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.readers.resampling import step_seconds
 from koopman_enmpc.readers.tables.cells import is_time, words
 from koopman_enmpc.readers.tables.numbers import read_numbers
 from koopman_enmpc.readers.tables.options import DateOrder
@@ -36,6 +37,7 @@ class Log:
     last row can hold NaN, in `held` columns, where the log gives a final state but no input.
     """
     notes: list[str]
+    warnings: list[str]
 
 
 def read_log(
@@ -45,6 +47,10 @@ def read_log(
     held: Sequence[str] = (),
     timezone: str | None = None,
     date_order: DateOrder | None = None,
+    *,
+    step_minutes: int = 60,
+    tags: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
 ) -> Log:
     """Read the columns `names`, and those of `optional` that the log has. Nothing is interpolated.
 
@@ -52,6 +58,9 @@ def read_log(
     next row, are averaged over the hour.
     """
     table = open_table(path)
+    period = step_seconds(step_minutes)
+    for name, tag in (tags or {}).items():
+        table.headers[_find_columns(table, [tag], ())[tag]] = [name]
     columns = _find_columns(table, list(dict.fromkeys([*names, *held])), optional)
     time = find_time_columns(table, taken=columns.values(), allow_counts=True)
     cells = table.read([*time.all, *columns.values()])
@@ -79,14 +88,14 @@ def read_log(
         )
 
     inputs = [name for name in held if name in values]
-    hourly = _hourly(table, seconds[lines], values.loc[lines], inputs)
-    episodes = _episodes(table, hourly, inputs)
+    hourly = _hourly(table, seconds[lines], values.loc[lines], inputs, optional, period)
+    episodes = _episodes(table, hourly, [n for n in inputs if n not in optional], period)
     for episode in episodes:
         if time.kind == "count":
             episode.index = pd.Index(episode.index / _HOUR, name="time")
         else:
             episode.index = pd.to_datetime(episode.index, unit="s", utc=bool(zone)).rename("time")
-    return Log(episodes, table.notes)
+    return Log(episodes, table.notes, [])
 
 
 def _find_columns(table: Table, names: list[str], optional: Sequence[str]) -> dict[str, int]:
@@ -119,25 +128,30 @@ def _find_columns(table: Table, names: list[str], optional: Sequence[str]) -> di
 
 
 def _hourly(
-    table: Table, seconds: pd.Series, values: pd.DataFrame, held: list[str]
+    table: Table,
+    seconds: pd.Series,
+    values: pd.DataFrame,
+    held: list[str],
+    optional: Sequence[str],
+    period: int,
 ) -> pd.DataFrame:
     """Return one row per hour that the log has, indexed by seconds."""
-    step = min(usual_step(seconds), _HOUR)
+    step = min(usual_step(seconds), period)
     time = seconds.to_numpy()
-    states = [name for name in values if name not in held]
+    states = [name for name in values if name not in (*held, *optional)]
     measured = time[values[states].notna().all(axis=1)]
     if not len(measured):
         return values.iloc[:0]
     # A log that is always taken at, say, ten past has its hours start there.
     phase = 0.0
-    if (_off_hour(measured) <= _JITTER).sum() < len(np.unique(measured // _HOUR)) / 2:
-        phase = float(pd.Series(np.round(measured / 60) % 60 * 60).mode()[0])
+    if (_off_hour(measured, period) <= _JITTER).sum() < len(np.unique(measured // period)) / 2:
+        phase = float(pd.Series(np.round(measured / 60) * 60 % period).mode()[0])
         table.notes.append(f"Hours start at {phase / 60:g} minutes past, as the log's rows do.")
-    miss = pd.Series(_off_hour(time - phase)).where(np.isin(time, measured))
-    hours = np.round((time - phase) / _HOUR) * _HOUR + phase
+    miss = pd.Series(_off_hour(time - phase, period)).where(np.isin(time, measured))
+    hours = np.round((time - phase) / period) * period + phase
     nearest = miss[miss <= _JITTER].groupby(hours[miss <= _JITTER]).idxmin()
     hourly = values.iloc[nearest].set_axis(nearest.index)
-    if len(hourly) < len(values) and step < _HOUR - _JITTER:
+    if len(hourly) < len(values) and step < period - _JITTER:
         table.notes.append(
             f"Rows are {step / 60:g} minutes apart: sampled the states on the hour, and averaged "
             "the inputs over it."
@@ -145,32 +159,38 @@ def _hourly(
     time = time.copy()
     time[nearest] = nearest.index
     for name in held:
-        hourly[name] = _hour_means(time, values[name].to_numpy(), hourly.index.to_numpy(), step)
+        hourly[name] = _hour_means(
+            time, values[name].to_numpy(), hourly.index.to_numpy(), step, period
+        )
     return hourly
 
 
-def _off_hour(seconds: np.ndarray) -> np.ndarray:
-    return np.abs((seconds + _HOUR / 2) % _HOUR - _HOUR / 2)
+def _off_hour(seconds: np.ndarray, period: int) -> np.ndarray:
+    return np.abs((seconds + period / 2) % period - period / 2)
 
 
-def _hour_means(time: np.ndarray, values: np.ndarray, hours: np.ndarray, step: float) -> np.ndarray:
+def _hour_means(
+    time: np.ndarray, values: np.ndarray, hours: np.ndarray, step: float, period: int
+) -> np.ndarray:
     """Time-weighted means of a held value; NaN for an hour in which it is ever unknown."""
     spans = np.diff(time, append=np.inf)
     # A value holds until the next row, unless rows are missing.
     spans = np.where(spans <= 1.5 * step, spans, step)
-    first, end = np.searchsorted(time, hours), np.searchsorted(time, hours + _HOUR)
+    first, end = np.searchsorted(time, hours), np.searchsorted(time, hours + period)
     means = np.full(len(hours), np.nan)
     for number, rows in enumerate(map(slice, first, end)):
-        weights = np.minimum(spans[rows], hours[number] + _HOUR - time[rows])
-        if weights.sum() >= _HOUR - _JITTER:
+        weights = np.minimum(spans[rows], hours[number] + period - time[rows])
+        if weights.sum() >= period - _JITTER:
             # Averaging the changes keeps a constant input exact.
             start = values[rows][0]
             means[number] = start + np.average(values[rows] - start, weights=weights)
     return means
 
 
-def _episodes(table: Table, hourly: pd.DataFrame, held: list[str]) -> list[pd.DataFrame]:
-    follows = np.diff(hourly.index.to_numpy(), prepend=-np.inf) == _HOUR
+def _episodes(
+    table: Table, hourly: pd.DataFrame, held: list[str], period: int
+) -> list[pd.DataFrame]:
+    follows = np.diff(hourly.index.to_numpy(), prepend=-np.inf) == period
     follows &= hourly[held].notna().all(axis=1).shift(fill_value=False).to_numpy()
     parts = [part for _, part in hourly.groupby(np.cumsum(~follows))]
     episodes = [part for part in parts if len(part) > 1]

@@ -10,6 +10,7 @@ from koopman_enmpc.readers.prices.choose import Chooser
 from koopman_enmpc.readers.prices.intervals import interval_starts
 from koopman_enmpc.readers.prices.series import Prices, gaps
 from koopman_enmpc.readers.prices.units import per_mwh
+from koopman_enmpc.readers.resampling import step_means, step_seconds, utc_index
 from koopman_enmpc.readers.tables.days import unfold_days
 from koopman_enmpc.readers.tables.numbers import read_numbers
 from koopman_enmpc.readers.tables.options import DateOrder
@@ -36,6 +37,8 @@ def read_prices(
     max_gap_hours: int = 3,
     *,
     preferred: str | None = None,
+    unit: str | None = None,
+    step_minutes: int = 60,
 ) -> Prices:
     """Read a CSV, TSV, xlsx or JSON file of prices. Raises `InputError` if it is unclear.
 
@@ -60,7 +63,7 @@ def read_prices(
 
     price_column, cells, name = chooser.choose(cells.loc[times.index], wall)
     prices, units = read_numbers(table, cells[price_column], price_column)
-    prices = per_mwh(table, prices, price_column, units, cells[chooser.labels])
+    prices = per_mwh(table, prices, price_column, {unit} if unit else units, cells[chooser.labels])
     times = interval_starts(table, times.loc[cells.index], time).assign(filled=prices.notna())
     seconds, zone = to_utc(table, times, time, timezone, required=True)
 
@@ -70,11 +73,15 @@ def read_prices(
     seconds, prices = priced, prices[times.filled]
     lines = drop_repeats(table, seconds, prices.to_frame())
     refuse_coarse(table, seconds, _FINER)
-    series = _fill_gaps(_hourly(table, seconds[lines], prices[lines]), max_gap_hours, table.notes)
+    series = _fill_gaps(
+        _hourly(table, seconds[lines], prices[lines], step_seconds(step_minutes)),
+        max_gap_hours * 60 // step_minutes,
+        table.notes,
+    )
     return Prices(series, name, str(zone), table.notes)
 
 
-def _hourly(table: Table, seconds: pd.Series, prices: pd.Series) -> pd.Series:
+def _hourly(table: Table, seconds: pd.Series, prices: pd.Series, period: int) -> pd.Series:
     if (jump := seconds.diff() > _MAX_GAP_YEARS * 365 * DAY).any():
         before = first_line(jump.shift(-1, fill_value=False))
         raise table.error(
@@ -85,6 +92,13 @@ def _hourly(table: Table, seconds: pd.Series, prices: pd.Series) -> pd.Series:
     # Exports round times to a second before the hour, or stamp them a moment after.
     seconds = (seconds / 60).round() * 60
     step = usual_step(seconds)
+    if period < 3600:
+        starts = seconds.to_numpy()
+        spans = np.diff(starts, append=starts[-1] + usual_step(seconds.iloc[-2:]))
+        ends = starts + np.where(spans <= 3600, spans, step)
+        grid = np.arange(starts[0] // period * period, ends[-1], period)
+        mean = step_means(starts, ends, prices.to_numpy(), grid, period)["mean"].round(9)
+        return mean.set_axis(utc_index(grid, "utc_timestamp")).rename("price")
     hours = prices.groupby((seconds // 3600).astype("int64"))
     if step < 3600:
         table.notes.append(f"Averaged {step / 60:g}-minute prices to hours.")

@@ -1,6 +1,6 @@
 """An hourly price series, with how it was read."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,8 @@ class Prices:
     """The zone of the file's times, and how it is known."""
     notes: list[str]
     """Everything that was converted, inferred, filled or skipped. Notes quote no prices."""
+    warnings: list[str] = field(default_factory=list)
+    """Doubts that the user should settle, since the numbers may be wrong."""
 
 
 def to_csv(series: pd.Series) -> str:
