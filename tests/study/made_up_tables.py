@@ -49,7 +49,7 @@ def made_up_yardsticks():
     ]
     return pd.DataFrame(
         rows, columns=["yardstick", "week", "reward", "violations", "relative_cost"]
-    )
+    ).assign(steps=168)
 
 
 def write_made_up_tables(folder, metrics, plant, synthetic):

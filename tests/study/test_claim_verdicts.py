@@ -10,7 +10,8 @@ from koopman_enmpc.config.study import Study
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.study.claims import judge_claims
 from koopman_enmpc.study.csv_files import write_table
-from koopman_enmpc.study.verdicts import Check, mean
+from koopman_enmpc.study.quantities import mean
+from koopman_enmpc.study.verdicts import Check
 
 REACTOR = cstr.plant.description()
 STEPS = [20, 200, 500, 750, 1000, 1250, 1750, 2000, 2500]
@@ -31,7 +32,7 @@ THE_OPPOSITE = {
 }
 
 
-def judged(folder, world, seeds=4, steps=STEPS, plant=REACTOR, edit=None):
+def judged(folder, world, seeds=6, steps=STEPS, plant=REACTOR, edit=None):
     agrees = world is not THE_OPPOSITE
     metrics, bounds, violations, predictions = [], [], [], []
     for variant, seed, n in product(world, range(seeds), steps):
@@ -39,9 +40,8 @@ def judged(folder, world, seeds=4, steps=STEPS, plant=REACTOR, edit=None):
         *pairs, spread = world[variant]
         reward, count, cost = (pair[n > 1000] for pair in pairs)
         reward += spread * (-1) ** seed
-        metrics.append(
-            run | {"reward": reward, "violations": count, "relative_cost": cost, "steps": 168}
-        )
+        week = {"reward": reward, "violations": count, "relative_cost": cost, "steps": 168}
+        metrics += [run | week | {"week": number} for number in (0, 3)]
         good = (variant == "koopman_pinn") == agrees
         predictions.append(run | {"chained_rmse": 0.05 if good else 2, "accurate_share": good * 1})
         sizes = {"c": 0.1, "T": 0.01, "storage": 0.05} if agrees else {"c": -0.1, "T": 0.2}
@@ -66,20 +66,28 @@ def judged(folder, world, seeds=4, steps=STEPS, plant=REACTOR, edit=None):
 def test_every_claim_can_go_either_way(tmp_path, world, verdict):
     claims = judged(tmp_path, world)
     assert claims.loc[claims["verdict"] != verdict, "measured"].to_dict() == {}
+    assert claims.loc[claims["second_verdict"] != verdict, "second_measured"].to_dict() == {}
+    assert claims["second_rule"].str.startswith("Chosen after the results").all()
 
 
 @pytest.mark.parametrize(
     ("lack", "reason"),
     [
-        ({"seeds": 2}, "fewer than 3 seeds"),
+        ({"seeds": 2}, "fewer than [35] seeds"),
         ({"steps": [10]}, "lacks runs with"),
-        ({"plant": {"name": "CSTR"}}, "not on the paper's plant"),
+        ({"plant": REACTOR | {"storage_hours": 5}}, "not on the paper's plant"),
     ],
 )
 def test_a_study_that_lacks_the_means_decides_nothing(tmp_path, lack, reason):
     claims = judged(tmp_path, THE_OPPOSITE, **lack)
-    assert set(claims["verdict"]) == {"inconclusive"}
-    assert claims["reason"].str.contains(reason).all()
+    for prefix in ("", "second_"):
+        assert set(claims[f"{prefix}verdict"]) == {"inconclusive"}
+        assert claims[f"{prefix}reason"].str.contains(reason).all()
+
+
+def test_a_study_without_the_papers_variants_decides_nothing(tmp_path):
+    claims = judged(tmp_path, {"mine": AS_THE_PAPER["koopman_pinn"]})
+    assert {*claims["verdict"], *claims["second_verdict"]} == {"inconclusive"}
 
 
 def test_a_missing_or_redefined_variant_affects_only_its_claims(tmp_path):
@@ -115,10 +123,14 @@ def test_a_check_decides_by_students_interval(limit, verdict):
     assert found == (verdict, "m(v, 20..30) = 2 [-0.4841, 4.484]")
 
 
-def test_a_seed_without_a_value_is_not_dropped(tmp_path):
-    def blank(tables, settings):
-        tables["metrics"].loc[tables["metrics"]["seed"] == 0, "relative_cost"] = np.nan
+@pytest.mark.parametrize(("column", "value"), [("relative_cost", np.nan), ("steps", 100)])
+def test_a_seed_without_a_cost_is_not_dropped(tmp_path, column, value):
+    def spoil(tables, settings):
+        metrics = tables["metrics"]
+        metrics.loc[(metrics["seed"] == 0) & (metrics["env_steps"] == 1000), column] = value
 
-    claim = judged(tmp_path, AS_THE_PAPER, edit=blank).loc["koopman_cost"]
-    assert claim["verdict"] == "inconclusive"
-    assert "undefined for some seeds" in claim["reason"]
+    claim = judged(tmp_path, AS_THE_PAPER, edit=spoil).loc["koopman_cost"]
+    for prefix in ("", "second_"):
+        assert claim[f"{prefix}verdict"] == "inconclusive"
+        assert claim[f"{prefix}measured"] == "nothing"
+        assert "undefined for some seeds" in claim[f"{prefix}reason"]

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json, write_text
 from koopman_enmpc.study import publishing
@@ -15,7 +16,7 @@ from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.gathering import gather_runs, run_folders
 from koopman_enmpc.study.overview import overview
 from koopman_enmpc.study.provenance import provenance
-from koopman_enmpc.study.summary import bootstrap_interval, steps_to_keep
+from koopman_enmpc.study.summary import steps_to_keep, summarise
 
 KEYS = ["variant", "seed", "env_steps"]
 # Names that a careless reader would take for a number and for a missing value.
@@ -23,7 +24,7 @@ REWARDS = {"007": {20: 170, 40: 160, 60: 169, 80: 171}, "NA": {20: 100, 40: 150}
 
 
 def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REWARDS):
-    """Seed s earns s more than `rewards`. Its second week aborts if s is 1."""
+    """Seed s earns s more than `rewards`. Seed 1 aborts its second week after 40 steps."""
     recipe = {"controller": "koopman", "ensemble": "none", "tuning": "none"}
     settings = {
         "results": str(results),
@@ -36,7 +37,17 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REW
     study, tables = load_study(overrides=settings), results / "tables"
     for (variant, seed), folder in run_folders(study).items():
         rows = [
-            (variant, seed, n, week, reward + seed, 2 * week, cost, 168 - seed * week, 1.0)
+            (
+                variant,
+                seed,
+                n,
+                week,
+                reward + seed,
+                2 * week,
+                cost,
+                168 - seed * week * (n == 40),
+                1.0,
+            )
             for (n, reward), week in product(rewards[variant].items(), (0, 1))
         ]
         columns = ["week", "reward", "violations", "relative_cost", "steps", "final_storage"]
@@ -53,7 +64,7 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REW
         for n in rewards[variant]:
             write_text(folder.controller(n), f"{variant} {seed} {n}")
     yardsticks = {"yardstick": ["nmpc_terminal", "week_optimum"], "relative_cost": [0.8, 0.6]}
-    write_table(tables / "yardsticks.csv", pd.DataFrame(yardsticks))
+    write_table(tables / "yardsticks.csv", pd.DataFrame(yardsticks).assign(steps=168))
     write_json(tables / "yardstick_failed_solves.json", {"nmpc": 2})
     errors = pd.DataFrame(columns=[*KEYS, "chained_rmse", "accurate_share"])
     write_table(tables / "predictions.csv", errors)
@@ -75,18 +86,48 @@ def test_tables_hold_every_run_and_what_follows_by_hand(tmp_path):
     tables = finished_study(tmp_path)
     summary = read_table(tables / "summary.csv").set_index(["variant", "env_steps"])
     assert list(summary.index) == [("007", 40), ("007", 80), ("NA", 40)]
-    expected = {"seeds": 2, "reward": 171.5, "reward_low": 171, "reward_high": 172}
+    # The tabulated t of 12.706, times a standard error of 0.5.
+    expected = {"seeds": 2, "reward": 171.5, "reward_low": 165.147, "reward_high": 177.853}
+    expected |= {"reward_median_low": 171, "reward_median_high": 172, "median_level": 0.5}
     expected |= {"violations": 1, "oracle_share": 0.5, "optimum_share": 0.25}
-    expected |= {"weeks_completed": 1.5, "steps_to_target": 60, "seeds_at_target": 2}
+    expected |= {"weeks_completed": 2, "steps_to_target": 60, "seeds_at_target": 2}
     assert summary.loc[("007", 80), list(expected)].to_dict() == pytest.approx(expected)
-    assert summary.loc[("007", 80), "note"].startswith("aborted weeks")
+    assert "their range, at 50%" in summary.loc[("007", 80), "note"]
     assert "ends below the target" in summary.loc[("NA", 40), "note"]
     assert read_table(tables / "runtime.csv").iloc[-1].tolist() == ["NA", 1, 6, 100]
     counts = read_table(tables / "counters.csv").groupby("counter")["count"].sum()
     assert counts.to_dict() == {"diverged_members": 12, "test_failed_solves": 2}
     assert read_json(tables / "headline.json")["variants"]["NA"]["reward"] == 150.5
     line = next(line for line in overview(tables).splitlines() if line.startswith("007"))
-    assert line.split() == ["007", "80", "2", "171.50", "1.0", "0.900", "1.5"]
+    assert line.split() == ["007", "80", "2", "171.50", "1.0", "0.900", "2"]
+
+
+def test_aborted_weeks_have_no_cost_anywhere(tmp_path):
+    tables = finished_study(tmp_path)
+    summary = read_table(tables / "summary.csv")
+    aborted = summary[summary["env_steps"] == 40]
+    assert aborted.filter(regex="cost|share").isna().all(axis=None)
+    assert aborted["note"].str.startswith("aborted weeks").all()
+    assert not {"relative_cost", "oracle_share"} & set(
+        read_json(tables / "headline.json")["variants"]["NA"]
+    )
+    # The first release wrote such costs, and no second verdict.
+    write_table(tables / "summary.csv", summary.assign(relative_cost=0.9))
+    write_table(tables / "claims.csv", read_table(tables / "claims.csv").loc[:, :"rule"])
+    line = next(line for line in overview(tables).splitlines() if line.startswith("NA"))
+    assert line.split() == ["NA", "40", "2", "150.50", "1.0", "-", "1.5"]
+
+
+def test_a_failed_seed_is_announced_and_an_aborted_yardstick_gives_no_share():
+    week = {"variant": "v", "env_steps": 20, "week": 0, "violations": 0, "relative_cost": 0.9}
+    week |= {"steps": 168, "final_storage": np.nan}
+    metrics = pd.DataFrame(week | {"seed": range(10), "reward": [-500, *range(161, 170)]})
+    names = ["nmpc_terminal", "week_optimum"]
+    yardsticks = pd.DataFrame({"yardstick": names, "relative_cost": 0.8, "steps": [100, 168]})
+    row = summarise(metrics, yardsticks, ReportSettings(), 168).iloc[0]
+    assert row.filter(like="reward_median").tolist() == [164.5, 161, 168]
+    assert "far from normal (reward), so" in row["note"]
+    assert np.isnan(row["oracle_share"]) and row["optimum_share"] == pytest.approx(0.5)
 
 
 def test_empty_cells_synthetic_prices_and_failed_solves_are_announced(tmp_path):
@@ -104,11 +145,6 @@ def test_provenance_keeps_mixed_versions_and_nothing_of_the_machine(tmp_path):
     assert read_json(path)["settings"]["prices"]["file"] == "mine.csv"
     assert str(tmp_path) not in path.read_text()
     assert "secret" not in path.read_text()
-
-
-def test_the_bootstrap_interval_of_many_values_is_the_normal_one():
-    values = np.tile([-1.0, 1.0], 200)
-    assert bootstrap_interval(values) == pytest.approx((-1.96 / 20, 1.96 / 20), abs=0.006)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from matplotlib.ticker import SymmetricalLogLocator
 from koopman_enmpc.figures import panels
 from koopman_enmpc.figures.page import INK, Drawing, counted, new_page, panel_title
 from koopman_enmpc.figures.variants import Look, add_legend, legend_entries
+from koopman_enmpc.study.aborted import means_over_weeks
 
 _YARDSTICKS: dict[str, tuple[str, dict[str, Any]]] = {
     "week_optimum": ("Optimum of the whole week", {"color": INK, "ls": "-"}),
@@ -24,7 +25,7 @@ def against_yardsticks(
     metrics: pd.DataFrame, yardsticks: pd.DataFrame, looks: Mapping[str, Look], test_steps: int = 0
 ) -> Drawing:
     scores = panels.controller_scores(metrics, test_steps)
-    levels = yardsticks.groupby("yardstick")[list(panels.METRICS)].mean()
+    levels = means_over_weeks(yardsticks, "yardstick", test_steps)
     styles = {name: style for name, style in _YARDSTICKS.items() if name in levels.index}
 
     figure = new_page(6.2)

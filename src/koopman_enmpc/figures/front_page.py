@@ -14,9 +14,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from PIL import Image
 
 from koopman_enmpc.files import read_json, write_text
+from koopman_enmpc.study.aborted import means_over_weeks, without_aborted_costs
 from koopman_enmpc.study.csv_files import read_table
 
-_SHARED = ("weeks", "oracle", "reward_target")
+_SHARED = ("weeks", "oracle", "reward_target", "median_level")
 
 
 def write_front_page(tables_dir: Path, pictures: Sequence[Path], path: Path) -> None:
@@ -26,11 +27,15 @@ def write_front_page(tables_dir: Path, pictures: Sequence[Path], path: Path) -> 
         read_table(tables_dir / f"{name}.csv")
         for name in ("summary", "claims", "yardsticks", "runtime")
     )
-    summary, footnotes = _with_footnotes(summary)
+    has_medians = "median_level" in summary
+    summary, footnotes = _with_footnotes(without_aborted_costs(summary))
+    test_steps = provenance["settings"]["task"]["test_steps"]
+    yardsticks = means_over_weeks(yardsticks.drop(columns="week"), "yardstick", test_steps)
+    runtime = runtime.drop(columns="seed").groupby("variant", sort=False).mean(numeric_only=True)
     tables = {
         "summary": summary,
-        "yardsticks": _means(yardsticks, by="yardstick", over="week"),
-        "runtime": _means(runtime, by="variant", over="seed"),
+        "yardsticks": yardsticks.reset_index(),
+        "runtime": runtime.reset_index(),
     }
     templates = Environment(
         loader=PackageLoader(__package__, "."), autoescape=True, undefined=StrictUndefined
@@ -40,6 +45,7 @@ def write_front_page(tables_dir: Path, pictures: Sequence[Path], path: Path) -> 
         warnings=provenance.pop("warnings"),
         tables={name: _cells(table) for name, table in tables.items()},
         footnotes=footnotes,
+        has_medians=has_medians,
         claims=[row.dropna().to_dict() for _, row in claims.iterrows()],
         figures=[_figure(picture) for picture in sorted(pictures)],
         provenance={key: list(_flat(value)) for key, value in provenance.items()},
@@ -50,15 +56,12 @@ def write_front_page(tables_dir: Path, pictures: Sequence[Path], path: Path) -> 
 def _with_footnotes(summary: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Move the notes, and the settings that all rows share, below the table so that it fits."""
     numbers, notes = pd.factorize(summary["note"])
-    shared = [name for name in _SHARED if summary[name].nunique() == 1]
-    footnotes = [f"{name.replace('_', ' ')}: {summary[name].iloc[0]}" for name in shared]
+    settings = summary.filter(_SHARED).dropna(axis="columns").round({"median_level": 3})
+    shared = [name for name in settings.columns if settings[name].nunique() == 1]
+    footnotes = [f"{name.replace('_', ' ')}: {settings[name].iloc[0]}" for name in shared]
     footnotes += [f"note {number}: {note}" for number, note in enumerate(notes, 1)]
     marks = [str(number + 1) if number >= 0 else None for number in numbers]
-    return summary.drop(columns=shared).assign(note=pd.Series(marks)), footnotes
-
-
-def _means(table: pd.DataFrame, by: str, over: str) -> pd.DataFrame:
-    return table.drop(columns=over).groupby(by, as_index=False, sort=False).mean(numeric_only=True)
+    return summary.drop(columns=[*shared, "note"]).assign(note=pd.Series(marks)), footnotes
 
 
 def _cells(table: pd.DataFrame) -> dict[str, Any]:

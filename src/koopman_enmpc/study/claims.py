@@ -4,13 +4,8 @@ The rules were fixed from the paper's text before this project had results. Wher
 no number, as in "comparably well", the limit is this project's reading of it.
 
 A rule's `measure(variant, first..last)` is a run's mean over the test weeks and over what it saved
-from `first` to `last` plant steps. Differences are taken seed by seed. The measures:
-
-- `reward`, `relative_cost`, `chained_rmse`, `accurate_share`: as in their tables.
-- `bad_hours`: violations plus the hours that an aborted week lost, so that aborting doesn't pay.
-- `spread`: the distance of a seed's reward from the mean over seeds.
-- `offset_<variable>_<side>`, `violations_<variable>_<side>`: by bound.
-- `shift_<variable>`: the mean size of the variable's two offsets.
+from `first` to `last` plant steps. Differences are taken seed by seed.
+`measures.py` defines the measures.
 """
 
 from pathlib import Path
@@ -18,15 +13,17 @@ from typing import Any
 
 import pandas as pd
 
-from koopman_enmpc.config.study import RECIPES, Parts
 from koopman_enmpc.plants import cstr
-from koopman_enmpc.study.csv_files import read_table
-from koopman_enmpc.study.verdicts import INCONCLUSIVE, Check, Claim, Curves, mean
+from koopman_enmpc.study.measures import measure_runs, on_the_papers_plant, read_runs
+from koopman_enmpc.study.quantities import mean
+from koopman_enmpc.study.second_verdicts import second_rule, second_verdict
+from koopman_enmpc.study.verdicts import INCONCLUSIVE, Check, Claim
 
 MAIN, PLAIN, UNTUNED = "koopman_pinn", "koopman_nn", "koopman_si"
 MLP_PINN, MLP_PLAIN = "mlp_pinn", "mlp_nn"
 TUNED, NEURAL = (MAIN, PLAIN), (MLP_PINN, MLP_PLAIN)
 KOOPMAN, BENCHMARKS = (*TUNED, UNTUNED), (UNTUNED, *NEURAL)
+VARIANTS = (*TUNED, *BENCHMARKS)
 C, T = cstr.plant.state_names
 END = 2500
 
@@ -160,60 +157,31 @@ CLAIMS = (
 )
 
 
+_OTHER_PLANT = {
+    "verdict": INCONCLUSIVE,
+    "measured": "nothing",
+    "reason": "the study is not on the paper's plant",
+}
+
+
 def judge_claims(tables_dir: Path, provenance: dict[str, Any]) -> pd.DataFrame:
-    """A row per claim, judged by the metrics, bounds, violations and predictions tables."""
-    settings = provenance["settings"]
-    curves = (
-        _curves(tables_dir, settings) if provenance["plant"] == cstr.plant.description() else {}
-    )
-    # Other variants may have more seeds than the paper's.
-    seeds, rows = (curves["reward"].shape[1] if curves else 0) or len(settings["seeds"]), []
-    other_plant = {
-        "verdict": INCONCLUSIVE,
-        "measured": "nothing",
-        "reason": "the study is not on the paper's plant",
-    }
+    """A row per claim with both verdicts, from the metrics, bounds, violations and predictions."""
+    measures, seeds = None, len(provenance["settings"]["seeds"])
+    if on_the_papers_plant(provenance):
+        measures = measure_runs(read_runs(tables_dir, provenance, VARIANTS), provenance)
+        seeds = measures.seeds or seeds  # Other variants may have more seeds than the paper's.
+    rows = []
     for claim in CLAIMS:
-        paper = {"claim": claim.name, "source": claim.source, "statement": claim.statement}
-        found = claim.judge(curves, seeds) if curves else other_plant
-        rows.append(paper | found | {"seeds": seeds, "rule": claim.rule})
-    return pd.DataFrame(rows)
-
-
-def _curves(tables_dir: Path, settings: dict[str, Any]) -> Curves:
-    keys = ["variant", "env_steps", "seed"]
-    metrics, bounds, violations, predictions = (
-        read_table(tables_dir / f"{name}.csv")
-        for name in ("metrics", "bounds", "violations", "predictions")
-    )
-    variants = [name for name in (*TUNED, *BENCHMARKS) if _is_the_papers(name, settings["recipes"])]
-    lost = settings["task"]["test_steps"] - metrics["steps"]
-    metrics["bad_hours"] = metrics["violations"] + lost
-    measures = {
-        name: table.groupby(keys)[name].mean()
-        for table, names in (
-            (metrics, ["reward", "relative_cost", "bad_hours"]),
-            (predictions, ["chained_rmse", "accurate_share"]),
+        if measures:
+            first, second = claim.judge(measures.by_seed, seeds), second_verdict(claim, measures)
+        else:
+            first, second = _OTHER_PLANT, {f"second_{k}": v for k, v in _OTHER_PLANT.items()}
+            second["probability_of_improvement"] = None
+        rows.append(
+            {"claim": claim.name, "source": claim.source, "statement": claim.statement}
+            | first
+            | {"seeds": seeds, "rule": claim.rule}
+            | second
+            | {"second_rule": second_rule(claim)}
         )
-        for name in names
-    }
-    reward = measures["reward"]
-    measures["spread"] = (reward - reward.groupby(keys[:2]).transform("mean")).abs()
-    for variable in (C, T, "storage"):
-        offsets = bounds[bounds["variable"] == variable].set_index(keys)
-        measures[f"shift_{variable}"] = offsets["offset"].abs().groupby(keys).mean()
-        for name, table in (("offset", bounds), ("violations", violations)):
-            for side in ("lower", "upper"):
-                rows = table[(table["variable"] == variable) & (table["side"] == side)]
-                measures[f"{name}_{variable}_{side}"] = rows.set_index(keys)[name]
-    return {
-        name: series[series.index.isin(variants, "variant")].unstack("seed")
-        for name, series in measures.items()
-    }
-
-
-def _is_the_papers(variant: str, recipes: dict[str, Any]) -> bool:
-    """A study may give one of the paper's names to other parts."""
-    return variant in recipes and all(
-        recipes[variant][part] == getattr(RECIPES[variant], part) for part in Parts.model_fields
-    )
+    return pd.DataFrame(rows)

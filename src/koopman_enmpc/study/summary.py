@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from koopman_enmpc.config.report import ReportSettings
+from koopman_enmpc.study.aborted import means_over_weeks
+from koopman_enmpc.study.intervals import LEVEL, far_from_normal, mean_interval, median_interval
 
 # The best that a controller with the same forecast does with a perfect model.
 ORACLE = "nmpc_terminal"
@@ -20,8 +21,10 @@ def summarise(
     """A row per variant and step count. `note` explains its row's empty or misleading cells.
 
     A step count at which nothing was saved stands for the last controller before it.
+    `<measure>_low` and `_high` are Student's 95% interval for the mean, which assumes normal seeds.
+    The interval for `<measure>_median` assumes nothing, and has at least the level `median_level`.
     """
-    savings = 1 - yardsticks.groupby("yardstick")["relative_cost"].mean()
+    savings = 1 - means_over_weeks(yardsticks, "yardstick", test_steps)["relative_cost"]
     weekly = metrics.assign(weeks_completed=metrics["steps"] == test_steps)
     rows = []
     for variant, runs in weekly.groupby("variant", sort=False):
@@ -30,20 +33,11 @@ def summarise(
         target = _target(runs, settings.reward_target)
         for env_steps in sorted({saved[saved <= n][-1] for n in wanted}):
             weeks = runs[runs["env_steps"] == env_steps]
-            row = {"variant": variant, "env_steps": env_steps} | _row(weeks, savings) | target
-            rows.append(row | {"note": _note(row, weeks)})
+            seeds = means_over_weeks(weeks, "seed", test_steps)
+            row = {"variant": variant, "env_steps": env_steps, "seeds": len(seeds)}
+            row |= _means(seeds, savings) | _weeks(weeks) | target
+            rows.append(row | {"note": _note(row, weeks, seeds)} | _medians(seeds))
     return pd.DataFrame(rows).astype({"steps_to_target": "Int64"})
-
-
-def bootstrap_interval(values: np.ndarray) -> tuple[float, float]:
-    """The 95% percentile interval of the mean of `values`. NaN if there are fewer than two."""
-    if len(values) < 2:
-        return np.nan, np.nan
-    rng = np.random.default_rng(0)
-    low, high = stats.bootstrap(
-        (values,), np.mean, method="percentile", rng=rng
-    ).confidence_interval
-    return low, high
 
 
 def steps_to_keep(rewards: pd.Series, target: float) -> int | None:
@@ -63,20 +57,33 @@ def headline(summary: pd.DataFrame, synthetic: bool) -> dict[str, Any]:
     return {"synthetic_prices": synthetic, "variants": variants}
 
 
-def _row(weeks: pd.DataFrame, savings: pd.Series) -> dict[str, Any]:
-    seeds = weeks.groupby("seed")
-    row: dict[str, Any] = {"seeds": len(seeds)}
+def _means(seeds: pd.DataFrame, savings: pd.Series) -> dict[str, Any]:
+    row: dict[str, Any] = {}
     for measure in MEASURES:
-        means = seeds[measure].mean().dropna()
-        low, high = bootstrap_interval(means.to_numpy())
-        row |= {measure: means.mean(), f"{measure}_low": low, f"{measure}_high": high}
+        values = seeds[measure].to_numpy(dtype=float)
+        low, high, _ = mean_interval(values)
+        row |= {measure: values.mean(), f"{measure}_low": low, f"{measure}_high": high}
+    row["violations_low"] = np.maximum(row["violations_low"], 0)
     row["oracle"] = ORACLE
     for column, yardstick in _SHARES.items():
         saves = savings[yardstick] > 1e-6
         row[column] = (1 - row["relative_cost"]) / savings[yardstick] if saves else np.nan
-    return row | {
+    return row
+
+
+def _medians(seeds: pd.DataFrame) -> dict[str, float]:
+    row: dict[str, float] = {}
+    for measure in MEASURES:
+        values, name = seeds[measure].to_numpy(dtype=float), f"{measure}_median"
+        low, high, _ = median_interval(values)
+        row |= {name: np.median(values), f"{name}_low": low, f"{name}_high": high}
+    return row | {"median_level": median_interval(seeds["reward"].to_numpy()).level}
+
+
+def _weeks(weeks: pd.DataFrame) -> dict[str, Any]:
+    return {
         "weeks": weeks["week"].nunique(),
-        "weeks_completed": seeds["weeks_completed"].sum().mean(),
+        "weeks_completed": weeks.groupby("seed")["weeks_completed"].sum().mean(),
         "final_storage": weeks["final_storage"].mean(),
     }
 
@@ -90,18 +97,21 @@ def _target(runs: pd.DataFrame, target: float) -> dict[str, Any]:
     }
 
 
-def _note(row: dict[str, Any], weeks: pd.DataFrame) -> str:
-    costless = weeks["relative_cost"].isna().sum()
-    costed_seeds = weeks.dropna(subset="relative_cost")["seed"].nunique()
+def _note(row: dict[str, Any], weeks: pd.DataFrame, seeds: pd.DataFrame) -> str:
+    aborted = row["weeks_completed"] < row["weeks"]
+    costless = 0 if aborted else weeks["relative_cost"].isna().sum()
+    level = median_interval(seeds["reward"].to_numpy()).level
+    skewed = ", ".join(name for name in MEASURES if far_from_normal(seeds[name].to_numpy()))
     notes = {
-        "one seed gives no interval": 1 in (row["seeds"], costed_seeds),
+        "aborted weeks look cheap, so there is no cost and no share": aborted,
+        "one seed gives no interval": row["seeds"] == 1,
+        f"with {row['seeds']} seeds the median's interval is their range, at {level:.0%}": (
+            level < LEVEL
+        ),
+        f"the seeds are far from normal ({skewed}), so the mean's interval is not at 95%": skewed,
         f"the cost leaves out {costless} weeks in which steady production is not a cost": costless,
-        "no share without a cost and a saving of the yardstick": any(
-            np.isnan(row[column]) for column in _SHARES
-        ),
-        "aborted weeks make the cost and the shares look better than they are": (
-            row["weeks_completed"] < row["weeks"]
-        ),
+        "no share without a cost and a saving of the yardstick": not aborted
+        and any(np.isnan(row[column]) for column in _SHARES),
         "the mean reward ends below the target": row["steps_to_target"] is None,
     }
     return "; ".join(note for note, applies in notes.items() if applies)

@@ -1,51 +1,16 @@
-"""Judge a claim: each of its checks takes one number per seed, and says where it must lie."""
+"""A claim and its first verdict: each check says where a number, one per seed, must lie."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from scipy import stats
+
+from koopman_enmpc.study.intervals import mean_interval
+from koopman_enmpc.study.measures import Curves
+from koopman_enmpc.study.quantities import NotMeasuredError, Quantity
 
 REPRODUCED, NOT_REPRODUCED, INCONCLUSIVE = "reproduced", "not reproduced", "inconclusive"
 MIN_SEEDS = 3
-
-Curves = Mapping[str, pd.DataFrame]
-"""By measure, the values with a row per variant and step count, and a column per seed."""
-
-
-class NotMeasuredError(Exception):
-    """The study lacks what a check needs."""
-
-
-@dataclass(frozen=True)
-class Quantity:
-    """One number per seed, and its name."""
-
-    name: str
-    per_seed: Callable[[Curves], pd.Series]
-
-    def __sub__(self, other: "Quantity") -> "Quantity":
-        return Quantity(
-            f"{self.name} - {other.name}", lambda c: self.per_seed(c) - other.per_seed(c)
-        )
-
-
-def mean(measure: str, variant: str, first: int, last: int | None = None) -> Quantity:
-    """The mean of `measure` over what a run saved from `first` to `last` plant steps."""
-    last = last or first
-
-    def per_seed(curves: Curves) -> pd.Series:
-        if variant not in curves[measure].index.unique("variant"):
-            raise NotMeasuredError(f"the study has no {variant} as the paper defines it")
-        curve = curves[measure].xs(variant)
-        window = curve[(curve.index >= first) & (curve.index <= last)]
-        if curve.index.max() < last or window.empty:
-            raise NotMeasuredError(f"the study lacks runs with {last} plant steps")
-        return window.mean()
-
-    steps = str(first) if first == last else f"{first}..{last}"
-    return Quantity(f"{measure}({variant}, {steps})", per_seed)
 
 
 @dataclass(frozen=True)
@@ -64,24 +29,22 @@ class Check:
 
     def judge(self, curves: Curves) -> tuple[str, str]:
         """The verdict, and what was measured."""
-        values = self.quantity.per_seed(curves).to_numpy(dtype=float)
-        if np.isnan(values).any():
-            raise NotMeasuredError(f"{self.quantity.name} is undefined for some seeds")
+        values = self.quantity.values(curves)
         measured = f"{self.quantity.name} = {values.mean():.4g}"
         if len(values) < MIN_SEEDS:
             return INCONCLUSIVE, measured
         if self.every_seed:
             low, high = values.min(), values.max()
-            measured += f" (seeds from {low:.4g} to {high:.4g})"
-        else:
-            # With few seeds, a bootstrap interval would be too narrow to decide by.
-            margin = stats.t.ppf(0.975, len(values) - 1) * values.std(ddof=1) / len(values) ** 0.5
-            low, high = values.mean() - margin, values.mean() + margin
-            measured += f" [{low:.4g}, {high:.4g}]"
+            verdict = REPRODUCED if self.place(low, high) == REPRODUCED else NOT_REPRODUCED
+            return verdict, f"{measured} (seeds from {low:.4g} to {high:.4g})"
+        low, high, _ = mean_interval(values)
+        return self.place(low, high), f"{measured} [{low:.4g}, {high:.4g}]"
+
+    def place(self, low: float, high: float) -> str:
+        """The verdict of an interval: within the limits, wholly outside them, or across one."""
         if self.above < low and high < self.below:
-            return REPRODUCED, measured
-        refuted = self.every_seed or high <= self.above or low >= self.below
-        return NOT_REPRODUCED if refuted else INCONCLUSIVE, measured
+            return REPRODUCED
+        return NOT_REPRODUCED if high <= self.above or low >= self.below else INCONCLUSIVE
 
 
 @dataclass(frozen=True)
