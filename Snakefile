@@ -24,8 +24,8 @@ rule all:
 
 
 onstart:
-    # `status` writes nothing, not even a log, and may run beside a study.
-    if any(job.log for job in workflow.dag.needrun_jobs()):
+    # `status` writes no results, and may run beside a study.
+    if any(job.log and job.name != "status" for job in workflow.dag.needrun_jobs()):
         with plain_errors():
             claim_results(RESULTS)
     if any(job.name == "train" for job in workflow.dag.needrun_jobs()):
@@ -34,7 +34,7 @@ onstart:
 
 onsuccess:
     if any(job.name == "all" for job in workflow.dag.jobs):
-        from koopman_enmpc.study.overview import overview
+        from koopman_enmpc.study import result_overview
 
-        print(f"\n{overview(Path(RESULTS, 'tables'))}\n", flush=True)
+        print(f"\n{result_overview(Path(RESULTS, 'tables'))}\n", flush=True)
         print(f"The figures are in {RESULTS}/figures/, the tables in {RESULTS}/tables/.\n", flush=True)

@@ -9,11 +9,13 @@ import pytest
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.figures import FROM_RUNS
 from koopman_enmpc.files import read_json, write_json, write_text
 from koopman_enmpc.study import publishing
 from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.gathering import gather_runs, run_folders
+from koopman_enmpc.study.identity import Identities
 from koopman_enmpc.study.overview import overview
 from koopman_enmpc.study.provenance import provenance
 from koopman_enmpc.study.summary import steps_to_keep, summarise
@@ -60,6 +62,7 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REW
         record = {"variant": variant, "seed": seed, "env_steps": list(rewards[variant])}
         record |= {"cpu_seconds": 5 + seed, "peak_mb": 100, "phases": {"tune": 4}}
         record |= {"counters": {"diverged_members": 3}, "versions": {"torch": f"2.{seed}"}}
+        # In the form of the first release, which must still be read.
         write_json(folder.record, record | {"commit": None, "fingerprint": "", "prices_sha256": ""})
         for n in rewards[variant]:
             write_text(folder.controller(n), f"{variant} {seed} {n}")
@@ -75,9 +78,16 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REW
     return tables
 
 
+def publish_to(published, results, files, prices_sha256=""):
+    settings = read_json(results / "tables" / "provenance.json")["settings"]
+    study = load_study(overrides={key: settings[key] for key in ("recipes", "variants")})
+    today = Identities({v: study.for_variant(v) for v in study.recipes}, "cstr", prices_sha256)
+    publishing.publish(results, files, published, today, lambda *_: None, FROM_RUNS)
+
+
 def publish(results, *files):
     tables = [results / "tables" / name for name in ("metrics.csv", "provenance.json")]
-    publishing.publish(results, [*tables, *files], results / "published", {})
+    publish_to(results / "published", results, [*tables, *files])
     paths = (results / "published").rglob("*.*")
     return {path.relative_to(results / "published").as_posix(): path.read_text() for path in paths}
 
@@ -156,7 +166,9 @@ def test_a_target_counts_only_when_it_is_kept(rewards, steps):
 
 def test_publishing_replaces_the_record_and_keeps_absent_side_studies(tmp_path):
     finished_study(tmp_path, seeds=[1, 0])
-    finished_study(tmp_path / "noise", seeds=[0])
+    for name in ("noise", "unasked"):
+        finished_study(tmp_path / name, seeds=[0])
+    (tmp_path / "published" / "tables" / "noise").mkdir(parents=True)
     for name in ("figures/old.png", "tables/ablation/metrics.csv", "README.md"):
         write_text(tmp_path / "published" / name, "earlier")
     write_text(tmp_path / "figures" / "new.png", "drawn")
@@ -180,9 +192,23 @@ def test_publishing_replaces_the_record_and_keeps_absent_side_studies(tmp_path):
 def test_synthetic_prices_leave_the_record_untouched(tmp_path, synthetic):
     for name in ("", "ablation"):
         finished_study(tmp_path / name, seeds=[0], synthetic=name == synthetic)
+    (tmp_path / "published" / "tables" / "ablation").mkdir(parents=True)
     with pytest.raises(InputError, match="synthetic prices"):
         publish(tmp_path)
-    assert not (tmp_path / "published").exists()
+    assert not list((tmp_path / "published").rglob("*.*"))
+
+
+def test_a_side_study_joins_a_record_and_changes_nothing_else(tmp_path):
+    tables = list(finished_study(tmp_path / "tower", seeds=[0]).iterdir())
+    with pytest.raises(InputError, match="Publish the main study first"):
+        publishing.publish_side_study(tmp_path / "tower", tables)
+    finished_study(tmp_path, seeds=[1])
+    before = publish(tmp_path)
+    publishing.publish_side_study(tmp_path / "tower", tables)
+    expected = before | {f"tables/tower/{path.name}": path.read_text() for path in tables}
+    published = tmp_path / "published"
+    found = {p.relative_to(published).as_posix(): p.read_text() for p in published.rglob("*.*")}
+    assert found == expected
 
 
 def test_a_large_record_is_refused(tmp_path, monkeypatch):
@@ -194,20 +220,16 @@ def test_a_large_record_is_refused(tmp_path, monkeypatch):
     assert not (tmp_path / "published").exists()
 
 
-@pytest.mark.parametrize(("fingerprint", "cost"), [("", 0.9), ("", np.nan), ("other code", 0.9)])
-def test_seeds_published_apart_make_the_record_of_one_study(
-    tmp_path, fingerprint, cost, monkeypatch
-):
-    monkeypatch.setattr(publishing, "draw_curve_figures", lambda *_: None)
-    identities = {"007": (fingerprint, 80), "NA": (fingerprint, 40)}
+@pytest.mark.parametrize(("prices", "cost"), [("", 0.9), ("", np.nan), ("others", 0.9)])
+def test_seeds_published_apart_make_the_record_of_one_study(tmp_path, prices, cost):
     published, trajectories = tmp_path / "published", "figures/fig07_control_trajectories.png"
     for seed in (0, 1):
         results = tmp_path / f"machine{seed}"
         files = [*finished_study(results, [seed], cost=cost).iterdir(), results / trajectories]
         write_text(results / trajectories, f"seed {seed}")
-        publishing.publish(results, files, published, identities)
+        publish_to(published, results, files, prices)
 
-    seeds = [1] if fingerprint else [0, 1]
+    seeds = [1] if prices else [0, 1]
     expected = finished_study(tmp_path / "at_once", seeds, cost=cost)
     for name in ("metrics.csv", "runtime.csv", "counters.csv", "summary.csv", "claims.csv"):
         assert (published / "tables" / name).read_text() == (expected / name).read_text()
@@ -230,12 +252,10 @@ def test_seeds_published_apart_make_the_record_of_one_study(
     ],
 )
 def test_prediction_errors_on_different_trajectories_are_announced(
-    tmp_path, first, second, seed, warns, monkeypatch, caplog
+    tmp_path, first, second, seed, warns, caplog
 ):
-    monkeypatch.setattr(publishing, "draw_curve_figures", lambda *_: None)
-    identities = dict.fromkeys(first, ("", 20))
     for name, variants, seeds in (("first", first, [0]), ("second", second, [seed])):
         rewards = {variant: {20: 169} for variant in variants}
         files = list(finished_study(tmp_path / name, seeds, rewards=rewards).iterdir())
-        publishing.publish(tmp_path / name, files, tmp_path / "published", identities)
+        publish_to(tmp_path / "published", tmp_path / name, files)
     assert ("ensembles of seeds 0 were checked on different" in caplog.text) == warns

@@ -10,10 +10,11 @@ from koopman_enmpc.config.learning import CollectionSettings, TaskSettings
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.config.section import merged
 from koopman_enmpc.files import read_json
+from koopman_enmpc.models.array_files import write_arrays
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.simulation.plant_env import PlantEnv
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.training import fingerprint, run
+from koopman_enmpc.training import checkpoints, fingerprint, imports, run
 from koopman_enmpc.training.collect import collect
 from koopman_enmpc.training.run_folder import RunFolder
 
@@ -116,13 +117,35 @@ def test_checkpoints_of_other_settings_seeds_or_prices_are_not_reused(prices, tm
 
 def test_changed_code_retrains_but_a_comment_does_not(prices, tmp_path, monkeypatch):
     package = shutil.copytree(fingerprint.PACKAGE, tmp_path / "package")
-    monkeypatch.setattr(fingerprint, "PACKAGE", package)
+    for module in (fingerprint, imports):
+        monkeypatch.setattr(module, "PACKAGE", package)
     train(tmp_path, prices)
     source = package / "models" / "adam.py"
     source.write_text("# A remark.\n" + source.read_text().replace('"""Adam', '"""The Adam'))
     assert train(tmp_path, prices) == []
     source.write_text(source.read_text().replace("0.999", "0.99"))
     assert train(tmp_path, prices) == [0, 20]
+
+
+def test_each_iteration_keeps_the_stamp_of_the_software_that_trained_it(
+    prices, tmp_path, monkeypatch
+):
+    for commit, steps in {"first": 40, "second": 60, "trains nothing": 60}.items():
+        stamp = {"commit": commit, "versions": {"numpy": commit}}
+        monkeypatch.setattr(checkpoints, "current_stamp", stamp.copy)
+        train(tmp_path, prices, "koopman_si", collection={"max_steps": steps})
+    stamps = read_json(tmp_path / "run.json")["stamps"]
+    assert [(s["env_steps"], s["commit"], s["versions"]["numpy"]) for s in stamps] == [
+        ([20, 40], "first", "first"),
+        ([60, 60], "second", "second"),
+    ]
+
+
+def test_a_checkpoint_of_the_first_release_opens_and_is_trained_anew(prices, tmp_path, caplog):
+    header = {"fingerprint": "of its code", "checksums": {}, "costs": {}}
+    write_arrays(RunFolder(tmp_path).checkpoint(20), "checkpoint", header, {})
+    assert train(tmp_path, prices, "koopman_si") == [0, 20]
+    assert "damaged" not in caplog.text
 
 
 # A changed value for every key of the learning blocks, under a variant that reads it.

@@ -1,21 +1,32 @@
 """The checked study, and the names that all rules share.
 
-A script wraps its work in `with koopman_enmpc.study.jobs.job(snakemake):`, which writes the rule's log.
+A script wraps its work in `with koopman_enmpc.study.job(snakemake):`, which writes the rule's log.
 """
 
 import shlex
 import sys
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
-from koopman_enmpc.training.process import pin_threads
+from koopman_enmpc.study import pin_threads
 
 pin_threads()  # Every job inherits this.
 
-from koopman_enmpc.config.loading import load_runnable_study
-from koopman_enmpc.errors import InputError
-from koopman_enmpc.training.fingerprint import code_fingerprint
-from koopman_enmpc.study.jobs import claim_results
+from koopman_enmpc.study import (
+    FROM_RUNS,
+    FROM_SETTINGS,
+    FROM_TABLES,
+    InputError,
+    claim_results,
+    code_fingerprint,
+    find_price_file,
+    load_plant,
+    load_runnable_study,
+    plant_file,
+    sha256_of,
+    try_fitting,
+)
 
 # Snakemake puts this path into each job's shell command as it is, so a space would break them all.
 sys.executable = shlex.quote(sys.executable)
@@ -38,8 +49,8 @@ with plain_errors():
     )
 
 RESULTS = Path(study.results).expanduser().as_posix()
-PRICES = RESULTS + "/prices"
-RUN = RESULTS + "/runs/{variant}/seed{seed}"
+PRICES = f"{RESULTS}/prices"
+RUN = f"{RESULTS}/runs/{{variant}}/seed{{seed}}"
 
 
 wildcard_constraints:
@@ -56,6 +67,36 @@ def every_run(filename):
     ]
 
 
-def code(*globs):
-    """A hash of the package's source files. In `params:`, it reruns a rule when they change."""
-    return code_fingerprint(globs)
+def code(script):
+    """A hash of a script and all that it imports. In `params:`, it reruns a rule when they change."""
+    path = Path(workflow.basedir, "workflow", "scripts", f"{script}.py")
+    # Worked out when a job needs it, since each job reads all rules again.
+    fingerprint = cache(lambda: code_fingerprint(path))
+    return lambda wildcards: fingerprint()
+
+
+def figure_files(names, suffix):
+    return [f"{RESULTS}/figures/{name}.{suffix}" for name in names]
+
+
+def reported_figures(names):
+    """The PDF files, marked for the report. Its front page shows the PNG files."""
+    paths = zip(names, figure_files(names, "pdf"))
+    return [report(path, category="Figures", labels={"figure": name}) for name, path in paths]
+
+
+def first_runs(filename):
+    """That file of each variant's first seed."""
+    return every_run(filename)[: len(study.variants)]
+
+
+def tables_named(*names):
+    return [f"{RESULTS}/tables/{name}" for name in names]
+
+
+def try_plant():
+    """The checks of a user's plant that need torch, and so wait until there is training to do."""
+    with plain_errors():
+        plant = load_plant(study.plant)
+        for variant in study.variants:
+            try_fitting(plant, study.for_variant(variant))

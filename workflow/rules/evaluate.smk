@@ -1,27 +1,24 @@
 """The test weeks: every saved controller and ensemble, and the yardsticks."""
 
-from koopman_enmpc.files import sha256_of
-from koopman_enmpc.plants.loading import plant_file
-
-TEST_CODE = ("study/csv_files.py", "study/evaluation.py", "simulation/weeks.py", "training/prepared.py")
-
 
 rule evaluate:
     input:
         # A change of plant, task or controller code comes through the run.
-        record=RUN + "/run.json",
-        weeks=PRICES + "/test_weeks.csv",
+        record=f"{RUN}/run.json",
+        weeks=f"{PRICES}/test_weeks.csv",
     output:
-        multiext(RUN + "/", "metrics.csv", "bounds.csv", "violations.csv", "test_counters.json"),
+        multiext(f"{RUN}/", "metrics.csv", "bounds.csv", "violations.csv", "test_counters.json"),
     log:
-        RESULTS + "/logs/evaluate/{variant}/seed{seed}.log",
+        f"{RESULTS}/logs/evaluate/{{variant}}/seed{{seed}}.log",
     priority: 1  # Ahead of further training, so that a partial study has its metrics.
     resources:
         mem_mb=1000,
         runtime=10,
     params:
         settings=lambda wildcards: study.for_variant(wildcards.variant).relevant(),
-        code=code(*TEST_CODE),
+        code=code("evaluate"),
+    conda:
+        "../envs/study.yaml"
     script:
         "../scripts/evaluate.py"
 
@@ -29,11 +26,11 @@ rule evaluate:
 rule check_ensembles:
     input:
         records=every_run("run.json"),
-        weeks=PRICES + "/test_weeks.csv",
+        weeks=f"{PRICES}/test_weeks.csv",
     output:
-        table=RESULTS + "/tables/predictions.csv",
+        table=f"{RESULTS}/tables/predictions.csv",
     log:
-        RESULTS + "/logs/check_ensembles.log",
+        f"{RESULTS}/logs/check_ensembles.log",
     resources:
         mem_mb=1000,
         runtime=20,
@@ -41,19 +38,21 @@ rule check_ensembles:
         study=study.model_dump(
             mode="json", include={"results", "variants", "seeds", "plant", "task", "recipes"}
         ),
-        code=code(*TEST_CODE, "study/predictions.py"),
+        code=code("check_ensembles"),
+    conda:
+        "../envs/study.yaml"
     script:
         "../scripts/check_ensembles.py"
 
 
 rule measure_yardsticks:
     input:
-        weeks=PRICES + "/test_weeks.csv",
+        weeks=f"{PRICES}/test_weeks.csv",
     output:
-        table=RESULTS + "/tables/yardsticks.csv",
-        failed=RESULTS + "/tables/yardstick_failed_solves.json",
+        table=f"{RESULTS}/tables/yardsticks.csv",
+        failed=f"{RESULTS}/tables/yardstick_failed_solves.json",
     log:
-        RESULTS + "/logs/measure_yardsticks.log",
+        f"{RESULTS}/logs/measure_yardsticks.log",
     priority: 1  # A plant that CasADi can't take should show before hours of training.
     resources:
         mem_mb=1000,
@@ -63,14 +62,8 @@ rule measure_yardsticks:
         checksum=sha256_of(plant_file(study.plant)),
         task=study.task.model_dump(mode="json"),
         terminal_storage=study.report.terminal_storage,
-        code=code(
-            *TEST_CODE,
-            "simulation/oracle.py",
-            "simulation/yardsticks.py",
-            "simulation/episodes.py",
-            "simulation/task.py",
-            "plants/base.py",
-            "plants/physics.py",
-        ),
+        code=code("measure_yardsticks"),
+    conda:
+        "../envs/study.yaml"
     script:
         "../scripts/measure_yardsticks.py"

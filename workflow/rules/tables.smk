@@ -1,10 +1,6 @@
 """The study's tables: all runs joined, their provenance, the summary and the paper's claims."""
 
 
-def tables_named(*names):
-    return [f"{RESULTS}/tables/{name}" for name in names]
-
-
 rule gather_runs:
     input:
         [
@@ -12,19 +8,21 @@ rule gather_runs:
             for name in ("run.json", "metrics.csv", "bounds.csv", "violations.csv", "test_counters.json")
         ],
         rules.measure_yardsticks.output,
-        source=PRICES + "/source.json",
+        source=f"{PRICES}/source.json",
     output:
         tables_named("metrics.csv", "bounds.csv", "violations.csv"),
         tables_named("runtime.csv", "phases.csv", "counters.csv"),
-        provenance=RESULTS + "/tables/provenance.json",
+        provenance=f"{RESULTS}/tables/provenance.json",
     log:
-        RESULTS + "/logs/gather_runs.log",
+        f"{RESULTS}/logs/gather_runs.log",
     resources:
         mem_mb=1000,
         runtime=10,
     params:
         study=study.model_dump(mode="json"),  # The provenance records all of it.
-        code=code("study/csv_files.py", "study/gathering.py", "study/provenance.py"),
+        code=code("gather_runs"),
+    conda:
+        "../envs/study.yaml"
     script:
         "../scripts/gather_runs.py"
 
@@ -33,21 +31,18 @@ rule draw_conclusions:
     input:
         tables_named("metrics.csv", "bounds.csv", "violations.csv"),
         tables_named("predictions.csv", "yardsticks.csv"),
-        provenance=RESULTS + "/tables/provenance.json",
+        provenance=f"{RESULTS}/tables/provenance.json",
     output:
         tables_named("summary.csv", "claims.csv", "headline.json"),
     log:
-        RESULTS + "/logs/draw_conclusions.log",
+        f"{RESULTS}/logs/draw_conclusions.log",
     resources:
         mem_mb=1000,
         runtime=10,
     params:
-        code=code(
-            *expand(
-                "study/{module}.py",
-                module=["claims", "conclusions", "csv_files", "summary", "verdicts"],
-            )
-        ),
+        code=code("draw_conclusions"),
+    conda:
+        "../envs/study.yaml"
     script:
         "../scripts/draw_conclusions.py"
 

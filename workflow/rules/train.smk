@@ -1,27 +1,14 @@
 """Training: one job per variant and seed."""
 
-from koopman_enmpc.files import sha256_of
-from koopman_enmpc.training.fingerprint import TRAINING_CODE
-from koopman_enmpc.plants.loading import load_plant, plant_file
-from koopman_enmpc.config.plant_fit import try_fitting
-
-
-def try_plant():
-    """The checks of a user's plant that need torch, and so wait until there is training to do."""
-    with plain_errors():
-        plant = load_plant(study.plant)
-        for variant in study.variants:
-            try_fitting(plant, study.for_variant(variant))
-
 
 # Checkpoints are no outputs, since Snakemake deletes those before it starts a job again.
 rule train:
     input:
-        prices=PRICES + "/train.csv",
+        prices=f"{PRICES}/train.csv",
     output:
-        record=RUN + "/run.json",
+        record=f"{RUN}/run.json",
     log:
-        RESULTS + "/logs/train/{variant}/seed{seed}.log",
+        f"{RESULTS}/logs/train/{{variant}}/seed{{seed}}.log",
     # Seed by seed, so that a partial study is balanced.
     priority: lambda wildcards: -int(wildcards.seed)
     resources:
@@ -29,18 +16,24 @@ rule train:
         runtime=120,
     params:
         settings=lambda wildcards: study.for_variant(wildcards.variant).relevant(),
-        code=code(*TRAINING_CODE),
+        code=code("train"),
         plant=sha256_of(plant_file(study.plant)),
+    conda:
+        "../envs/study.yaml"
     script:
         "../scripts/train.py"
 
 
 rule status:
     """Show how far each run is. Safe while the study runs."""
+    log:
+        ".snakemake/log/status.log",  # Not among the results, which it leaves alone.
     localrule: True
     params:
         results=RESULTS,
         variants=study.variants,
         seeds=study.seeds,
+    conda:
+        "../envs/study.yaml"
     script:
         "../scripts/status.py"

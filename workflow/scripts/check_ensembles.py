@@ -1,9 +1,6 @@
 from pathlib import Path
 
-from koopman_enmpc.config.study import Study
-from koopman_enmpc.study.csv_files import write_table
-from koopman_enmpc.study.jobs import job
-from koopman_enmpc.study.predictions import prediction_table
+from koopman_enmpc.study import Study, job, prediction_table, write_table
 
 with job(snakemake):
     study = Study.model_validate(snakemake.params.study)

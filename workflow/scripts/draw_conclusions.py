@@ -1,7 +1,6 @@
 from pathlib import Path
 
-from koopman_enmpc.study.conclusions import write_conclusions
-from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study import job, write_conclusions
 
 with job(snakemake):
     write_conclusions(Path(snakemake.input.provenance).parent)

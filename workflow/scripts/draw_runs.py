@@ -1,8 +1,6 @@
 from pathlib import Path
 
-from koopman_enmpc.config.study import Study
-from koopman_enmpc.figures.runs import draw_run_figures
-from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study import Study, draw_run_figures, job
 
 with job(snakemake):
     study = Study.model_validate(snakemake.params.study)

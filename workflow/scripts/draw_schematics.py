@@ -1,10 +1,6 @@
 from pathlib import Path
 
-from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.figures.schematics import draw_schematics
-from koopman_enmpc.files import read_json
-from koopman_enmpc.plants.loading import load_plant
-from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study import RunSettings, draw_schematics, job, load_plant, read_json
 
 with job(snakemake):
     settings = RunSettings.model_validate(snakemake.params.settings)

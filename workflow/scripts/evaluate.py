@@ -1,9 +1,6 @@
 from pathlib import Path
 
-from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.study.evaluation import evaluate_run
-from koopman_enmpc.study.jobs import job
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study import RunFolder, RunSettings, evaluate_run, job
 
 with job(snakemake):
     evaluate_run(

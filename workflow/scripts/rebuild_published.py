@@ -1,9 +1,6 @@
 from pathlib import Path
 
-from koopman_enmpc.figures.curves import draw_curve_figures
-from koopman_enmpc.study.conclusions import write_conclusions
-from koopman_enmpc.study.jobs import job
-from koopman_enmpc.study.overview import overview
+from koopman_enmpc.study import draw_curve_figures, job, result_overview, write_conclusions
 
 with job(snakemake):
     published = Path(snakemake.params.published)
@@ -11,4 +8,4 @@ with job(snakemake):
     for folder in (tables, *(path.parent for path in tables.glob("*/provenance.json"))):
         write_conclusions(folder)
     draw_curve_figures(tables, published / "figures")
-    print(overview(tables))
+    print(result_overview(tables))

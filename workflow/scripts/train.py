@@ -1,10 +1,7 @@
 import sys
 from pathlib import Path
 
-from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.study.jobs import job
-from koopman_enmpc.training.run import train_run
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study import RunFolder, RunSettings, job, train_run
 
 variant, seed = snakemake.wildcards.variant, int(snakemake.wildcards.seed)
 shown = {0}

@@ -3,9 +3,7 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from koopman_enmpc.figures.front_page import write_front_page
-from koopman_enmpc.files import atomic_path, write_json
-from koopman_enmpc.study.jobs import job
+from koopman_enmpc.study import atomic_path, job, write_front_page, write_json
 
 inputs, outputs = snakemake.input, snakemake.output
 

@@ -1,1 +1,59 @@
-"""Evaluation, statistics, claims and the published record."""
+"""Evaluation, statistics, claims and the published record.
+
+A study folder holds its own copy of the workflow, which imports the names below and nothing else.
+They must keep working when their modules move.
+"""
+
+from importlib import import_module
+from typing import Any
+
+# Imported on first use, so that the workflow starts quickly and can pin its threads before numpy
+# starts them. training/imports.py reads this table to find the code of each rule.
+# `module:name` gives the name in its module, where that differs. No key may be a module's name.
+_HOMES = {
+    "InputError": "errors",
+    "atomic_path": "files",
+    "read_json": "files",
+    "sha256_of": "files",
+    "write_json": "files",
+    "load_plant": "plants.loading",
+    "plant_file": "plants.loading",
+    "load_runnable_study": "config.loading",
+    "try_fitting": "config.plant_fit",
+    "PriceSettings": "config.prices",
+    "RunSettings": "config.study",
+    "Study": "config.study",
+    "code_fingerprint": "training.fingerprint",
+    "pin_threads": "training.process",
+    "train_run": "training.run",
+    "RunFolder": "training.run_folder",
+    "write_conclusions": "study.conclusions",
+    "write_table": "study.csv_files",
+    "evaluate_run": "study.evaluation",
+    "gather_runs": "study.gathering",
+    "run_identities": "study.identity",
+    "claim_results": "study.jobs",
+    "job": "study.jobs",
+    "result_overview": "study.overview:overview",
+    "prediction_table": "study.predictions",
+    "prepare_prices": "study.prices.prepare",
+    "find_price_file": "study.prices.source",
+    "study_provenance": "study.provenance:provenance",
+    "publish": "study.publishing",
+    "publish_side_study": "study.publishing",
+    "write_yardsticks": "study.yardsticks",
+    "FROM_RUNS": "figures",
+    "FROM_SETTINGS": "figures",
+    "FROM_TABLES": "figures",
+    "draw_curve_figures": "figures.curves",
+    "write_front_page": "figures.front_page",
+    "draw_run_figures": "figures.runs",
+    "draw_schematics": "figures.schematics",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    module, _, own_name = _HOMES[name].partition(":")
+    return getattr(import_module(f"koopman_enmpc.{module}"), own_name or name)

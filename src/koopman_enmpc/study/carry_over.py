@@ -1,39 +1,23 @@
 """Add published runs to a study's record, so that a study can be run a few seeds at a time."""
 
 import logging
+from collections import Counter
 from collections.abc import Mapping
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.files import read_json, write_json
 from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
+from koopman_enmpc.study.identity import Identities, why_outdated
 from koopman_enmpc.study.predictions import reference_variant
-from koopman_enmpc.study.provenance import record_warnings
-from koopman_enmpc.training.fingerprint import run_fingerprint
+from koopman_enmpc.study.provenance import record_warnings, software, with_stamps
 
 logger = logging.getLogger(__name__)
 
-Identities = Mapping[str, tuple[str, int]]
-"""By variant, the fingerprint and the last step count of a run made today."""
-
 _PER_RUN = ("metrics", "bounds", "violations", "predictions", "runtime", "phases", "counters")
-
-
-def run_identities(study: Study, training_prices: Path) -> Identities:
-    """Of all recipes, since the record may hold variants that this study leaves out."""
-    identities = {}
-    for name in study.recipes:
-        # An unused recipe need not fit the study's settings.
-        with suppress(ValueError):
-            settings = study.for_variant(name)
-            fingerprint = run_fingerprint(settings, training_prices)
-            identities[name] = fingerprint, settings.collection.max_steps
-    return identities
 
 
 def runs_to_keep(tables: Path, published: Path, identities: Identities) -> list[dict[str, Any]]:
@@ -42,19 +26,21 @@ def runs_to_keep(tables: Path, published: Path, identities: Identities) -> list[
         return []
     new, old = (read_json(folder / "provenance.json") for folder in (tables, published))
     present = {_key(run) for run in new["runs"]}
-    absent = [run for run in old["runs"] if _key(run) not in present]
-    same_test = all(old["prices"].get(k) == new["prices"].get(k) for k in ("sha256", "weeks"))
-    kept = [
-        run
-        for run in absent
-        if same_test
-        and identities.get(run["variant"]) == (run["fingerprint"], run["last_env_steps"])
-    ]
-    if len(kept) < len(absent):
-        logger.warning(
-            "%d published runs come from other settings, prices or code, and leave the record.",
-            len(absent) - len(kept),
-        )
+    same_test = all(
+        old["prices"].get(key) == new["prices"].get(key) for key in ("sha256", "periods", "weeks")
+    )
+    kept, reasons = [], Counter[str]()
+    for entry in old["runs"]:
+        if _key(entry) in present:
+            continue
+        run = with_stamps(entry, old["versions"], entry["last_env_steps"])
+        reason = why_outdated(run, old["settings"], identities) if same_test else "other test weeks"
+        if reason:
+            reasons[reason] += 1
+        else:
+            kept.append(run)
+    for reason, count in reasons.items():
+        logger.warning("%d published runs have %s, and leave the record.", count, reason)
     return kept
 
 
@@ -84,11 +70,8 @@ def add_runs(runs: list[dict[str, Any]], published: Path, tables: Path) -> None:
 
     new["runs"] = sorted(everything, key=lambda run: (rank[run["variant"]], run["seed"]))
     new["settings"] |= {"variants": variants, "seeds": sorted({run["seed"] for run in everything})}
-    new["commits"] = sorted({run["commit"] for run in everything if run["commit"]})
+    new |= software(everything, new["versions"], old["versions"])
     new["warnings"] = record_warnings(new["synthetic"], new["yardstick_failed_solves"], tables)
-    for package, numbers in old["versions"].items():
-        both = f"{numbers}, {new['versions'].get(package, numbers)}".split(", ")
-        new["versions"][package] = ", ".join(sorted(set(both)))
     write_json(tables / "provenance.json", new)
     write_conclusions(tables)
 

@@ -1,6 +1,7 @@
 """Where a study's tables come from. It gets published, so it names no folder of the machine."""
 
 from collections import defaultdict
+from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path, PurePosixPath
 from typing import Any
@@ -15,17 +16,26 @@ from koopman_enmpc.study.gathering import run_folders
 from koopman_enmpc.training.prepared import SOURCE_FILE
 
 _ANALYSIS_PACKAGES = ("casadi", "pandas", "scipy")
+_RUN_KEYS = ("variant", "seed", "last_env_steps", "method", "plant", "prices_sha256", "stamps")
+_BASES = {
+    "training": "Stamped by the process that trained these iterations.",
+    "record": (
+        "Stamped when the run's job last started. Earlier commits and versions may have trained "
+        "some or all of its iterations, with the same training code and settings."
+    ),
+    "history": (
+        "Restored from the record in git history that first held this run. It is the commit at "
+        "which the run's job had last started, so no later commit trained it. Whether an earlier "
+        "one trained some or all of its iterations is not known. If so, it had the same training "
+        "code and settings, or its checkpoints would have been refused."
+    ),
+}
 
 
 def provenance(study: Study, prices_dir: Path, tables_dir: Path) -> dict[str, Any]:
     """The record of a study whose metrics and yardsticks are in `tables_dir`."""
     prices = read_json(prices_dir / SOURCE_FILE)
-    records = [read_json(folder.record) for folder in run_folders(study).values()]
-    # Runs that were trained months apart may differ in their packages.
-    versions = defaultdict(set, {package: {version(package)} for package in _ANALYSIS_PACKAGES})
-    for record in records:
-        for package, number in record["versions"].items():
-            versions[package].add(number)
+    runs = [_entry(read_json(folder.record)) for folder in run_folders(study).values()]
     failed_solves = read_json(tables_dir / "yardstick_failed_solves.json")
     return {
         "synthetic": prices["synthetic"],
@@ -33,15 +43,42 @@ def provenance(study: Study, prices_dir: Path, tables_dir: Path) -> dict[str, An
         "prices": prices,
         "plant": load_plant(study.plant).description(),
         "settings": _public_settings(study),
-        "versions": {name: ", ".join(sorted(map(str, v))) for name, v in sorted(versions.items())},
-        "commits": sorted({record["commit"] for record in records if record["commit"]}),
+        **software(runs, {package: version(package) for package in _ANALYSIS_PACKAGES}),
         "yardstick_failed_solves": failed_solves,
-        "runs": [
-            {key: record[key] for key in ("variant", "seed", "fingerprint", "commit")}
-            | {"last_env_steps": record["env_steps"][-1], "prices_sha256": record["prices_sha256"]}
-            for record in records
-        ],
+        "runs": runs,
     }
+
+
+def software(runs: list[dict[str, Any]], *other_versions: Mapping[str, str]) -> dict[str, Any]:
+    """All `versions` and `commits` of `runs`, and how far their stamps can be trusted."""
+    stamps = [stamp for run in runs for stamp in run["stamps"]]
+    # Runs that were trained months apart may differ in their packages.
+    versions: dict[str, set[str]] = defaultdict(set)
+    for found in (*other_versions, *(stamp["versions"] for stamp in stamps)):
+        for package, numbers in found.items():
+            versions[package].update(numbers.split(", "))
+    return {
+        "versions": {name: ", ".join(sorted(v)) for name, v in sorted(versions.items())},
+        "commits": sorted({stamp["commit"] for stamp in stamps if stamp["commit"]}),
+        "stamp_bases": {basis: _BASES[basis] for basis in sorted({s["basis"] for s in stamps})},
+    }
+
+
+def with_stamps(
+    run: dict[str, Any], versions: Mapping[str, str], last_env_steps: int
+) -> dict[str, Any]:
+    """`run` in today's form. Release 0.1.0 kept one commit a run, and no method or plant."""
+    if "stamps" in run:
+        return run
+    stamp = {"env_steps": [None, last_env_steps], "basis": "record", "commit": run["commit"]}
+    rest = {key: value for key, value in run.items() if key not in ("commit", "fingerprint")}
+    return rest | {"method": {}, "plant": None, "stamps": [stamp | {"versions": dict(versions)}]}
+
+
+def _entry(record: dict[str, Any]) -> dict[str, Any]:
+    steps = record["env_steps"][-1]
+    run = with_stamps(record, record.get("versions", {}), steps) | {"last_env_steps": steps}
+    return {key: run[key] for key in _RUN_KEYS}
 
 
 def _public_settings(study: Study) -> dict[str, Any]:

@@ -2,36 +2,44 @@
 
 import logging
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.figures import FROM_RUNS
-from koopman_enmpc.figures.curves import draw_curve_figures
 from koopman_enmpc.files import atomic_path, read_json
-from koopman_enmpc.study.carry_over import Identities, add_runs, runs_to_keep
+from koopman_enmpc.study.carry_over import add_runs, runs_to_keep
+from koopman_enmpc.study.identity import Identities
 from koopman_enmpc.training.run_folder import RunFolder
 
 logger = logging.getLogger(__name__)
 
-SIDE_STUDIES = ("ablation", "noise", "ppo_budget", "authors_code")
 MAX_BYTES = 15_000_000
 _FOLDERS = ("figures", "tables", "controllers")
 
 
-def publish(results: Path, files: Sequence[Path], published: Path, identities: Identities) -> None:
+def publish(
+    results: Path,
+    files: Sequence[Path],
+    published: Path,
+    identities: Identities,
+    draw_curves: Callable[[Path, Path], None],
+    figures_of_runs: Sequence[str],
+    new_side_studies: Sequence[str] = (),
+) -> None:
     """Make the record from the study's tables and figures in `files`, and from its controllers.
 
-    Published runs that the study lacks stay in the record while they match `identities`, and so do
-    the tables of side studies that have not run here. Nothing is touched unless all checks pass.
+    Published runs that the study lacks stay in the record while they match `identities`. Then
+    `draw_curves` draws from the joined tables, and `figures_of_runs` stay those of the lowest seed.
+    The record's side studies are renewed where they have run here, and else stay as they are.
+    Nothing is touched unless all checks pass.
     """
     provenance = _real_provenance(results)
     sources = {path.relative_to(results): path for path in files}
     tables = [path.name for path in sources if path.parent == Path("tables")]
     sources |= _controllers(results, provenance)
-    for name in SIDE_STUDIES:
+    for name in {*new_side_studies, *(path.name for path in published.glob("tables/*/"))}:
         sources |= _side_tables(results / name, tables, published)
 
     with TemporaryDirectory() as folder:
@@ -39,18 +47,38 @@ def publish(results: Path, files: Sequence[Path], published: Path, identities: I
         _copy(sources, draft)
         if kept := runs_to_keep(draft / "tables", published / "tables", identities):
             add_runs(kept, published / "tables", draft / "tables")
-            draw_curve_figures(draft / "tables", draft / "figures")
-            _copy(_of_first_seeds(kept, provenance["runs"], published), draft)
+            draw_curves(draft / "tables", draft / "figures")
+            _copy(_of_first_seeds(kept, provenance["runs"], published, figures_of_runs), draft)
         record = {path.relative_to(draft): path for path in draft.rglob("*") if path.is_file()}
-        if (size := sum(path.stat().st_size for path in record.values())) > MAX_BYTES:
-            raise InputError(
-                f"The record of {results} would take {size / 1e6:.1f} MB, over the "
-                f"{MAX_BYTES / 1e6:g} MB meant for git. Archive the folder elsewhere."
-            )
+        _check_size(results, record.values())
         _copy(record, published)
     for path in [path for name in _FOLDERS for path in (published / name).rglob("*")]:
         if path.is_file() and path.relative_to(published) not in record:
             path.unlink()
+
+
+def publish_side_study(results: Path, tables: Sequence[Path]) -> Path:
+    """Put the `tables` of the study in results/NAME/ into results/published/tables/NAME/."""
+    published = results.parent / "published"
+    if not (published / "tables" / "provenance.json").is_file():
+        raise InputError(
+            f"There is no record in {published} to which {results} could be a side study. Publish "
+            "the main study first, and give the side study a `results` folder within it."
+        )
+    _real_provenance(results)
+    target = published / "tables" / results.name
+    others = [path for path in published.rglob("*") if path.is_file() and path.parent != target]
+    _check_size(results, [*others, *tables])
+    _copy({Path(path.name): path for path in tables}, target)
+    return target
+
+
+def _check_size(results: Path, files: Iterable[Path]) -> None:
+    if (size := sum(path.stat().st_size for path in files)) > MAX_BYTES:
+        raise InputError(
+            f"The record of {results} would take {size / 1e6:.1f} MB, over the "
+            f"{MAX_BYTES / 1e6:g} MB meant for git. Archive the folder elsewhere."
+        )
 
 
 def _copy(sources: Mapping[Path, Path], folder: Path) -> None:
@@ -60,14 +88,14 @@ def _copy(sources: Mapping[Path, Path], folder: Path) -> None:
 
 
 def _of_first_seeds(
-    kept: list[dict[str, Any]], new: list[dict[str, Any]], published: Path
+    kept: list[dict[str, Any]], new: list[dict[str, Any]], published: Path, figures: Sequence[str]
 ) -> dict[Path, Path]:
     """Published controllers and figures that show a lower seed, or a variant that `new` lacks."""
     first, present = min(run["seed"] for run in new), {run["variant"] for run in new}
     variants = {r["variant"] for r in kept if r["seed"] < first or r["variant"] not in present}
     paths = [published / "controllers" / f"{variant}.npz" for variant in variants]
     if variants:
-        paths += [path for name in FROM_RUNS for path in (published / "figures").glob(f"{name}.*")]
+        paths += [path for name in figures for path in (published / "figures").glob(f"{name}.*")]
     return {path.relative_to(published): path for path in paths if path.is_file()}
 
 

@@ -19,6 +19,7 @@ from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.training.learner import Learned
 from koopman_enmpc.training.ledger import Ledger
 from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.training.stamp import Stamp, current_stamp
 
 logger = logging.getLogger(__name__)
 
@@ -30,6 +31,10 @@ class Checkpoints:
         self, folder: RunFolder, fingerprint: str, plant: Plant, totals: list[int]
     ) -> None:
         self._folder, self._fingerprint, self._plant = folder, fingerprint, plant
+        # Taken now, since a commit made during the run does not change the code that is loaded.
+        self._stamp = current_stamp()
+        self.stamps: dict[int, Stamp] = {}
+        """By the steps of each finished iteration, the software that trained it."""
         self.env_steps = 0
         self.costs: dict[str, Any] = {}
         """`phases`, `counters` and `peak_mb` up to `env_steps`."""
@@ -38,6 +43,7 @@ class Checkpoints:
             if header is None:
                 break
             self.env_steps, self.costs = total, header["costs"]
+            self.stamps[total] = header["stamp"]
 
     def load(self) -> tuple[Transitions | None, Learned]:
         steps, folder = self.env_steps, self._folder
@@ -63,10 +69,15 @@ class Checkpoints:
             "counters": dict(ledger.counters),
             "peak_mb": peak_mb,
         }
-        header = {"fingerprint": self._fingerprint, "checksums": checksums, "costs": costs}
+        header = {
+            "fingerprint": self._fingerprint,
+            "checksums": checksums,
+            "costs": costs,
+            "stamp": self._stamp,
+        }
         critic = {} if learned.critic is None else {"critic": learned.critic}
         write_arrays(folder.checkpoint(steps), "checkpoint", header, vars(data) | critic)
-        self.env_steps, self.costs = steps, costs
+        self.env_steps, self.costs, self.stamps[steps] = steps, costs, self._stamp
         logger.info("Finished the iteration at %d steps.", steps)
 
     def _usable_header(self, steps: int) -> dict[str, Any] | None:

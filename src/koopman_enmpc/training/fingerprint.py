@@ -1,4 +1,7 @@
-"""Hashes that say whether earlier work still holds for today's code, settings and prices."""
+"""Hashes that say whether earlier work on this machine holds for today's code, settings and prices.
+
+The code of a job is whatever its entry point imports, so there is no list of files to keep.
+"""
 
 import ast
 import hashlib
@@ -10,25 +13,19 @@ from pathlib import Path
 from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.files import sha256_of
 from koopman_enmpc.plants.loading import plant_file
-
-PACKAGE = Path(__file__).parents[1]
-TRAINING_CODE = (
-    "config/learning.py",
-    "plants/base.py",
-    "plants/physics.py",
-    "simulation/*.py",
-    "models/*.py",
-    "control/*.py",
-    "training/*.py",
-)
+from koopman_enmpc.training.imports import PACKAGE, files_used_by, syntax_tree
 
 
-def code_fingerprint(patterns: Iterable[str]) -> str:
-    """A hash of the package's files that match. Comments, docstrings and layout don't count."""
-    paths = {path for pattern in patterns for path in PACKAGE.glob(pattern) if path.is_file()}
-    return _digest(
-        [(path.relative_to(PACKAGE).as_posix(), _meaning(path)) for path in sorted(paths)]
-    )
+def code_fingerprint(entry: Path) -> str:
+    """A hash of a Python file and all that it uses of the package.
+
+    Comments, docstrings and layout don't count.
+    """
+    return files_fingerprint(files_used_by(entry))
+
+
+def files_fingerprint(paths: Iterable[Path]) -> str:
+    return _digest(sorted((path.name, _meaning(path)) for path in paths))
 
 
 def run_fingerprint(settings: RunSettings, training_prices: Path) -> str:
@@ -36,8 +33,15 @@ def run_fingerprint(settings: RunSettings, training_prices: Path) -> str:
     relevant = settings.relevant()
     # A longer run begins with the iterations of a shorter one.
     del relevant["collection"]["max_steps"]
-    relevant["plant"] = _meaning(plant_file(settings.plant))
-    return _digest([relevant, code_fingerprint(TRAINING_CODE), sha256_of(training_prices)])
+    relevant["plant"] = plant_identity(settings.plant)
+    code = code_fingerprint(PACKAGE / "training" / "run.py")
+    return _digest([relevant, code, sha256_of(training_prices)])
+
+
+def plant_identity(name: str) -> str:
+    """A hash of a plant file. A built-in plant is part of the package, and goes by its name."""
+    path = plant_file(name)
+    return name if path != Path(name).expanduser() else _meaning(path)
 
 
 def _meaning(path: Path) -> str:
@@ -46,7 +50,7 @@ def _meaning(path: Path) -> str:
 
 @cache
 def _syntax_digest(source: bytes) -> str:
-    return _digest(_outline(ast.parse(source)))
+    return _digest(_outline(syntax_tree(source)))
 
 
 def _outline(node: object) -> object:

@@ -13,13 +13,14 @@ from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.simulation.plant_env import PlantEnv
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.checkpoints import Checkpoints
-from koopman_enmpc.training.fingerprint import run_fingerprint
+from koopman_enmpc.training.fingerprint import plant_identity, run_fingerprint
 from koopman_enmpc.training.learner import Learner
 from koopman_enmpc.training.ledger import Ledger
 from koopman_enmpc.training.loop import run_mbpo
+from koopman_enmpc.training.method import method_version
 from koopman_enmpc.training.prepared import TRAINING_FILE, load_training_prices
 from koopman_enmpc.training.run_folder import RunFolder
-from koopman_enmpc.training.stamp import package_versions, source_commit
+from koopman_enmpc.training.stamp import stamp_spans
 
 logger = logging.getLogger(__name__)
 
@@ -53,8 +54,8 @@ def train_run(
         "env_steps": totals,
         "settings": settings.relevant(),
         "fingerprint": fingerprint,
-        "versions": package_versions(),
-        "commit": source_commit(),
+        "method": method_version(settings.parts),
+        "plant": plant_identity(settings.plant),
         "prices_sha256": sha256_of(prices_dir / TRAINING_FILE),
     }
     with _sole_use_of(folder):
@@ -79,6 +80,7 @@ def train_run(
             learner = Learner(task, settings, prices, seed, ledger)
             run_mbpo(PlantEnv(task, prices), learner, checkpoints)
         costs = checkpoints.costs
+        record["stamps"] = stamp_spans(checkpoints.stamps)
         write_json(folder.record, record | costs | {"cpu_seconds": sum(costs["phases"].values())})
         report("done")
 

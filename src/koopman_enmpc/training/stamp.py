@@ -1,17 +1,33 @@
 """The software that a result came from."""
 
+import json
 import platform
 import subprocess
+from collections.abc import Mapping
 from importlib import metadata
+from itertools import groupby
 from pathlib import Path
+from typing import Any
+
+Stamp = dict[str, Any]
+"""A `commit`, which may be None, and the `versions` of packages."""
 
 _PACKAGES = (
     "koopman-enmpc", "numpy", "torch", "daqp", "stable-baselines3", "gymnasium", "cvxpylayers",
 )  # fmt: skip
 
 
-def package_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+def current_stamp() -> Stamp:
+    versions = {"python": platform.python_version()} | {name: _version(name) for name in _PACKAGES}
+    return {"commit": source_commit(), "versions": versions}
+
+
+def stamp_spans(stamps: Mapping[int, Stamp]) -> list[dict[str, Any]]:
+    """Join iterations in a row that have one stamp. `env_steps` names the first and the last."""
+    spans = [list(steps) for _, steps in groupby(sorted(stamps), stamps.__getitem__)]
+    return [
+        {"env_steps": [span[0], span[-1]], "basis": "training", **stamps[span[0]]} for span in spans
+    ]
 
 
 def source_commit() -> str | None:
@@ -19,9 +35,18 @@ def source_commit() -> str | None:
     package = Path(__file__).parents[1]
     # An installed copy may lie inside some other repository, which does not track it.
     if not _git(package, "ls-files", "__init__.py"):
-        return None
+        return _installed_commit()
     changed = _git(package, "status", "--porcelain", ".")
     return _git(package, "rev-parse", "HEAD") + ("-dirty" if changed else "")
+
+
+def _installed_commit() -> str | None:
+    """What pip noted, if it installed the package from a git URL."""
+    try:
+        origin = metadata.distribution("koopman-enmpc").read_text("direct_url.json")
+    except metadata.PackageNotFoundError:
+        return None
+    return json.loads(origin or "{}").get("vcs_info", {}).get("commit_id")
 
 
 def _version(name: str) -> str:
