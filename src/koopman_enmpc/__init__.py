@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, Any
 
 import wrapt
 
+from koopman_enmpc.released import serve_moved_names
+
 if TYPE_CHECKING:
     from koopman_enmpc.control.stored import load_controller
     from koopman_enmpc.errors import InputError
@@ -35,3 +37,4 @@ def _register_environment(gymnasium: ModuleType) -> None:
 
 # Runs when gymnasium is imported, or now if it was: a deployed controller doesn't need it.
 wrapt.register_post_import_hook(_register_environment, "gymnasium")
+serve_moved_names()
