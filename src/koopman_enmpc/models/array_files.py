@@ -1,6 +1,7 @@
 """The stored form of every model: arrays and a JSON header in one .npz file, with no pickle."""
 
 import json
+import math
 import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,6 +14,8 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path
 
 FORMAT_VERSION = 1
+MAX_BYTES = 500_000_000
+"""Of a file's arrays together, unpacked. The paper's largest file has less than a megabyte."""
 
 
 def write_arrays(
@@ -20,6 +23,7 @@ def write_arrays(
 ) -> None:
     """Store `arrays` with a `header`. `content` says what the file is, such as "controller"."""
     text = json.dumps({"content": content, "format_version": FORMAT_VERSION, **header})
+    _check_size(path, len(text) + sum(np.asarray(array).nbytes for array in arrays.values()))
     with atomic_path(path) as scratch, scratch.open("wb") as file:
         np.savez(file, header=np.frombuffer(text.encode(), np.uint8), allow_pickle=False, **arrays)
 
@@ -33,11 +37,13 @@ def open_arrays(path: Path, content: str) -> Iterator[tuple[dict[str, Any], dict
     try:
         # The archive's checksums find a cut or altered file.
         with zipfile.ZipFile(path) as archive:
-            arrays = {
-                name.removesuffix(".npy"): _read(archive, name) for name in archive.namelist()
-            }
+            members = archive.infolist()
+            _check_size(path, sum(_claimed_bytes(archive, member) for member in members))
+            arrays = {m.filename.removesuffix(".npy"): _read(archive, m) for m in members}
         header = json.loads(arrays.pop("header").tobytes())
         found, newer = header["content"], header["format_version"] > FORMAT_VERSION
+    except InputError:
+        raise
     except PermissionError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
     except Exception as error:
@@ -59,8 +65,29 @@ def open_arrays(path: Path, content: str) -> Iterator[tuple[dict[str, Any], dict
         raise InputError(f"{damaged} (its parts do not fit together).") from error
 
 
-def _read(archive: zipfile.ZipFile, name: str) -> np.ndarray:
-    with archive.open(name) as member:
+def _check_size(path: Path, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{path} would hold {size // 10**6:,} MB of arrays, over the limit of "
+            f"{MAX_BYTES // 10**6} MB. Restore it if it is damaged, or else use smaller models."
+        )
+
+
+def _claimed_bytes(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> int:
+    """What reading the array would allocate, from its header alone."""
+    # Other kinds of compression, and later kinds of header, are unpacked without a limit.
+    if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise ValueError("not packed by numpy")
+    with archive.open(entry) as member:
+        if np.lib.format.read_magic(member) != (1, 0):
+            raise ValueError("not a plain array")
+        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+    return math.prod(map(abs, shape)) * max(dtype.itemsize, 1)
+
+
+def _read(archive: zipfile.ZipFile, entry: zipfile.ZipInfo) -> np.ndarray:
+    with archive.open(entry) as member:
         array = np.lib.format.read_array(member, allow_pickle=False)
-        member.read()  # The checksum is verified only at the member's end.
+        if member.read(1):  # The checksum is verified only at the member's end.
+            raise ValueError("longer than its header says")
     return array
