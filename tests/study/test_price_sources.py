@@ -11,6 +11,7 @@ import pytest
 
 from koopman_enmpc.config.prices import PriceSettings
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.study.prices import download
 from koopman_enmpc.study.prices.prepare import prepare_prices
 from koopman_enmpc.study.prices.source import find_price_file
 from koopman_enmpc.training.prepared import load_test_weeks, load_training_prices
@@ -34,11 +35,22 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     RAW.mkdir(parents=True)
 
 
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    """The seconds between attempts, which are noted and not waited."""
+    seconds = []
+    monkeypatch.setattr(download._retrieve.retry, "sleep", seconds.append)
+    return seconds
+
+
 @pytest.fixture
 def server():
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             local.requests += 1
+            if local.requests <= local.dropped:
+                self.close_connection = True
+                return
             self.send_response(local.status)
             self.send_header("Content-Length", str(len(SERVED)))
             self.end_headers()
@@ -48,7 +60,7 @@ def server():
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as local:
-        local.requests, local.status, local.body = 0, 200, SERVED
+        local.requests, local.status, local.body, local.dropped = 0, 200, SERVED, 0
         thread = threading.Thread(target=local.serve_forever, args=(0.01,))
         thread.start()
         yield local
@@ -81,11 +93,22 @@ def test_a_wrong_checksum_stops_the_study_and_leaves_no_file(server):
     assert not [path for path in Path().rglob("*") if path.is_file()]
 
 
-@pytest.mark.parametrize("fault", [{"status": 503}, {"body": SERVED[:100]}], ids=["down", "cut"])
-def test_a_failed_download_stops_the_study_if_the_fallback_is_forbidden(server, fault):
+def test_a_dropped_connection_is_tried_again_after_growing_pauses(server, pauses):
+    server.dropped = 3
+    assert prepare(server)["source"] == "download"
+    assert pauses == [1, 2, 4]
+
+
+@pytest.mark.parametrize(
+    ("fault", "requests"),
+    [({"status": 503}, 4), ({"body": SERVED[:100]}, 4), ({"status": 404}, 1)],
+    ids=["down", "cut", "gone"],
+)
+def test_a_failed_download_stops_the_study_if_the_fallback_is_forbidden(server, fault, requests):
     vars(server).update(fault)
     with pytest.raises(InputError, match=r"download failed.*allow_synthetic"):
         prepare(server, allow_synthetic=False)
+    assert server.requests == requests
 
 
 def test_the_fallback_warns_and_is_recorded(server, caplog):

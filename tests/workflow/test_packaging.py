@@ -34,7 +34,7 @@ def imported_modules():
 
 
 def test_every_import_is_a_declared_dependency():
-    declared = by_name(PYPROJECT["project"]["dependencies"] + EXTRAS["oracle"])
+    declared = by_name(PYPROJECT["project"]["dependencies"])
     providers = packages_distributions()
     undeclared = {
         module
@@ -42,6 +42,13 @@ def test_every_import_is_a_declared_dependency():
         if not any(canonicalize_name(name) in declared for name in providers.get(module, [module]))
     }
     assert not undeclared
+
+
+def test_every_dependency_is_used():
+    providers = packages_distributions()
+    used = {name for module in imported_modules() for name in providers.get(module, [module])}
+    used |= {"clarabel", "dvc", "snakemake"}  # A solver that is chosen by name, and two commands.
+    assert set(by_name(PYPROJECT["project"]["dependencies"])) <= set(map(canonicalize_name, used))
 
 
 def test_every_dependency_is_pinned_within_its_range():

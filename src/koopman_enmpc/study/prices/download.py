@@ -6,6 +6,7 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import pooch
+import tenacity
 
 from koopman_enmpc.config.prices import PriceSettings
 from koopman_enmpc.errors import InputError
@@ -13,6 +14,7 @@ from koopman_enmpc.files import sha256_of
 
 DOWNLOAD_DIR = Path("data/prices/download")
 _TIMEOUT_SECONDS = 20
+_ATTEMPTS = 4
 
 logger = logging.getLogger(__name__)
 
@@ -36,20 +38,48 @@ def download_prices(settings: PriceSettings) -> Path:
         raise DownloadUnavailableError("prices.allow_download is false")
     logger.info("Downloading prices from %s", settings.url)
     try:
-        pooch.retrieve(
-            settings.url,
-            known_hash=f"sha256:{settings.sha256}",
-            fname=path.name,
-            path=DOWNLOAD_DIR,
-            downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=1 << 20),
-        )
+        _retrieve(settings, path)
     except OSError as error:
-        status = getattr(getattr(error, "response", None), "status_code", None)
-        cause = f"HTTP {status}" if status else type(error).__name__
-        raise DownloadUnavailableError(f"the download failed ({cause})") from error
+        raise DownloadUnavailableError(f"the download failed ({_cause(error)})") from error
     except ValueError as error:
         raise InputError(
             f"The file at {settings.url} does not have the checksum in prices.sha256, and was "
             "discarded. Try again or, if you trust that file, change prices.sha256."
         ) from error
     return path
+
+
+def _status(error: BaseException | None) -> int | None:
+    return getattr(getattr(error, "response", None), "status_code", None)
+
+
+def _cause(error: BaseException | None) -> str:
+    return f"HTTP {status}" if (status := _status(error)) else type(error).__name__
+
+
+def _may_pass(error: BaseException) -> bool:
+    """A lost connection or a busy server may mend. A refusal or a wrong checksum won't."""
+    status = _status(error)
+    return isinstance(error, OSError) and (status in (None, 408, 429) or (status or 0) >= 500)
+
+
+def _announce(state: tenacity.RetryCallState) -> None:
+    cause = _cause(state.outcome.exception() if state.outcome else None)
+    logger.warning("The download failed (%s). Trying again in %g s.", cause, state.upcoming_sleep)
+
+
+@tenacity.retry(
+    retry=tenacity.retry_if_exception(_may_pass),
+    stop=tenacity.stop_after_attempt(_ATTEMPTS),
+    wait=tenacity.wait_exponential(),
+    before_sleep=_announce,
+    reraise=True,
+)
+def _retrieve(settings: PriceSettings, path: Path) -> None:
+    pooch.retrieve(
+        settings.url,
+        known_hash=f"sha256:{settings.sha256}",
+        fname=path.name,
+        path=path.parent,
+        downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=1 << 20),
+    )
