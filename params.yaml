@@ -57,13 +57,18 @@ prices:  # docs/prices.md explains these
   period_timezone: Europe/Vienna  # where those days start at midnight
   test_weeks: null  # counted from 0; null spreads ten over the test period
 
+disturbances:  # for a plant that has them, or bounds that vary; see docs/plants.md
+  file: null  # a time column and one for each; null takes the plant file's `scenario`
+  timezone: null  # of the file's times, if it states none
+  date_order: null  # day-first or month-first, if the file leaves 01/02/2024 open
+
 task:
   horizon: 9  # hours that the controller plans; it sees one price more
-  episode_steps: 167  # longest episode of data collection
-  test_steps: 168  # length of a test week and of a validation episode
+  episode_steps: null  # longest episode of data collection; null is a week less one step, 167 for the CSTR
+  test_steps: null  # length of a test week and of a validation episode; null is a week, 168 for the CSTR
   initial_storage: [1.0, 2.0]  # hours; drawn from this range at each reset
   test_storage: 1.5  # hours at the start of a test week
-  cost_weight: null  # alpha in the reward; null is 0.0035 / range of the power input, 5e-6 for the CSTR
+  cost_weight: null  # alpha in the reward; null is 0.0035 / range of the power, 5e-6 for the CSTR
   violation_penalty: 0.1
   min_reward: -10.0
   abort_limit: 3.0  # an episode terminates when a scaled state passes this
@@ -81,9 +86,9 @@ collection:
 koopman:
   latent_size: 8
   encoder_hidden: [4, 6]
-  prediction_steps: 1  # hours that the prediction losses look ahead
-  step_discount: 1.0  # weight of each of those hours, relative to the hour before
-  bound_emphasis: 0.0  # extra weight of hours that end at a state bound, where errors cost most
+  prediction_steps: 1  # steps that the prediction losses look ahead
+  step_discount: 1.0  # weight of each of those steps, relative to the one before
+  bound_emphasis: 0.0  # extra weight of steps that end at a state bound, where errors cost most
   optimizer: adam  # or lbfgs, which takes 20 full-batch iterations an epoch and holds nothing out
   learning_rate: 1.0e-4  # adam only, as are batch_size and patience
   batch_size: 64
@@ -126,7 +131,7 @@ plain:
 
 greybox:
   hidden: [8]  # of the network for the unknown terms
-  substeps: 2  # Runge-Kutta steps an hour
+  substeps: 2  # Runge-Kutta steps an hour; doubled until a stiff plant integrates
   weight_prior: 0.3  # prior standard deviation of the network's weights
   lbfgs_epochs: 10
   # Two things that a plant declares about its unknown terms, and that a PINN is never told:

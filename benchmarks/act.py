@@ -24,7 +24,6 @@ def main() -> None:
     controller = load_controller(sys.argv[1] if sys.argv[1:] else FIXTURE)
     plant, prices, rng = controller.plant, synthetic_prices().to_numpy(), np.random.default_rng(0)
     milliseconds = np.empty(CALLS)
-    # Unrelated calls are the slow case: the solver cannot start from the hour before.
     for call in range(CALLS):
         state = plant.state_scaling.unscale(rng.uniform(*controller.data_range))
         storage, hour = rng.uniform(0, plant.storage_hours), rng.integers(len(prices) // 2)
@@ -34,7 +33,7 @@ def main() -> None:
         milliseconds[call] = 1000 * (time.thread_time() - start)
     median, slow = np.percentile(milliseconds, [50, 99]).round(3).tolist()
     print(f"{plant.name}: {median} ms of CPU time a call; one call in 100 takes over {slow} ms.")
-    print(json.dumps({"median_ms": median, "p99_ms": slow, "failed": controller.failed_solves}))
+    print(json.dumps({"median_ms": median, "p99_ms": slow}))
 
 
 if __name__ == "__main__":

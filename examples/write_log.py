@@ -1,36 +1,35 @@
-"""Write log.csv and prices.csv, which stand in for a plant's historian and a market's export.
+"""Write log.csv, prices.csv and forecast.csv, which stand in for a historian and a market.
 
-The log holds 100 hours of a step test on the simulator of two_reactors.py. The prices are the
-built-in synthetic series.
+    python examples/write_log.py [PLANT_FILE] [--hours 200]
+
+The log holds a step test on the plant's simulator, from 2018-03-05 on. The prices are the built-in
+synthetic series. Only a plant with disturbances gets a forecast, which covers all the prices.
 """
 
+import argparse
 import sys
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-from two_reactors import plant
-
-from koopman_enmpc.plants.physics import simulate_hour
+from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.simulation.scenario import scenario_over
+from koopman_enmpc.simulation.step_test import step_test
 
-LOG, PRICES = Path("log.csv"), Path("prices.csv")
-if LOG.exists() or PRICES.exists():
-    sys.exit(f"{LOG} or {PRICES} exists already. Move them away, or run this in another folder.")
+parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+parser.add_argument("plant", nargs="?", default=str(Path(__file__).with_name("two_reactors.py")))
+parser.add_argument("--hours", type=int, default=200)
+arguments = parser.parse_args()
 
-rng, rows = np.random.default_rng(0), []
-states, inputs = plant.state_scaling, plant.input_scaling
-state = states.nominal
-for _ in range(100):
-    # Every input steps each hour, and an operator cools more when the first reactor runs hot.
-    setting = inputs.nominal + rng.uniform(-0.7, 0.7, len(plant.inputs))
-    setting[plant.power_index] += 0.5 * state[plant.state_names.index("T1")]
-    setting = setting.clip(-1, 1)
-    rows.append([*states.unscale(state), *inputs.unscale(setting)])
-    state = simulate_hour(plant, state, setting)
+plant, prices = load_plant(arguments.plant), synthetic_prices().loc["2018-01-01":"2018-03-31"]
+known = scenario_over(plant, prices.index[0], len(prices))
+log = step_test(plant, known.loc["2018-03-05":].iloc[: plant.steps_in(arguments.hours)])
+files = {"log.csv": log.to_csv(float_format="%.6g"), "prices.csv": to_csv(prices)}
+if len(known.columns):
+    files["forecast.csv"] = known.to_csv(float_format="%.6g")
 
-times = pd.date_range("2018-03-05", periods=len(rows), freq="h", tz="UTC", name="time")
-pd.DataFrame(rows, times, plant.state_names + plant.input_names).to_csv(LOG, float_format="%.5g")
-PRICES.write_text(to_csv(synthetic_prices().loc["2018-01-01":"2018-03-31"]), encoding="utf-8")
-print(f"Wrote {LOG} and {PRICES}.")
+if taken := [name for name in files if Path(name).exists()]:
+    sys.exit(f"{taken[0]} exists already. Move it away, or run this in another folder.")
+for name, text in files.items():
+    Path(name).write_text(text, encoding="utf-8")
+print(f"Wrote {', '.join(files)}.")

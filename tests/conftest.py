@@ -13,13 +13,13 @@ def plant_hours():
 
     from koopman_enmpc.models.transitions import Transitions
     from koopman_enmpc.plants.cstr import plant
-    from koopman_enmpc.plants.physics import simulate_hour
+    from koopman_enmpc.plants.physics import simulate_step
 
     rng = np.random.default_rng(0)
     inputs = rng.uniform(-1, 1, (100, 6, 2))
     states = [rng.uniform([-0.8, 0.0], [0.8, 0.6], (100, 2))]
     for hour in range(6):
-        states.append(simulate_hour(plant, states[-1], inputs[:, hour]))
+        states.append(simulate_step(plant, states[-1], inputs[:, hour]))
     episodes = zip(np.stack(states, axis=1), inputs, rng.uniform(0.2, 3, (100, 6)), strict=True)
     return Transitions.join(
         [Transitions.episode(*episode, held_out=i % 4 == 1) for i, episode in enumerate(episodes)]
@@ -27,25 +27,38 @@ def plant_hours():
 
 
 @pytest.fixture(scope="session")
-def fitted_ocp(plant_hours):
-    """The paper's OCP on a Koopman model fitted to `plant_hours`."""
+def untuned(plant_hours):
+    """The paper's eNMPC on a Koopman model fitted to `plant_hours`, with its bounds not moved."""
     import numpy as np
 
     from koopman_enmpc.config.learning import KoopmanSettings, OcpSettings
-    from koopman_enmpc.control.ocp import Ocp
+    from koopman_enmpc.control.koopman import KoopmanController
     from koopman_enmpc.models.fit_koopman import fit_koopman
     from koopman_enmpc.models.koopman import KoopmanModel
     from koopman_enmpc.plants.cstr import plant
 
     rng, settings = np.random.default_rng(0), KoopmanSettings(optimizer="lbfgs", max_epochs=15)
     model = fit_koopman(KoopmanModel.random([2, 4, 6, 8], 2, rng), plant_hours, settings, rng)
-    return Ocp(plant, model, 9, OcpSettings())
+    seen = plant_hours.state_range()
+    return KoopmanController(plant, 9, seen, model, OcpSettings(), np.zeros((3, 2)))
 
 
 @pytest.fixture(scope="session")
 def daily_prices():
-    """Sixty days of prices with a daily swing and noise."""
+    """Sixty days of prices with a daily swing and noise, as a training period."""
     import numpy as np
 
-    hours = np.arange(60 * 24)
-    return 40 + 15 * np.sin(hours * 2 * np.pi / 24) + np.random.default_rng(0).normal(0, 4, 60 * 24)
+    from koopman_enmpc.control.observation import Forecast
+
+    swing = 15 * np.sin(np.arange(60 * 24) * 2 * np.pi / 24)
+    return Forecast(np.random.default_rng(0).normal(40 + swing, 4)[:, None])
+
+
+@pytest.fixture(scope="session")
+def example(pytestconfig):
+    """Loads a plant of examples/ by its name."""
+    from functools import cache
+
+    from koopman_enmpc.plants.loading import load_plant
+
+    return cache(lambda name: load_plant(str(pytestconfig.rootpath / "examples" / f"{name}.py")))

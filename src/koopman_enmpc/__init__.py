@@ -11,7 +11,8 @@ from koopman_enmpc.released import serve_moved_names
 if TYPE_CHECKING:
     from koopman_enmpc.control.stored import load_controller
     from koopman_enmpc.errors import InputError
-    from koopman_enmpc.plants.base import Plant, UnknownTerm, Variable
+    from koopman_enmpc.plants.base import Plant
+    from koopman_enmpc.plants.variables import UnknownTerm, Variable
 
 __all__ = ["InputError", "Plant", "UnknownTerm", "Variable", "load_controller"]
 
@@ -19,8 +20,8 @@ __all__ = ["InputError", "Plant", "UnknownTerm", "Variable", "load_controller"]
 _HOMES = {
     "InputError": "errors",
     "Plant": "plants.base",
-    "UnknownTerm": "plants.base",
-    "Variable": "plants.base",
+    "UnknownTerm": "plants.variables",
+    "Variable": "plants.variables",
     "load_controller": "control.stored",
 }
 

@@ -33,6 +33,7 @@ _MOVED = {
     "envs.task": "simulation.task",
     "fingerprint": "released",
     "jobs": "study.jobs",
+    "plants.physics": "released",
     "plants.trials": "config.plant_fit",
     "prices.prepare": "study.prices.prepare",
     "prices.prepared": "training.prepared",
@@ -51,6 +52,10 @@ def code_fingerprint(_patterns: object) -> str:
     package = Path(__file__).parent
     files = [*package.rglob("*.py"), *package.rglob("*.html")]
     return _module("training.fingerprint").files_fingerprint(files)
+
+
+def simulate_hour(*arguments: Any) -> Any:
+    return _module("plants.physics").simulate_step(*arguments)
 
 
 def publish(*arguments: Any) -> None:

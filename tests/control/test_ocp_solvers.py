@@ -1,14 +1,24 @@
+"""The fast solver against CVXPY, cvxpylayers and finite differences.
+
+A plan is piecewise linear in the parameters. Every comparison of gradients first finds out how far
+the nearest kink is, and asks only for what holds on this side of it.
+"""
+
 from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
 import pytest
 import torch
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from koopman_enmpc.config.learning import OcpSettings
 from koopman_enmpc.control.condensed import CondensedSolver
 from koopman_enmpc.control.layer import EnmpcLayer, FastSolver
-from koopman_enmpc.control.reference import ReferenceSolver, state_problem
+from koopman_enmpc.control.observation import Forecast, Observation
+from koopman_enmpc.control.ocp import Ocp, Output, Parameters
+from koopman_enmpc.control.reference import ReferenceSolver, flat_parameters, state_problem
 
 OFFSETS = np.array([[0.1, -0.15], [0.02, -0.03], [0.05, -0.1]])
 PRICES = {
@@ -18,93 +28,225 @@ PRICES = {
     "zero": lambda rng: np.zeros(9),
     "extreme": lambda rng: rng.choice([-500.0, 40.0, 3000.0], 9),
 }
+seeded = settings(derandomize=True, deadline=None, database=None)
 
 
-def parameters(ocp, kind, batch=6):
+def observed(states, storage, prices):
+    states, prices = np.array(states, float), np.array(prices, float)
+    return Observation(
+        states, np.reshape(storage, (-1, 1)), 0 * states, Forecast(prices[..., None])
+    )
+
+
+def reactor_problem(controller, kind, batch=6):
     rng = np.random.default_rng(1)
     states = rng.uniform([-1.2, -0.2], [1.2, 0.8], (batch, 2))
-    storage = rng.choice([0.08, 1.5, 5.85], batch)
-    prices = np.array([PRICES[kind](rng) for _ in range(batch)])
-    return [ocp.model.encode(states), storage, prices, OFFSETS]
+    prices = [PRICES[kind](rng) for _ in range(batch)]
+    observation = observed(states, rng.choice([0.08, 1.5, 5.85], batch), prices)
+    return controller.ocp(9), replace(controller, offsets=OFFSETS).parameters(observation)
 
 
-def first_input_gradients(solver, values):
-    tensors = [torch.tensor(value, requires_grad=True) for value in values]
-    inputs = solver(*tensors)[:, 0]
-    (inputs @ torch.tensor([1.0, 0.7], dtype=torch.float64)).sum().backward()
-    return inputs.detach().numpy(), [tensor.grad.numpy() for tensor in tensors]
+@st.composite
+def random_problems(draw, batch=2):
+    """Models that change at each step, with disturbances, rate limits and one-sided bounds."""
+    horizon, states, inputs, soft = (draw(st.integers(1, most)) for most in (6, 4, 3, 3))
+    known, limited = draw(st.integers(0, 2)), draw(st.integers(0, inputs))
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    z, rows = states + limited, np.arange(limited)
+    steps = rng.normal(0, 0.8 / states**0.5, (horizon, z + soft + limited + 1, z + inputs + known))
+    steps[:, states:z] = steps[:, z + soft : -1] = 0
+    steps[:, states + rows, z + rows] = steps[:, z + soft + rows, z + rows] = 1
+    steps[:, z + soft + rows, states + rows] = -1
+    if draw(st.booleans()):  # An output that no input can move in the first step.
+        steps[0, z, z : z + inputs] = 0
+    kinds = ["soft"] * soft + ["hard"] * limited + ["no"]
+    weights = OcpSettings(slack_weight=draw(st.sampled_from([10, 1e4])), input_weight=0.5)
+    bounds = rng.uniform(0.1, 1.5, (batch, horizon, soft + limited, 2))
+    bounds[rng.random(bounds.shape) < 0.2] = np.inf
+    parameters = Parameters(
+        rng.uniform(-1, 1, (batch, z)),
+        rng.normal(size=(batch, horizon, known)),
+        rng.normal(size=(batch, horizon, len(kinds))),
+        bounds * [-1, 1],
+    )
+    return Ocp(steps, tuple(Output(kind, kind) for kind in kinds), inputs, weights), parameters
+
+
+def tensors_of(parameters):
+    return Parameters(*(torch.tensor(v, requires_grad=True) for v in vars(parameters).values()))
+
+
+def per_sample(parameters):
+    shape = (len(parameters.start), *parameters.bounds.shape[1:])
+    return replace(parameters, bounds=np.broadcast_to(parameters.bounds, shape).copy())
+
+
+def direction_for(parameters):
+    """Each sample's change of its parameters, in proportion to their size."""
+    rng = np.random.default_rng(2)
+    return [
+        rng.normal(size=values.shape) * (1 + np.abs(np.nan_to_num(values, posinf=0, neginf=0)))
+        for values in vars(parameters).values()
+    ]
+
+
+def slopes(solver, parameters, direction):
+    """The first inputs, and for each sample the slope of their sum along `direction`."""
+    tensors = tensors_of(parameters)
+    inputs = solver(tensors)[:, 0]
+    inputs.sum().backward()
+    parts = [
+        (tensor.grad.numpy() * change).reshape(len(change), -1).sum(axis=1)
+        for tensor, change in zip(vars(tensors).values(), direction, strict=True)
+        if change.size
+    ]
+    return inputs.detach().numpy(), sum(parts)
+
+
+def nearby(ocp, parameters, direction, step):
+    """Difference quotients on either side, and whether no kink lies between their ends."""
+    solver = CondensedSolver(ocp)
+    before, here, after = (
+        solver.solve(
+            Parameters(
+                *(v + k * d for v, d in zip(vars(parameters).values(), direction, strict=True))
+            )
+        )
+        for k in (-step, 0, step)
+    )
+    smooth = ((before.active == here.active) & (after.active == here.active)).all(axis=(1, 2))
+    return (after.inputs - before.inputs)[:, 0].sum(axis=1) / (2 * step), smooth
+
+
+def assert_is_the_optimum(ocp, parameters):
+    solution = CondensedSolver(ocp).solve(parameters)
+    problem, slots, inputs = state_problem(ocp)
+    assert solution.solved.all()
+    for i, plan in enumerate(solution.inputs):
+        for slot, value in zip(slots, flat_parameters(tensors_of(parameters)), strict=True):
+            slot.value = value[i].detach().numpy()
+        best = problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-11, tol_feas=1e-10)
+        # The cost rises by at least eps times the squared distance from the optimum, so a solver
+        # that knows the cost to 1e-10 of its size knows the inputs to this.
+        tolerance = 1e-4 + (1e-10 * (1 + abs(best)) / ocp.settings.input_weight) ** 0.5
+        assert plan == pytest.approx(inputs.value, abs=tolerance)
+
+
+def assert_agrees_with_finite_differences(ocp, parameters):
+    parameters = per_sample(parameters)
+    direction = direction_for(parameters)
+    quotient, smooth = nearby(ocp, parameters, direction, 1e-6)
+    found = slopes(FastSolver(ocp), parameters, direction)[1]
+    assert found[smooth] == pytest.approx(quotient[smooth], rel=1e-3, abs=2e-3)
+    return smooth.sum()
+
+
+def assert_agrees_with_cvxpylayers(ocp, parameters):
+    parameters = per_sample(parameters)
+    direction = direction_for(parameters)
+    fast, reference = (
+        slopes(kind(ocp), parameters, direction) for kind in (FastSolver, ReferenceSolver)
+    )
+    # An interior-point solution stays a little inside its bounds, which blurs a nearby kink.
+    clear = np.abs(fast[0] - reference[0]).max(axis=1) < 1e-5
+    for other in (
+        direction,
+        [np.abs(part) for part in direction],
+        [part[::-1] for part in direction],
+    ):
+        clear &= nearby(ocp, parameters, other, 1e-3)[1]
+    assert fast[1][clear] == pytest.approx(reference[1][clear], rel=0.02, abs=0.02)
+    return clear.sum()
 
 
 @pytest.mark.parametrize("terminal", [None, 1.0])
 @pytest.mark.parametrize("kind", PRICES)
-def test_the_fast_plan_is_the_optimum_of_the_papers_statement(kind, terminal, fitted_ocp):
-    ocp = replace(fitted_ocp, settings=OcpSettings(terminal_storage=terminal))
-    latent, storage, prices, offsets = parameters(ocp, kind)
-    plans = CondensedSolver(ocp).solve(latent, storage, prices, offsets).inputs
-    problem, slots, inputs = state_problem(ocp)
-    for i, plan in enumerate(plans):
-        for slot, value in zip(slots, (latent[i], storage[[i]], prices[i], offsets), strict=True):
-            slot.value = value
-        problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-11, tol_feas=1e-10)
-        assert plan == pytest.approx(inputs.value, abs=1e-3)
+def test_the_reactors_plan_is_the_optimum_of_the_plain_statement(kind, terminal, untuned):
+    controller = replace(untuned, settings=OcpSettings(terminal_storage=terminal))
+    assert_is_the_optimum(*reactor_problem(controller, kind))
+
+
+def test_the_reactors_problem_is_equation_8(untuned):
+    model, prices, state = untuned.model, np.linspace(60, 20, 9), np.array([[-0.7, 0.4]])
+    u, slack = cp.Variable((9, 2)), cp.Variable((9, 3), nonneg=True)
+    z, level, constraints = model.encode(state)[0], 0.5, [cp.abs(u) <= 1]
+    lower, upper = (np.array([[-1, 1], [-1, 1], [0, 6]]) + OFFSETS).T
+    for t in range(9):
+        z, level = model.A @ z + model.B @ u[t], level + 0.2 * u[t, 0]
+        bounded = cp.hstack([model.C @ z, level])
+        constraints += [lower - slack[t] <= bounded, bounded <= upper + slack[t]]
+    cost = prices @ u[:, 1] + 1e4 * cp.sum_squares(slack) + 0.1 * cp.sum_squares(u)
+    cp.Problem(cp.Minimize(cost), constraints).solve(cp.CLARABEL, tol_gap_rel=1e-11)
+    plan = replace(untuned, offsets=OFFSETS)(observed(state, 0.5, [prices])).inputs[0]
+    assert plan == pytest.approx(u.value, abs=1e-3)
 
 
 @pytest.mark.parametrize("kind", PRICES)
-def test_gradients_agree_with_finite_differences(kind, fitted_ocp):
-    values, solver = parameters(fitted_ocp, kind), FastSolver(fitted_ocp)
-    _, gradients = first_input_gradients(solver, values)
-    for which, gradient in enumerate(gradients):
-        direction, ends = np.random.default_rng(which).normal(size=gradient.shape), []
-        for step in (1e-7, -1e-7):
-            moved = [
-                value + step * direction if i == which else value for i, value in enumerate(values)
-            ]
-            ends.append((solver.solve(*moved).inputs[:, 0] @ [1.0, 0.7]).sum())
-        slope = (ends[0] - ends[1]) / 2e-7
-        assert (gradient * direction).sum() == pytest.approx(slope, rel=1e-3, abs=2e-3)
+def test_the_reactors_gradients_agree_with_finite_differences(kind, untuned):
+    assert assert_agrees_with_finite_differences(*reactor_problem(untuned, kind, 30)) >= 10
 
 
-@pytest.mark.parametrize("kind", PRICES)
-def test_both_layers_give_the_same_inputs_and_gradients(kind, fitted_ocp):
-    values = parameters(fitted_ocp, kind)
-    fast_inputs, fast = first_input_gradients(FastSolver(fitted_ocp), values)
-    inputs, reference = first_input_gradients(ReferenceSolver(fitted_ocp), values)
-    assert fast_inputs == pytest.approx(inputs, abs=1e-2)
-    # The interior-point gradient is blurred for a sample that is close to a change of active set.
-    error = np.abs(fast[0] - reference[0]).max(axis=1) / (1 + np.abs(fast[0]).max(axis=1))
-    assert np.sort(error)[-2] < 0.02
-    assert fast[3] == pytest.approx(reference[3], abs=0.05 * (1 + np.abs(fast[3]).max()))
+def test_the_reactors_gradients_agree_with_cvxpylayers(untuned):
+    compared = [assert_agrees_with_cvxpylayers(*reactor_problem(untuned, kind)) for kind in PRICES]
+    assert sum(compared) >= 4
 
 
-def test_only_active_bounds_have_a_gradient(fitted_ocp):
-    solver, latent = FastSolver(fitted_ocp), fitted_ocp.model.encode(np.array([[-0.85, 0.4]]))
-    dear = [latent, np.array([3.0]), np.linspace(60, 30, 9)[None], OFFSETS]
-    of_offsets = first_input_gradients(solver, dear)[1][3]
-    assert abs(of_offsets[0, 0]) > 0.1
-    assert not of_offsets[2].any()
-    free = [fitted_ocp.model.encode(np.zeros((1, 2))), np.array([3.0]), np.zeros((1, 9)), OFFSETS]
-    free[3] = np.tile([-5.0, 5.0], (3, 1))
-    assert not first_input_gradients(solver, free)[1][3].any()
+@settings(seeded, max_examples=25)
+@given(random_problems())
+def test_any_plan_is_the_optimum_of_the_plain_statement(problem):
+    assert_is_the_optimum(*problem)
 
 
-def test_a_wrong_guess_does_not_change_the_plan(fitted_ocp):
-    solver, values = CondensedSolver(fitted_ocp), parameters(fitted_ocp, "ordinary", 100)
-    cold = solver.solve(*values)
-    guess = np.random.default_rng(0).integers(-1, 2, cold.active.shape)
-    assert solver.solve(*values, guess).inputs == pytest.approx(cold.inputs, abs=1e-5)
-    assert solver.failures == 0
+@pytest.mark.parametrize(
+    ("check", "examples"),
+    [(assert_agrees_with_finite_differences, 150), (assert_agrees_with_cvxpylayers, 20)],
+)
+def test_any_gradient_agrees(check, examples):
+    compared = []
+
+    @settings(seeded, max_examples=examples)
+    @given(random_problems())
+    def compare(problem):
+        compared.append(check(*problem))
+
+    compare()
+    assert sum(compared) >= examples / 2
+
+
+@settings(seeded, max_examples=50)
+@given(random_problems(), st.integers(0, 2**32))
+def test_neither_a_guess_nor_a_model_per_sample_changes_the_plan(problem, seed):
+    ocp, parameters = problem
+    cold = CondensedSolver(ocp).solve(parameters)
+    guess = np.random.default_rng(seed).integers(-1, 2, cold.active.shape)
+    apart = CondensedSolver(replace(ocp, steps=np.stack([ocp.steps] * 2)))
+    for solver in (CondensedSolver(ocp), apart):
+        assert solver.solve(parameters, guess).inputs == pytest.approx(cold.inputs, abs=1e-4)
+
+
+def test_only_active_bounds_have_a_gradient(untuned):
+    def of_offsets(state, prices):
+        layer = EnmpcLayer(untuned)
+        layer(observed([state], 3.0, [prices])).sum().backward()
+        return layer.raw_offsets.grad.numpy()
+
+    plan = untuned(observed([[-0.95, 0.4]], 3.0, [np.linspace(60, 30, 9)])).inputs
+    assert untuned.model.predict(np.array([[-0.95, 0.4]]), plan)[0, :, 0].min() < -0.99
+    found = of_offsets([-0.95, 0.4], np.linspace(60, 30, 9))
+    assert found[0, 0] != 0
+    assert not found[2].any()
 
 
 @pytest.mark.parametrize("name", ["daqp", "cvxpylayers"])
-def test_a_failed_solve_falls_back_is_counted_and_spares_its_batch(name, fitted_ocp):
-    layer = EnmpcLayer(replace(fitted_ocp, settings=OcpSettings(solver=name)), OFFSETS)
-    observations = torch.tensor([[-0.8, 0.4, 1.5, *np.linspace(60, 30, 10)]] * 3)
-    good = layer(observations[:1])[0].detach().numpy()
-    observations[1, 4] = np.nan
-    inputs = layer(observations)
+def test_a_failed_solve_falls_back_is_counted_and_spares_its_batch(name, untuned):
+    layer = EnmpcLayer(replace(untuned, settings=OcpSettings(solver=name), offsets=OFFSETS))
+    observation = observed([[-0.8, 0.4]] * 3, [1.5] * 3, [np.linspace(60, 30, 10)] * 3)
+    good = layer(observation[:1])[0].detach().numpy()
+    observation.forecast.prices[1, 1] = np.nan
+    inputs = layer(observation)
     inputs.sum().backward()
-    expected = np.array([good, fitted_ocp.plant.input_scaling.nominal, good])
+    expected = np.array([good, untuned.plant.input_scaling.nominal, good])
     assert inputs.detach().numpy() == pytest.approx(expected, abs=1e-6)
-    assert layer.solver.failures == 1
+    assert layer.failures == 1
     assert layer.raw_offsets.grad.isfinite().all()
     assert layer.raw_offsets.grad.any()

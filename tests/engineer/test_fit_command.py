@@ -9,12 +9,14 @@ import pytest
 
 from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.config.study import Study
+from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.operation.estimates import NO_CHANGE, Outlook, doubts
+from koopman_enmpc.operation.evidence import transitions
 from koopman_enmpc.operation.excitation import weaknesses
 from koopman_enmpc.operation.fitting import fit_controller, task_for
-from koopman_enmpc.operation.logged import read_transitions
+from koopman_enmpc.operation.logged import read_logs
 from koopman_enmpc.plants.cstr import plant
-from koopman_enmpc.plants.physics import simulate_hour
+from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 from koopman_enmpc.simulation.task import Task
@@ -39,7 +41,7 @@ def log():
         feedback = [0, 2 * (state - states.nominal)[1]]
         setting = (inputs.nominal + rng.uniform(-0.7, 0.7, 2) + feedback).clip(-1, 1)
         rows.append([*states.unscale(state), *inputs.unscale(setting)])
-        state = simulate_hour(plant, state, setting)
+        state = simulate_step(plant, state, setting)
     times = pd.date_range("2024-01-08", periods=100, freq="h", name="time")
     return pd.DataFrame(rows, times, ["c", "T", "rho", "F"])
 
@@ -61,13 +63,13 @@ def fit(command, log, prices, small_params):
 
 @pytest.fixture
 def read(folder):
-    def transitions(*logs):
+    def data_of(*logs):
         paths = [Path(f"log{number}.csv") for number in range(len(logs))]
         for path, rows in zip(paths, logs, strict=True):
             rows.to_csv(path)
-        return read_transitions(paths, plant, SETTINGS, None, None, lambda note: None)
+        return transitions(read_logs(paths, plant, 3.0, print), paths, plant, 0.25)
 
-    return transitions
+    return data_of
 
 
 def test_a_controller_from_a_log_alone_saves_money_on_the_true_plant(fit, prices):
@@ -77,12 +79,12 @@ def test_a_controller_from_a_log_alone_saves_money_on_the_true_plant(fit, prices
     assert result.code == 0, result.err
     assert "Warning" not in result.err
     assert "Fitted koopman_greybox to 99 hours" in result.out
-    assert "error on 24 held-out hours" in result.out
+    assert "error on 24 held-out steps" in result.out
 
     task = Task(plant, SETTINGS.task)
-    weeks = {hour: prices.to_numpy()[hour:] for hour in (500, 660, 820)}
-    runs = run_test_weeks(task, load_controller("c.npz"), weeks, np.random.default_rng(0))
-    saving = 100 * (1 - runs.relative_cost(task).mean())
+    weeks = {hour: {"price": prices.to_numpy()[hour:]} for hour in (500, 660, 820)}
+    runs = run_test_weeks(task, [load_controller("c.npz")], weeks, np.random.default_rng(0))
+    saving = 100 * (1 - runs.relative_cost().mean())
     assert runs.ran.all()
     assert saving > 5
     assert runs.violations.sum(axis=1).mean() < 10
@@ -113,7 +115,14 @@ def test_the_reported_error_is_of_a_fit_that_never_saw_those_hours(read, log, pr
 
     monkeypatch.setattr(Learner, "identify", counting)
     settings = Study(koopman={"max_epochs": 1}).for_variant("koopman_si")
-    fit_controller(Task(plant, settings.task), settings, read(log), prices.to_numpy(), 0, print)
+    fit_controller(
+        Task(plant, settings.task),
+        settings,
+        read(log),
+        Forecast(prices.to_numpy()[:, None]),
+        0,
+        print,
+    )
     assert sizes == [75, 99]
 
 
@@ -144,7 +153,7 @@ def test_each_rows_inputs_lead_to_the_next_rows_states_and_never_across_a_gap(re
     data = read(log.drop(log.index[40:43]))
     assert len(data) == 39 + 56
     np.testing.assert_allclose(
-        simulate_hour(plant, data.states, data.inputs), data.next_states, 1e-6
+        simulate_step(plant, data.states, data.inputs), data.next_states, 1e-6
     )
     assert np.flatnonzero(data.first & ~data.held_out).tolist() == [0, 39]
     assert weaknesses(data, plant, with_physics=True) == []
@@ -159,6 +168,13 @@ def test_a_failed_sensor_becomes_a_gap(read, log):
     assert np.abs(data.state_range()).max() < 3
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_state_that_drifts_far_from_its_bounds_is_still_data(read, log):
+    holiday = 0.6 * np.interp(np.arange(100), [30, 45, 60], [0, 1, 0])
+    data = read(log.assign(T=log["T"] - holiday))
+    assert (len(data), data.states.min() < -5) == (99, True)
+
+
 @pytest.mark.parametrize("name", ["T", "F"])
 def test_a_column_in_another_unit_is_refused(read, log, name):
     with pytest.raises(InputError, match=f"log0.csv: '{name}' is nearly always far outside"):
@@ -171,7 +187,7 @@ def test_inputs_a_little_outside_their_bounds_are_used_as_logged(read, log):
 
 
 def test_storage_is_used_if_given_and_doubted_if_not_in_hours(read, log):
-    assert set(read(log.assign(storage=2.5)).storage) == {2.5}
+    assert set(read(log.assign(storage=2.5)).storage.flat) == {2.5}
     with pytest.warns(UserWarning, match="'storage' has a median of 45"):
         read(log.assign(storage=45.0))
 
@@ -189,7 +205,7 @@ def test_logs_that_disagree_about_an_hour_give_a_warning(read, log):
 
 
 def test_a_log_of_a_few_hours_is_refused(read, log):
-    with pytest.raises(InputError, match="3 usable hour"):
+    with pytest.raises(InputError, match="3 usable step"):
         read(log[:4])
 
 
@@ -229,7 +245,7 @@ def test_few_prices_shorten_the_episodes_and_too_few_are_refused():
     ],
 )
 def test_a_poor_fit_is_told_so(error, change, message):
-    good = vars(Outlook(0.1, 0.5, 1.5, 1.0, episodes=50, aborted=0))
+    good = vars(Outlook(0.1, 0.5, episodes=50, aborted=0))
     errors = {"ensemble": np.array(error), NO_CHANGE: np.array([0.5, 0.05])}
     (found,) = doubts(plant, errors, Outlook(**good | change))
     assert message in found

@@ -94,8 +94,8 @@ def test_the_plan_starts_now_by_default(command, fixtures):
         (["--at", "tomorrow"], "'tomorrow' is not a time"),
         (["--at", "2024-10-27 02:00", "--timezone", "CET"], "02:00+02:00 for the first"),
         (["--at", "2024-03-31 02:30", "--timezone", "CET"], "does not exist"),
-        (["--at", "2024-10-28T15:00Z"], "needs 10 hourly prices from 2024-10-28 15:00+00:00"),
-        (["--at", "2024-10-25T23:00Z"], "prices.csv has 9 of them"),
+        (["--at", "2024-10-29T00:00Z"], "to 2024-10-28 23:00+00:00. Give a file that covers it"),
+        (["--at", "2024-10-25T23:00Z"], "prices.csv run from 2024-10-26 00:00+00:00"),
         (["--state", "c1=0,8,T1=60"], "'8' is not NAME=NUMBER"),
         (["--state", "c1=0.8,c1=0.9"], "gives c1 twice"),
         (["--state", "c=0.137,T=0.73"], "each of c1, T1, c2, T2"),
@@ -109,6 +109,30 @@ def test_bad_input_ends_with_one_plain_message(plan, options, message):
     assert (result.code, result.out) == (1, "")
     assert result.err.splitlines()[-1].startswith("Error: ")
     assert message in result.err
+
+
+@pytest.mark.parametrize("kind", ["koopman", "mlp"])
+@pytest.mark.parametrize(("hour", "left"), [(15, 9), (21, 3), (23, 1)])
+def test_the_plan_uses_the_prices_that_are_left_and_warns_of_few(plan, kind, hour, left):
+    data = json.loads(plan("--json", at=f"2024-10-28T{hour}:00Z", kind=kind).out)
+    assert len(data["hours"]) == (left if kind == "koopman" else 0)
+    assert [f"only {left} price(s) left" in text for text in data["warnings"]] == [True] * (
+        left < 6
+    )
+
+
+def test_a_tail_of_zeros_is_doubted_once_the_plan_reaches_it(plan):
+    prices = pd.read_csv("prices.csv")
+    prices.assign(price=prices.price.where(prices.index < 48, 0)).to_csv("prices.csv", index=False)
+    assert "only zeros from 2024-10-28 00:00" in plan(at="2024-10-27T20:00Z").err
+    assert "zeros" not in plan(at="2024-10-27T10:00Z").err
+
+
+def test_prices_in_another_scale_are_doubted_unless_their_unit_is_named(plan):
+    prices = pd.read_csv("prices.csv")
+    prices.assign(price=prices.price / 1000).to_csv("prices.csv", index=False)
+    assert any("tuned for" in text for text in json.loads(plan("--json").out)["warnings"])
+    assert json.loads(plan("--json", "--unit", "EUR/kWh").out)["warnings"] == []
 
 
 def test_a_long_gap_is_named_and_a_short_one_is_reported(plan):

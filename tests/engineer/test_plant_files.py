@@ -13,8 +13,8 @@ from koopman_enmpc.config.study import Study
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.checks import checked_declaration
 from koopman_enmpc.plants.loading import load_plant
-from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.plants.trials import try_physics
+from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.plants.trials import substeps_for_balances, tried
 
 TANK = """\
 import math, numpy
@@ -35,6 +35,7 @@ plant = Plant(
     dynamics=dynamics,
 )
 """
+POWER = 'power_input="heat"'
 RATE = "heat - flow - loss"
 
 
@@ -80,7 +81,29 @@ def tank(folder, old="", new="", encoding="utf-8"):
         ("(heat, flow)", "(heat,)", "with 1 states, 2 inputs, 1 unknowns"),
         (RATE, "xp.sqrt(T - 45)", "`balances` gives NaN for 'T' at T=4"),
         ("states[0] / 50", "1 / inputs[0]", "`dynamics` gives infinity for 'T'"),
-        (RATE, f"3600 * ({RATE})", "cannot be integrated in 8 steps an hour"),
+        (RATE, f"3600**2 * ({RATE})", "cannot be integrated in 1,024 steps an hour"),
+        ("dynamics=dynamics", "substeps=10**9", "from 1 to 10,000"),
+        ("dynamics=dynamics", "step_minutes=45", "step_minutes must divide an hour"),
+        ("dynamics=dynamics", "step_minutes=2", "Choose from: 5, 6, 10"),
+        ("dynamics=dynamics", "scenario={}", "`scenario` must be a function"),
+        ("dynamics=dynamics", "power=lambda x, u, xp: u[0]", "both say what the power is"),
+        ("dynamics=dynamics", "disturbances=[Variable('T', 0, 1, 0)]", "two variables are named"),
+        ("dynamics=dynamics", "disturbances=[Variable('price', 0, 1, 0)]", "own column 'price'"),
+        ("dynamics=dynamics", "disturbances=[Variable('air', 0, 1, 0)]", "are the disturbances"),
+        (POWER, "power='heat'", "does not say what its power is"),
+        (POWER, "power=Variable('heat', 0, 1, 1)", "two variables are named 'heat'"),
+        (POWER, "power=Variable('meter', 0, 1, 0)", "meter 'meter' must be above 0"),
+        (POWER, "power=lambda x, u: u[0]", "`power` fails under numpy"),
+        (POWER, "power=lambda x, u, xp: [u[0]]", "one value in the shape of its arguments"),
+        (POWER, "power=lambda x, u, xp: 1 / u[0]", "`power` is not finite at"),
+        (POWER, "power=lambda x, u, xp: u[0] - 2", "`power` is 0 at the nominal point"),
+        (POWER, "power=lambda x, u, xp: 0 * u[0] + 1", "nothing to shift"),
+        ('"°C"', "enforce='below'", "'T' has enforce='below'"),
+        ('"°C"', "measured=False", "no state is measured"),
+        ('"°C"', "measured='no'", "must be True or False"),
+        ('"°C"', "max_change=1", "'T' sets `max_change`, which only inputs have"),
+        ("0, 4, 2", "0, 4, 2, enforce='upper'", "'heat' sets `enforce`, which only states have"),
+        ("0, 4, 2", "0, 4, 2, max_change=0", "max_change of 'heat' must be above 0"),
     ],
 )
 def test_a_fault_is_named(folder, old, new, message):
@@ -106,6 +129,13 @@ def test_numpy_numbers_can_be_stored(folder):
     assert state == {"name": "T", "lower": 40, "upper": 60, "nominal": 50, "unit": "°C"}
 
 
+def test_a_stiff_plant_gets_the_substeps_that_it_needs(folder):
+    plant = load_plant(tank(folder, RATE, f"{RATE} + 100 * (50 - T)"))
+    # The classical Runge-Kutta method is stable up to 2.8 time constants a step.
+    assert plant.substeps == substeps_for_balances(plant, 2) == 64
+    assert simulate_step(plant, np.ones(1), np.zeros(2)) == pytest.approx(0, abs=1e-9)
+
+
 def test_a_nominal_point_that_drifts_gives_a_warning(folder):
     with pytest.warns(UserWarning, match="no steady state: 'T' moves by 10%"):
         load_plant(tank(folder, "0, 4, 2", "0, 4, 4"))
@@ -117,7 +147,6 @@ def test_a_nominal_point_that_drifts_gives_a_warning(folder):
         (f"{RATE} + 0 * numpy.exp(-T)", "fails under torch in line 5"),
         (f"{RATE} + 0 * xp.maximum(T, 0)", "fails under torch in line 5"),
         (f"{RATE} + 0 * xp.where(T > 55, xp.sqrt(T - 55), T)", "no finite slope at T="),
-        (f"{RATE} + 10 * (50 - T)", "raise greybox.substeps"),
     ],
 )
 def test_balances_that_cannot_be_fitted_stop_only_variants_that_use_them(folder, rate, message):
@@ -130,7 +159,7 @@ def test_balances_that_cannot_be_fitted_stop_only_variants_that_use_them(folder,
 
 @pytest.mark.filterwarnings("error")
 def test_the_built_in_plant_passes_the_checks_that_it_is_spared():
-    try_physics(checked_declaration(cstr.plant))
+    assert tried(checked_declaration(cstr.plant)) == cstr.plant
     try_fitting(cstr.plant, Study(plant="copy.py").for_variant("koopman_greybox"))
 
 
@@ -138,7 +167,7 @@ def test_the_example_rests_at_its_nominal_point(repository):
     plant = load_plant(str(repository / "examples" / "two_reactors.py"))
     state = plant.state_scaling.nominal + 0.1
     for _ in range(100):
-        state = simulate_hour(plant, state, plant.input_scaling.nominal)
+        state = simulate_step(plant, state, plant.input_scaling.nominal)
     np.testing.assert_allclose(state, plant.state_scaling.nominal, atol=1e-3)
 
 

@@ -46,7 +46,7 @@ def test_act_gives_the_actions_of_the_evaluation(path, controller, repository):
     plant = load_plant(str(repository / "examples" / "two_reactors.py"))
     rng, task = np.random.default_rng(0), Task(plant, TaskSettings(test_steps=12))
     weeks = dict(enumerate(rng.uniform(-10, 80, (3, task.prices_needed(12)))))
-    runs = run_test_weeks(task, load_controller(path), weeks, rng)
+    runs = run_test_weeks(task, [controller], {n: {"price": p} for n, p in weeks.items()}, rng)
     assert runs.ran.sum() > 12
     for week, hour in np.argwhere(runs.ran):
         state = plant.state_scaling.unscale(runs.states[week, hour])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from koopman_enmpc.config.learning import PpoSettings, TaskSettings
+from koopman_enmpc.control.observation import memoryless
 from koopman_enmpc.models.ensembles import PlainEnsemble
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.simulation.rollout_env import RolloutEnv
@@ -56,10 +57,11 @@ def test_a_termination_keeps_no_value(daily_prices, plant_hours):
 def test_validation_judges_each_member_alone_on_the_same_episodes_every_time(daily_prices):
     episodes = MemberEpisodes(drifting(daily_prices, [0.0, 20.0]), 3, 5, np.random.default_rng(0))
 
+    @memoryless
     def steady(observations):
         return np.tile(STEADY, (len(observations), 1))
 
-    assert episodes.rewards(steady) == pytest.approx([5, -10])
+    assert episodes.rewards(episodes.run(steady)) == pytest.approx([5, -10])
     first, second = episodes.run(steady), episodes.run(steady)
-    assert (first.prices == second.prices).all()
-    assert len(set(first.prices[:, 0])) == 6
+    assert (first.forecast.prices == second.forecast.prices).all()
+    assert len(set(first.forecast.prices[:, 0])) == 6

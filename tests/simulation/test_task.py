@@ -8,19 +8,24 @@ from scipy.integrate import solve_ivp
 
 from koopman_enmpc import InputError
 from koopman_enmpc.config.learning import TaskSettings
+from koopman_enmpc.control.observation import Forecast, memoryless
 from koopman_enmpc.plants.cstr import plant
-from koopman_enmpc.plants.physics import simulate_hour
+from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.simulation.episodes import Starts, run_episodes
 from koopman_enmpc.simulation.plant_env import PlantEnv
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.windows import PriceWindows
+from koopman_enmpc.simulation.windows import Windows
 
 TASK = Task(plant, TaskSettings())
 X, U = plant.state_scaling, plant.input_scaling
 
 
+def priced(prices):
+    return Forecast(np.asarray(prices, dtype=float)[..., None])
+
+
 def hour(state, inputs):
-    return X.unscale(simulate_hour(plant, X.scale(np.array(state)), U.scale(np.array(inputs))))
+    return X.unscale(simulate_step(plant, X.scale(np.array(state)), U.scale(np.array(inputs))))
 
 
 @pytest.mark.parametrize(
@@ -65,10 +70,9 @@ def test_an_hour_agrees_with_an_ode_solver(seed):
 def test_steps_are_judged_as_worked_out_by_hand(
     states, storage, flow, reward, violated, terminated
 ):
-    inputs = U.scale(np.array([[1.0, flow]]))
-    outcome = TASK.judge(np.array([states]), np.array([storage]), inputs, np.array([40.0]))
+    outcome = TASK.judge(np.array([states]), np.array([[storage]]), np.array([flow]), priced([40]))
     assert outcome.reward[0] == pytest.approx(reward)
-    assert (outcome.violated[0], outcome.terminated[0]) == (violated, terminated)
+    assert (outcome.beyond.any(), outcome.terminated[0]) == (violated, terminated)
 
 
 def test_the_registered_environment_passes_check_env():
@@ -105,35 +109,39 @@ def test_a_bad_action_is_refused(action, daily_prices):
 def test_noise_reaches_the_sensors_and_not_the_plant(daily_prices):
     task, seen = replace(TASK, settings=TaskSettings(measurement_noise=0.01)), []
 
-    def policy(observations):
-        seen.append(observations[:, :2])
+    @memoryless
+    def policy(observation):
+        seen.append(observation.states)
         return np.tile(U.nominal, (50, 1))
 
-    starts = Starts.steady(task, 1.5, np.tile(daily_prices[:60], (50, 1)))
+    starts = Starts.steady(task, 1.5, priced(np.ones((50, 60))))
     runs = run_episodes(task, lambda x, u: x, policy, starts, 40, np.random.default_rng(0))
     assert (runs.states == X.nominal).all()
     assert X.unscale(np.concatenate(seen)).std(axis=0) == pytest.approx([2.73e-4, 2e-3], rel=0.05)
 
 
 def test_an_aborted_episode_counts_only_the_hours_that_ran():
-    starts, drift = Starts.steady(TASK, 1.5, np.full((2, 20), 10.0)), np.array([[2.0, 0], [0, 0]])
+    starts, drift = (
+        Starts.steady(TASK, 1.5, priced(np.full((2, 20), 10.0))),
+        np.array([[2.0, 0], [0, 0]]),
+    )
     runs = run_episodes(
         TASK,
         lambda x, u: x + drift,
-        lambda _: np.zeros((2, 2)),
+        memoryless(lambda _: np.zeros((2, 2))),
         starts,
         5,
         np.random.default_rng(0),
     )
     assert runs.ran.sum(axis=1).tolist() == [2, 5]
     assert runs.violations.sum(axis=1).tolist() == [2, 0]
-    assert runs.relative_cost(TASK) == pytest.approx(350 / 390)
+    assert runs.relative_cost() == pytest.approx(350 / 390)
 
 
 def test_no_price_window_spans_a_gap():
     prices = np.arange(12.0)
     prices[[3, 8]] = np.nan
-    windows = PriceWindows(prices, 3).sample(200, np.random.default_rng(0))
+    windows = Windows(priced(prices), 3).sample(200, np.random.default_rng(0)).prices
     assert set(windows[:, 0]) == {0, 4, 5, 9}
-    with pytest.raises(InputError, match="5 hours in a row"):
-        PriceWindows(prices, 5)
+    with pytest.raises(InputError, match="5 steps in a row"):
+        Windows(priced(prices), 5)

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from koopman_enmpc import Plant, Variable
 from koopman_enmpc.config.learning import OcpSettings, TaskSettings
 from koopman_enmpc.config.study import Study
-from koopman_enmpc.control.controllers import KoopmanController
-from koopman_enmpc.control.ocp import Ocp
+from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.control.observation import Forecast, Observation, memoryless
 from koopman_enmpc.control.stored import load_controller, save_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.plants import cstr
-from koopman_enmpc.plants.base import Plant, Variable
-from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.simulation.oracle import TrueNmpc, TrueOcp
+from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.simulation.oracle import TrueOcp
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.weeks import run_test_weeks, week_metrics
-from koopman_enmpc.simulation.yardsticks import measure_yardsticks, week_optimum
+from koopman_enmpc.simulation.yardsticks import measure_yardsticks, optimum
 from koopman_enmpc.study.evaluation import evaluate_run
 from koopman_enmpc.study.predictions import RUNAWAY, chained_predictions, prediction_errors
 from koopman_enmpc.training.run_folder import RunFolder
@@ -45,14 +45,18 @@ def tank_task(steps, **settings):
 
 
 def constant(scaled):
-    return lambda observations: np.full((len(observations), 1), scaled)
+    return [memoryless(lambda observation: np.full((len(observation), 1), scaled))]
+
+
+def priced(weeks):
+    return {number: {"price": prices} for number, prices in weeks.items()}
 
 
 def test_an_aborted_week_is_measured_over_the_steps_that_ran():
     task = tank_task(10, test_storage=1.0, abort_limit=1.2)
-    episodes = run_test_weeks(task, constant(1.0), {4: np.full(13, 10.0)}, RNG)
+    episodes = run_test_weeks(task, constant(1.0), priced({4: np.full(13, 10.0)}), RNG)
     # Levels 0.5, 1 and 1.5. Each hour costs 0.1; the third is penalised by (1.5^2 - 1) / 2 + 0.1.
-    assert week_metrics(task, episodes).iloc[0].to_dict() == pytest.approx(
+    assert week_metrics(episodes).iloc[0].to_dict() == pytest.approx(
         {"reward": 2.7 - 0.725, "violations": 1, "relative_cost": 2, "steps": 3, "final_storage": 4}
     )
 
@@ -60,20 +64,20 @@ def test_an_aborted_week_is_measured_over_the_steps_that_ran():
 @pytest.mark.parametrize("second_price", [-10.0, -30.0])
 def test_a_week_without_a_steady_cost_has_no_relative_cost_and_says_so(second_price, caplog):
     task, weeks = tank_task(2), {0: np.array([10, second_price, 1, 1, 1]), 1: np.ones(5)}
-    cost = week_metrics(task, run_test_weeks(task, constant(-0.5), weeks, RNG))["relative_cost"]
+    cost = week_metrics(run_test_weeks(task, constant(-0.5), priced(weeks), RNG))["relative_cost"]
     np.testing.assert_allclose(cost, [np.nan, 0.5])
     assert "1 of 2 test episodes have no relative_cost" in caplog.text
 
 
 def test_a_short_week_is_refused():
-    with pytest.raises(InputError, match="week 7 has 4 hourly prices"):
-        run_test_weeks(tank_task(2), constant(0.0), {7: np.ones(4)}, RNG)
+    with pytest.raises(InputError, match="week 7 has 4 prices"):
+        run_test_weeks(tank_task(2), constant(0.0), priced({7: np.ones(4)}), RNG)
 
 
 def test_yardsticks_of_the_tank_are_those_worked_out_by_hand():
     prices = np.array([10.0, 20, 40, 30, 50, 50, 50])
     task = tank_task(4, test_storage=0.0, measurement_noise=0.1)
-    table, failed = measure_yardsticks(task, {3: prices}, terminal_storage=1.0)
+    table, failed = measure_yardsticks(task, priced({3: prices}), terminal_storage=1.0)
     rates = {
         "steady": [1, 1, 1, 1],
         "nmpc": [2, 1, 0, 2],
@@ -89,27 +93,30 @@ def test_yardsticks_of_the_tank_are_those_worked_out_by_hand():
 
 
 def test_the_reactors_week_optimum_rides_a_bound_and_obeys_the_simulator():
-    task = Task(cstr.plant, TaskSettings(test_steps=24))
+    task = Task(cstr.plant, TaskSettings(), sees_all=True)
     prices = 40 + 20 * np.sin(np.arange(34) * np.pi / 12)
-    best, failed = week_optimum(task, {0: prices}, RNG)
-    simulated = simulate_hour(cstr.plant, best.states[:, :-1], best.inputs)
+    best = optimum(task, Forecast(prices[None, :, None]), 24)
+    simulated = simulate_step(cstr.plant, best.states[:, :-1], best.inputs)
     np.testing.assert_allclose(best.states[:, 1:], simulated, atol=1e-6)
-    assert (failed, best.violations.sum()) == (0, 0)
+    assert (best.failed_solves, best.violations.sum()) == (0, 0)
     assert np.abs(best.states).max() > 0.999
-    assert best.relative_cost(task)[0] < 0.95
+    assert best.relative_cost()[0] < 0.95
 
 
 def test_an_infeasible_solve_is_counted_and_spares_its_batch():
-    nmpc = TrueNmpc(TrueOcp(TANK, hours=2, final_storage=0.0))
-    inputs = nmpc(np.array([[2.5, 1.0, 10, 50, 50], [0.0, 0.0, 10, 50, 50]]))
-    np.testing.assert_allclose(inputs[:, 0], [0, 1], atol=1e-3)
-    assert nmpc.failed_solves == 1
+    prices = Forecast(np.tile([[10.0], [50], [50]], (2, 1, 1)))
+    observation = Observation(
+        np.array([[2.5], [0]]), np.array([[1.0], [0]]), np.zeros((2, 1)), prices
+    )
+    decision = TrueOcp(tank_task(2), 2, final_storage=0.0)(observation, None)
+    np.testing.assert_allclose(decision.inputs[:, 0, 0], [0, 1], atol=1e-3)
+    assert decision.failures == 1
 
 
 def test_dynamics_that_casadi_cannot_take_are_named():
     branching = replace(TANK, dynamics=lambda x, u, xp: [u[0] if x[0] > 0 else -u[0]])
     with pytest.raises(InputError, match="`dynamics` of 'tank' fail on CasADi"):
-        TrueOcp(branching, 2, 0.0)
+        TrueOcp(Task(branching, TaskSettings()), 2, 0.0)
 
 
 @dataclass(frozen=True)
@@ -119,7 +126,7 @@ class BiasedTanks(Ensemble):
 
 
 def test_chained_errors_pile_up_and_a_diverged_member_stays_finite():
-    truth = run_test_weeks(tank_task(3), constant(0.2), {0: np.ones(6)}, RNG)
+    truth = run_test_weeks(tank_task(3), constant(0.2), priced({0: np.ones(6)}), RNG)
     ensemble = BiasedTanks(TANK, (), np.array([[0.0], [0.1], [np.nan]]))
     np.testing.assert_allclose(
         chained_predictions(ensemble, truth)[:, 0, :, 0],
@@ -141,9 +148,14 @@ def run(tmp_path):
     """Two random controllers of the reactor, and two test weeks."""
     rng, folder = np.random.default_rng(1), RunFolder(tmp_path / "run")
     for steps in (20, 40):
-        ocp = Ocp(cstr.plant, KoopmanModel.random([2, 4, 3], 2, rng), 9, OcpSettings())
-        offsets = np.arange(6.0) * steps / 1000
-        save_controller(folder.controller(steps), KoopmanController(ocp, offsets, np.ones(4)))
+        model, offsets = (
+            KoopmanModel.random([2, 4, 3], 2, rng),
+            np.arange(6.0).reshape(3, 2) * steps / 1000,
+        )
+        controller = KoopmanController(
+            cstr.plant, 9, np.ones((2, 2)), model, OcpSettings(), offsets
+        )
+        save_controller(folder.controller(steps), controller)
     folder.record.write_text(json.dumps({"env_steps": [20, 40]}))
     weeks = {week: rng.integers(20, 60, 22).astype(float) for week in (5, 2)}
     rows = [(week, price) for week, prices in weeks.items() for price in prices]
@@ -151,6 +163,7 @@ def run(tmp_path):
     return folder, weeks
 
 
+@pytest.mark.filterwarnings("ignore:.*far outside")
 def test_a_run_is_evaluated_as_its_controllers_act_one_hour_at_a_time(run, tmp_path):
     (folder, weeks), plant = run, cstr.plant
     settings = Study(task=TaskSettings(test_steps=12)).for_variant("koopman_si")
@@ -162,9 +175,9 @@ def test_a_run_is_evaluated_as_its_controllers_act_one_hour_at_a_time(run, tmp_p
         controller, prices = load_controller(folder.controller(row.env_steps)), weeks[row.week]
         state, storage, cost = plant.state_scaling.nominal, 1.5, 0
         for t in range(row.steps):
-            inputs = controller(np.array([[*state, storage, *prices[t : t + 10]]]))[0]
-            rho, F = plant.input_scaling.unscale(inputs)
-            state, storage = simulate_hour(plant, state, inputs), storage + rho - 1
+            rho, F = controller.act(plant.state_scaling.unscale(state), storage, prices[t:])
+            inputs = plant.input_scaling.scale(np.array([rho, F]))
+            state, storage = simulate_step(plant, state, inputs), storage + rho - 1
             cost += F * prices[t] / (390 * prices[: row.steps].sum())
             too_low[row.env_steps] += state[0] < -1
         assert (row.relative_cost, row.final_storage) == pytest.approx((cost, storage), abs=1e-6)

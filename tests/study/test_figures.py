@@ -4,6 +4,8 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from koopman_enmpc.control.branched import BranchedShape
+from koopman_enmpc.control.controllers import NeuralController
 from made_up_tables import (
     made_up_bounds,
     made_up_metrics,
@@ -14,10 +16,9 @@ from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from PIL import Image
 
-from koopman_enmpc import figures
+from koopman_enmpc import Plant, UnknownTerm, Variable, figures
 from koopman_enmpc.config.study import Study
-from koopman_enmpc.control.branched import BranchedShape
-from koopman_enmpc.control.controllers import NeuralController
+from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.figures import loops, networks, page, runs
 from koopman_enmpc.figures.comparison import against_yardsticks
@@ -29,7 +30,6 @@ from koopman_enmpc.figures.variants import variant_looks
 from koopman_enmpc.files import write_json, write_text
 from koopman_enmpc.models.ensembles import PlainEnsemble, save_ensemble
 from koopman_enmpc.plants import cstr
-from koopman_enmpc.plants.base import Plant, UnknownTerm, Variable
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.training.run_folder import RunFolder
 
@@ -186,8 +186,9 @@ def test_trajectories_stop_at_an_abort_and_omit_states_far_from_their_bounds():
     states = np.zeros((1, 7, 4))
     states[0, 2, 0], states[0, 6, 1] = 1.0, 9.0  # The second comes after the abort.
     ran, hourly = np.arange(6)[None] < 4, np.zeros((1, 6))
+    stock, inputs, prices = np.ones((1, 7, 1)), np.zeros((1, 6, 3)), Forecast(np.ones((1, 6, 1)))
     episode = Trajectories(
-        states, np.ones((1, 7)), np.zeros((1, 6, 3)), hourly, hourly, hourly, ran
+        OTHER_PLANT, states, states, stock, inputs, prices, hourly, hourly, hourly, ran, 0
     )
     drawing = control_trajectories(
         {"mine": {20: episode}}, OTHER_PLANT, np.full(6, 30.0), variant_looks(["mine"]), "a week"

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.files import read_json, write_json, write_text
 from koopman_enmpc.study.carry_over import runs_to_keep
 from koopman_enmpc.study.csv_files import read_table, write_table
@@ -25,7 +25,7 @@ FIRST_SIX = {"koopman_pinn", "koopman_nn", "koopman_si", "mlp_pinn", "mlp_nn", "
 def new_variant_alone(results, **changes):
     """Write the provenance of its one run on the record's prices, and return today's identities."""
     overrides = {"variants": ["new"], "seeds": [0], "recipes": {"new": NEW}} | changes
-    study = load_study([ROOT / "params.yaml"], overrides)
+    study = load_runnable_study([ROOT / "params.yaml"], overrides)
     run = RECORD["runs"][0] | {"variant": "new", "seed": 0}
     settings = study.model_dump(mode="json", exclude={"results"})
     write_json(results / "tables/provenance.json", RECORD | {"runs": [run], "settings": settings})

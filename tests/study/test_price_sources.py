@@ -14,7 +14,7 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.study.prices import download
 from koopman_enmpc.study.prices.prepare import prepare_prices
 from koopman_enmpc.study.prices.source import find_price_file
-from koopman_enmpc.training.prepared import load_test_weeks, load_training_prices
+from koopman_enmpc.training.prepared import load_test_weeks, load_training_period
 
 RAW = Path("data/prices/raw")
 HOURS = pd.date_range("2023-01-01", periods=24 * 21, freq="h")
@@ -77,7 +77,7 @@ def prepare(server, **keys):
 
 def test_the_download_is_verified_and_kept(server):
     assert prepare(server)["source"] == "download"
-    assert set(load_training_prices("out")) == {11}
+    assert set(load_training_period("out")["price"]) == {11}
     assert prepare(server, allow_download=False)["sha256"] == hashlib.sha256(SERVED).hexdigest()
     assert server.requests == 1
 
@@ -125,7 +125,7 @@ def test_a_named_file_comes_before_the_folder_and_that_before_the_download(serve
     Path("named.csv").write_bytes(price_file(33))
     for keys, price in (({}, 22), ({"file": "named.csv"}, 33)):
         assert prepare(server, column="AT", **keys)["synthetic"] is False
-        assert set(load_training_prices("out")) == {price}
+        assert set(load_training_period("out")["price"]) == {price}
     assert server.requests == 0
 
 

@@ -9,13 +9,15 @@ import pytest
 from koopman_enmpc.config.learning import CollectionSettings, TaskSettings
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.config.section import merged
+from koopman_enmpc.control.observation import memoryless
 from koopman_enmpc.files import read_json
 from koopman_enmpc.models.array_files import write_arrays
 from koopman_enmpc.plants import cstr
-from koopman_enmpc.simulation.plant_env import PlantEnv
+from koopman_enmpc.simulation.simulator import Simulator
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training import checkpoints, fingerprint, imports, run
 from koopman_enmpc.training.collect import collect
+from koopman_enmpc.training.ledger import Ledger
 from koopman_enmpc.training.run_folder import RunFolder
 
 SMOKE = Path(__file__).parents[2] / "studies" / "smoke.yaml"
@@ -24,7 +26,7 @@ SMOKE = Path(__file__).parents[2] / "studies" / "smoke.yaml"
 @pytest.fixture(scope="module")
 def prices(tmp_path_factory, daily_prices):
     folder = tmp_path_factory.mktemp("prices")
-    (folder / "train.csv").write_text("\n".join(["price", *map(str, daily_prices)]))
+    (folder / "train.csv").write_text("\n".join(["price", *map(str, daily_prices.prices)]))
     return folder
 
 
@@ -49,21 +51,24 @@ def test_the_schedule_is_the_papers():
 
 
 def test_data_is_split_by_episode(daily_prices):
-    env = PlantEnv(Task(cstr.plant, TaskSettings(episode_steps=2)), daily_prices)
-    data = collect(env, None, None, 801, CollectionSettings(), np.random.default_rng(0))
-    assert len(data) == env.steps_taken == 801
+    env = Simulator(Task(cstr.plant, TaskSettings(episode_steps=2)), daily_prices)
+    data = collect(env, None, None, 801, CollectionSettings(), Ledger(), np.random.default_rng(0))
+    assert len(data) == 801
     assert data.held_out[:4].tolist() == [False, False, True, True]
     assert (data.held_out[:-1:2] == data.held_out[1::2]).all()
     assert data.held_out.mean() == pytest.approx(0.25, abs=0.05)
 
 
 def test_a_single_episode_gives_its_last_quarter_and_has_its_own_noise(daily_prices):
+    @memoryless
     def steady(observations):
         return cstr.plant.input_scaling.nominal[None]
 
-    env, spreads = PlantEnv(Task(cstr.plant, TaskSettings()), daily_prices), []
+    env, spreads = Simulator(Task(cstr.plant, TaskSettings()), daily_prices), []
     for seed in range(12):
-        data = collect(env, steady, None, 20, CollectionSettings(), np.random.default_rng(seed))
+        data = collect(
+            env, steady, None, 20, CollectionSettings(), Ledger(), np.random.default_rng(seed)
+        )
         assert data.held_out.tolist() == [False] * 15 + [True] * 5
         spreads.append(data.inputs.std(axis=0).mean())
     assert min(spreads) < 0.03 < 0.07 < max(spreads) < 0.13

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 import torch
 
-from koopman_enmpc.config.learning import NetworkSettings, StoppingSettings
+from koopman_enmpc.config.learning import NetworkSettings, StoppingSettings, TaskSettings
 from koopman_enmpc.config.loading import load_study
-from koopman_enmpc.control.branched import BranchedShape, features
-from koopman_enmpc.control.controllers import KoopmanController, NeuralController
+from koopman_enmpc.control.neural import BranchedShape, NeuralController, features
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.mlp import forward
 from koopman_enmpc.plants.cstr import plant
-from koopman_enmpc.plants.physics import simulate_hour
+from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.simulation.plant_env import Flattening
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.ledger import Ledger
@@ -26,7 +26,11 @@ SMALL_PPO = {"environments": 32, "steps": 256, "batch_size": 64}
 @dataclass(frozen=True)
 class Truth(Ensemble):
     def predict(self, states, inputs):
-        return simulate_hour(plant, states, inputs)
+        return simulate_step(plant, states, inputs)
+
+
+def named(flat, horizon=9):
+    return Flattening(Task(plant, TaskSettings(horizon=horizon)), 1).named(np.array(flat, float))
 
 
 def settings_of(variant="koopman_pinn", **blocks):
@@ -41,15 +45,10 @@ def surrogate(daily_prices):
 
 
 @pytest.fixture
-def untuned(fitted_ocp):
-    return KoopmanController(fitted_ocp, np.zeros((3, 2)), RANGE)
-
-
-@pytest.fixture
 def neural():
-    shape = BranchedShape(2, 9, 2, NetworkSettings())
+    shape = BranchedShape(plant, 9, 2, NetworkSettings())
     weights = shape.random_weights(np.random.default_rng(0))
-    return NeuralController(plant, 9, shape.network, weights, RANGE)
+    return NeuralController(plant, 9, RANGE, shape.network, weights)
 
 
 def ppo_after_a_rollout(controller, surrogate, data, **ppo_settings):
@@ -73,7 +72,7 @@ def test_the_mean_is_the_controllers_action_and_the_first_ratio_is_one(
 ):
     controller = request.getfixturevalue(kind)
     ppo, _, _, batch = ppo_after_a_rollout(controller, surrogate, plant_hours)
-    mean = controller(batch.observations.numpy())
+    mean = controller(named(batch.observations.numpy())).inputs[:, 0]
     assert batch.observations.dtype == torch.float64
     assert ppo.predict(batch.observations.numpy(), deterministic=True)[0] == pytest.approx(
         mean, abs=1e-6
@@ -94,9 +93,9 @@ def test_the_policys_gradients_are_those_of_autograd(neural, surrogate, plant_ho
         return (log_probability * batch.advantages).mean() + values.square().mean()
 
     loss(*ppo.policy.evaluate_actions(batch.observations, batch.actions)[:2]).backward()
-    shapes = [BranchedShape(2, 9, outputs, NetworkSettings()) for outputs in (2, 1)]
+    shapes = [BranchedShape(plant, 9, outputs, NetworkSettings()) for outputs in (2, 1)]
     weights = [torch.tensor(net.weights, requires_grad=True) for net in (actor, critic)]
-    inputs = torch.tensor(features(batch.observations.numpy(), 2))
+    inputs = torch.tensor(features(plant, named(batch.observations.numpy())))
     mean, values = (
         forward(shape.network.layers(w * torch.tensor(shape.mask)), inputs, torch)
         for shape, w in zip(shapes, weights, strict=True)
@@ -110,11 +109,13 @@ def test_the_policys_gradients_are_those_of_autograd(neural, surrogate, plant_ho
 
 def test_the_critic_has_the_papers_layers_and_takes_a_flat_forecast():
     branches = sum((i + 1) * n + (n + 1) * n for i, n in [(2, 24), (1, 8), (2, 8), (10, 24)])
-    assert BranchedShape(2, 9, 1, NetworkSettings()).mask.sum() == branches + 2 * 65 * 64 + 65
-    assert features(np.array([[0.5, 0.25, 2, *[30] * 10]]), 2).tolist() == [
+    assert BranchedShape(plant, 9, 1, NetworkSettings()).mask.sum() == branches + 2 * 65 * 64 + 65
+    assert features(plant, named([[0.5, 0.25, 2, *[30] * 10]])).tolist() == [
         [0.5, 0.25, 2, 30, *[0] * 11]
     ]
-    assert features(np.array([[0, 1, 30, 50, 10.0]]), 1).tolist() == [[0, 1, 30, 40, 0, 0.5, -0.5]]
+    assert features(plant, named([[0, 0, 1, 30, 50, 10]], 2)).tolist() == [
+        [0, 0, 1, 30, 40, 0, 0.5, -0.5]
+    ]
 
 
 def test_ppo_tightens_the_violated_bound_and_leaves_the_model_alone(
@@ -122,14 +123,14 @@ def test_ppo_tightens_the_violated_bound_and_leaves_the_model_alone(
 ):
     stopping = {"max_iterations": 25, "episodes": 1, "check_every": 25}
     settings = settings_of(ppo={"learning_rate": 5e-3, "steps": 1024}, stopping=stopping)
-    model_before, ledger = untuned.ocp.model.weights.copy(), Ledger()
+    model_before, ledger = untuned.model.weights.copy(), Ledger()
     data = plant_hours[(np.abs(plant_hours.states) < 1).all(axis=1)]
     tuned, _ = tune_by_ppo(
         untuned, None, surrogate, data, settings, ledger, np.random.default_rng(0)
     )
     assert tuned.offsets[0, 0] > 0.05
     assert violations(tuned, surrogate) < violations(untuned, surrogate) / 2
-    assert (tuned.ocp.model.weights == model_before).all()
+    assert (tuned.model.weights == model_before).all()
     assert not untuned.offsets.any()
     assert (ledger.counters["ppo_iterations"], ledger.counters["ppo_limit_reached"]) == (25, 1)
 
@@ -138,8 +139,7 @@ def test_the_reference_solver_trains_too(untuned, surrogate, plant_hours):
 
     found = []
     for solver in ("daqp", "cvxpylayers"):
-        ocp = replace(untuned.ocp, settings=settings_of(ocp={"solver": solver}).ocp)
-        start = KoopmanController(ocp, untuned.offsets, RANGE)
+        start = replace(untuned, settings=settings_of(ocp={"solver": solver}).ocp)
         tiny = {"environments": 4, "steps": 16, "batch_size": 16}
         ppo, actor, _, _ = ppo_after_a_rollout(start, surrogate, plant_hours, **tiny)
         ppo.train()
@@ -153,7 +153,7 @@ def test_the_search_removes_violations_and_still_saves(untuned, surrogate):
     tuned = tune_by_search(untuned, surrogate, settings, Ledger(), np.random.default_rng(0))
     assert violations(tuned, surrogate) < violations(untuned, surrogate) / 20
     runs = MemberEpisodes(surrogate, 5, 48, np.random.default_rng(9)).run(tuned)
-    assert runs.relative_cost(surrogate.task).mean() < 0.95
+    assert runs.relative_cost().mean() < 0.95
 
 
 @pytest.mark.parametrize(("improving", "last"), [(10, None), (7, None), (6, 30), (0, 30)])

@@ -20,6 +20,7 @@ from koopman_enmpc.study import (
     InputError,
     claim_results,
     code_fingerprint,
+    find_disturbance_file,
     find_price_file,
     load_plant,
     load_runnable_study,

@@ -2,7 +2,7 @@
 
 
 with plain_errors():
-    price_file = find_price_file(study.prices)
+    given_files = list(filter(None, [find_price_file(study.prices), find_disturbance_file(study)]))
 
 
 rule prepare_prices:
@@ -17,10 +17,13 @@ rule prepare_prices:
         mem_mb=1000,
         runtime=30,
     params:
-        settings=study.prices.model_dump(mode="json"),
-        hours={"episode_steps": study.task.test_steps, "horizon": study.task.horizon},
+        study=study.model_dump(
+            mode="json",
+            include={"plant": True, "prices": True, "disturbances": True, "task": {"test_steps", "horizon"}},
+        ),
+        plant=sha256_of(plant_file(study.plant)),
         # By content, not as an input: a file just copied here can look older than the outputs.
-        file={price_file.name: sha256_of(price_file)} if price_file else None,
+        files=[(path.name, sha256_of(path)) for path in given_files],
         code=code("prepare_prices"),
     conda:
         "../envs/study.yaml"

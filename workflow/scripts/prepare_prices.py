@@ -1,7 +1,7 @@
 from pathlib import Path
 
-from koopman_enmpc.study import PriceSettings, job, prepare_prices
+from koopman_enmpc.study import Study, job, prepare_study
 
 with job(snakemake):
-    settings = PriceSettings.model_validate(snakemake.params.settings)
-    prepare_prices(settings, Path(snakemake.output.training).parent, **snakemake.params.hours)
+    study = Study.model_validate(snakemake.params.study)
+    prepare_study(study, Path(snakemake.output.training).parent)

@@ -6,13 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from tqdm import tqdm
 
+from koopman_enmpc.cli.log import TagOption, parse_tags
 from koopman_enmpc.cli.output import check_writable, rounded, say, table
 from koopman_enmpc.cli.params import ConfigfileOption, params_files, read_study
-from koopman_enmpc.cli.prices import ColumnOption, DateOrderOption, MaxGapOption, TimezoneOption
+from koopman_enmpc.cli.prices import (
+    ColumnOption,
+    DateOrderOption,
+    MaxGapOption,
+    TimezoneOption,
+    UnitOption,
+)
 
 if TYPE_CHECKING:
-    from koopman_enmpc.config.study import Study
-    from koopman_enmpc.control.controllers import Controller
+    from koopman_enmpc.control.controller import Controller
     from koopman_enmpc.operation.estimates import Errors, Outlook
     from koopman_enmpc.plants.base import Plant
     from koopman_enmpc.simulation.task import Task
@@ -41,26 +47,30 @@ def fit(
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     max_gap_hours: MaxGapOption = 3,
+    unit: UnitOption = None,
+    tag: TagOption = None,
 ) -> None:
     """Learn a controller from logged operation alone, with no simulator."""
     from koopman_enmpc.config.plant_fit import check_fit, try_fitting
+    from koopman_enmpc.operation.evidence import transitions, typical_period, with_metered_power
     from koopman_enmpc.operation.excitation import weaknesses
-    from koopman_enmpc.operation.logged import read_transitions
+    from koopman_enmpc.operation.logged import read_logs
+    from koopman_enmpc.operation.series import read_market
     from koopman_enmpc.plants.loading import load_plant, plant_file
-    from koopman_enmpc.readers.prices.reader import read_prices
 
-    study = _with_blackbox(read_study(configfile, plant_name))
+    study = read_study(configfile, plant_name).with_fit_recipes()
     given = [*logs, prices, plant_file(study.plant), *params_files(configfile)]
     check_writable("--out", out, given)
     plant = load_plant(study.plant, with_simulator=False)
     if variant is None:
-        variant = "koopman_greybox" if plant.balances else "koopman_blackbox"
+        variant = "koopman_greybox" if plant.observable.balances else "koopman_blackbox"
     settings = study.for_variant(variant)
     check_fit(study, plant, [variant], simulated=False)
-    data = read_transitions(logs, plant, settings, timezone, date_order, say)
-    market = read_prices(prices, column, timezone, date_order, max_gap_hours)
-    for note in market.notes:
-        say(f"{prices}: {note}")
+    options = {"timezone": timezone, "date_order": date_order, "tags": parse_tags(tag)}
+    logged = read_logs(logs, plant, settings.task.abort_limit, say, **options)
+    data = transitions(logged, logs, plant, settings.collection.validation_share)
+    plant = with_metered_power(plant, logged)
+    market = read_market(prices, plant, say, column, timezone, date_order, max_gap_hours, unit)
     for weakness in weaknesses(data, plant, settings.parts.ensemble in ("greybox", "pinn")):
         say(f"Warning: {weakness}")
     try_fitting(plant, settings)
@@ -70,8 +80,8 @@ def fit(
     from koopman_enmpc.operation.estimates import doubts
     from koopman_enmpc.operation.fitting import PHASES, fit_controller, task_for
 
-    hourly = market.series.to_numpy()
-    task = task_for(plant, settings, hourly, prices)
+    period = typical_period(plant, market.series, logged)
+    task = task_for(plant, settings, period.prices, prices)
     form = "{l_bar}{bar}| [{elapsed}{postfix}]"
     with tqdm(desc=variant, total=len(PHASES), bar_format=form, leave=False, disable=None) as bar:
 
@@ -79,24 +89,18 @@ def fit(
             bar.n = PHASES.index(phase)
             bar.set_postfix_str(phase)
 
-        result = fit_controller(task, settings, data, hourly, study.seeds[0], show)
+        result = fit_controller(task, settings, data, period, study.seeds[0], show)
     save_controller(out, result.controller)
     sections = [
-        f"Fitted {variant} to {len(data)} hours of '{plant.name}'.",
-        _errors(plant, result.errors, len(data.validation)),
+        f"Fitted {variant} to {len(data) * plant.step_hours:g} hours of '{plant.name}'.",
+        _errors(plant.observable, result.errors, len(data.validation)),
         _offsets(result.controller),
         _outlook(task, result.outlook),
         f"Wrote {out}",
     ]
     typer.echo("\n\n".join(filter(None, sections)))
-    for doubt in doubts(plant, result.errors, result.outlook):
+    for doubt in doubts(plant.observable, result.errors, result.outlook):
         say(f"Warning: {doubt}")
-
-
-def _with_blackbox(study: "Study") -> "Study":
-    """Add the grey-box recipe on plain networks. koopman_nn needs many rounds, and a fit is one."""
-    blackbox = study.recipes["koopman_greybox"].model_copy(update={"ensemble": "plain"})
-    return study.model_copy(update={"recipes": {"koopman_blackbox": blackbox, **study.recipes}})
 
 
 def _errors(plant: "Plant", errors: "Errors", hours: int) -> str:
@@ -106,22 +110,20 @@ def _errors(plant: "Plant", errors: "Errors", hours: int) -> str:
         cells = [f"{error[i] * radius:.2g} ({error[i] / 2:.1%})" for error in errors.values()]
         rows.append([f"{state.name} {state.unit}".strip(), *cells])
     return (
-        f"One-hour prediction error on {hours} held-out hours (root mean square, and share of the "
+        f"One-step prediction error on {hours} held-out steps (root mean square, and share of the "
         f"range):\n{table(rows)}"
     )
 
 
 def _offsets(controller: "Controller") -> str:
-    from koopman_enmpc.control.controllers import KoopmanController
-    from koopman_enmpc.plants.base import Variable
+    from koopman_enmpc.control.koopman import KoopmanController
 
     if not isinstance(controller, KoopmanController):
         return ""
-    plant = controller.plant
-    bounded = [*plant.states, Variable("storage", 0, plant.storage_hours, 0, "h")]
-    radii = [*plant.state_scaling.radius, 1.0]
+    plant = controller.plant.observable
+    radii = [*plant.state_scaling.radius, *[1.0] * len(plant.stores)]
     rows = [["", "lower", "offset", "upper", "offset"]]
-    for variable, radius, offsets in zip(bounded, radii, controller.offsets, strict=True):
+    for variable, radius, offsets in zip(plant.levels, radii, controller.offsets, strict=True):
         cells = [f"{variable.name} {variable.unit}".strip()]
         for bound, offset in zip((variable.lower, variable.upper), offsets * radius, strict=True):
             cells += [f"{bound:g}", "+" * bool(offset > 0) + rounded(variable, offset)]
@@ -140,7 +142,6 @@ def _outlook(task: "Task", outlook: "Outlook | None") -> str:
     return (
         f"Expected saving: {saving}.\n"
         f"Expected violations: {outlook.violations_per_week:.1f} hours a week.\n"
-        f"Both come from {outlook.episodes} episodes of {task.settings.test_steps} hours on the "
-        f"learned model, not on the plant.\nOver an episode, the storage goes from "
-        f"{outlook.first_storage:.2f} to {outlook.final_storage:z.2f} h on average."
+        f"Both come from {outlook.episodes} episodes of {task.test_steps} steps on the "
+        f"learned model, not on the plant."
     )

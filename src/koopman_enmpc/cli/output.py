@@ -3,7 +3,9 @@
 import math
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,12 +14,28 @@ from tqdm import tqdm
 from koopman_enmpc.errors import InputError
 
 if TYPE_CHECKING:
-    from koopman_enmpc.plants.base import Variable
+    from koopman_enmpc.plants.variables import Variable
 
 
 def say(message: str) -> None:
     """Print to standard error, above any progress bar."""
     tqdm.write(message, file=sys.stderr)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Show each warning as it comes, and keep it in the list for a command's JSON or report."""
+    texts: list[str] = []
+
+    def keep(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in texts:
+            texts.append(str(message))
+            say(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = keep
+        yield texts
 
 
 def rounded(variable: "Variable", value: float) -> str:

@@ -1,33 +1,52 @@
 """The `plan` command."""
 
 import json
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from koopman_enmpc.cli.output import check_writable, rounded, say, table
-from koopman_enmpc.cli.prices import ColumnOption, DateOrderOption, MaxGapOption, TimezoneOption
+from koopman_enmpc.cli.output import check_writable, collected_warnings, rounded, say, table
+from koopman_enmpc.cli.prices import (
+    ColumnOption,
+    DateOrderOption,
+    MaxGapOption,
+    TimezoneOption,
+    UnitOption,
+)
 from koopman_enmpc.errors import InputError
 
 if TYPE_CHECKING:
     from koopman_enmpc.operation.schedule import Schedule
 
+ForecastOption = Annotated[
+    Path | None,
+    typer.Option(
+        metavar="FILE",
+        help="A time column, one for each disturbance, and optional NAME_lower and NAME_upper.",
+    ),
+]
+
 
 def plan(
     file: Annotated[Path, typer.Argument(metavar="CONTROLLER", help="From `fit` or `train`.")],
+    prices: Annotated[Path, typer.Option(metavar="FILE", help="Prices for the coming hours.")],
     state: Annotated[
-        str, typer.Option(metavar="NAME=VALUE,...", help="Every state now, in physical units.")
+        str, typer.Option(metavar="NAME=VALUE,...", help="Every measured state now, in its unit.")
     ],
     storage: Annotated[
-        float, typer.Option(metavar="HOURS", help="The stock, in hours of nominal production.")
-    ],
-    prices: Annotated[Path, typer.Option(metavar="FILE", help="Prices for the coming hours.")],
+        float | None,
+        typer.Option(metavar="HOURS", help="The product in stock, in hours of nominal production."),
+    ] = None,
+    applied: Annotated[
+        str | None,
+        typer.Option(metavar="NAME=VALUE,...", help="The last step's inputs, for `max_change`."),
+    ] = None,
+    forecast: ForecastOption = None,
     at: Annotated[
         str | None,
         typer.Option(
-            metavar="TIME", help="The first hour, such as 2024-03-18T06:00+01:00. By default now."
+            metavar="TIME", help="The first step, such as 2024-03-18T06:00+01:00. By default now."
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
@@ -38,27 +57,32 @@ def plan(
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     max_gap_hours: MaxGapOption = 3,
+    unit: UnitOption = None,
 ) -> None:
-    """Print the next inputs, and the planned hours with their predicted states and cost."""
-    from koopman_enmpc.control.stored import load_controller
-    from koopman_enmpc.operation.forecast import first_hour, prices_from
-    from koopman_enmpc.operation.schedule import make_schedule
-    from koopman_enmpc.readers.prices.reader import read_prices
+    """Print the next inputs, and the planned steps with their predicted states and cost."""
+    import warnings
 
-    controller, states = load_controller(file), _parse_state(state)
+    from koopman_enmpc.control.stored import load_controller
+    from koopman_enmpc.operation.forecast import first_step, prices_from, with_forecast
+    from koopman_enmpc.operation.schedule import make_schedule
+    from koopman_enmpc.operation.series import read_market
+
+    controller, states = load_controller(file), _parse_values("--state", state)
+    plant, last = controller.plant, None if applied is None else _parse_values("--applied", applied)
+    if plant.stores and storage is None:
+        raise InputError(
+            f"--storage is missing. Give the hours of product that '{plant.name}' has."
+        )
     if plot is not None:
-        check_writable("--plot", plot, [file, prices])
-    series = read_prices(prices, column, timezone, date_order, max_gap_hours)
-    for note in series.notes:
-        say(f"{prices}: {note}")
-    start = first_hour(at, timezone, series.zone)
-    forecast = prices_from(series.series, start, controller.horizon + 1, prices)
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", UserWarning)
-        schedule = make_schedule(controller, states, storage, forecast)
-    doubts = [str(warning.message) for warning in caught]
-    for doubt in doubts:
-        say(f"Warning: {doubt}")
+        check_writable("--plot", plot, filter(None, [file, prices, forecast]))
+    with collected_warnings() as doubts:
+        market = read_market(prices, plant, say, column, timezone, date_order, max_gap_hours, unit)
+        start = first_step(at, timezone, market.zone, plant.step_minutes)
+        known = prices_from(market.series, start, controller, prices)
+        ahead = with_forecast(known, controller, forecast, say, timezone, date_order)
+        schedule = make_schedule(controller.start(), states, storage, last, ahead)
+        for text in controller.lacks_without_a_past(last is not None):
+            warnings.warn(text, stacklevel=1)
     if plot is not None:
         from koopman_enmpc.figures.plan import plot_schedule
 
@@ -69,44 +93,48 @@ def plan(
         typer.echo(_as_text(schedule))
 
 
-def _parse_state(text: str) -> dict[str, float]:
-    states: dict[str, float] = {}
+def _parse_values(option: str, text: str) -> dict[str, float]:
+    values: dict[str, float] = {}
     for entry in filter(str.strip, text.split(",")):
         name, _, value = (part.strip() for part in entry.partition("="))
-        if name in states:
-            raise InputError(f"--state gives {name} twice. Give each state once.")
+        if name in values:
+            raise InputError(f"{option} gives {name} twice. Give each variable once.")
         try:
-            states[name] = float(value)
+            values[name] = float(value)
         except ValueError:
             raise InputError(
-                f"--state: '{entry.strip()}' is not NAME=NUMBER. Write decimal points, and commas "
-                "between the states, as in level=0.5,T=61.2."
+                f"{option}: '{entry.strip()}' is not NAME=NUMBER. Write decimal points, and commas "
+                "between the variables, as in level=0.5,T=61.2."
             ) from None
-    return states
+    return values
 
 
 def _as_text(schedule: "Schedule") -> str:
+    from koopman_enmpc.operation.schedule import cost_unit
+
     plant, plan = schedule.plant, schedule.plan
+    step = "hour" if plant.step_minutes == 60 else "step"
     times = [time.isoformat(" ", "minutes") for time in schedule.times]
-    settings = zip(plant.inputs, schedule.inputs, strict=True)
-    head = f"Inputs for the hour from {times[0]}: " + ", ".join(
+    settings = zip(plant.inputs, plan.inputs[0], strict=True)
+    head = f"Inputs for the {step} from {times[0]}: " + ", ".join(
         f"{v.name} = {rounded(v, value)} {v.unit}".rstrip() for v, value in settings
     )
-    if plan is None:
+    if not schedule.has_model:
         return f"{head}\nThis controller is a neural policy, which plans no further."
-    variables = [*plant.inputs, *plant.states]
+    variables = [*plant.inputs, *plant.levels]
     rows = [
-        ["hour from", "price", *(v.name for v in variables), "storage", "cost"],
-        ["", "per MWh", *(v.unit for v in variables), "h", ""],
+        [f"{step} from", "price", *(v.name for v in variables), "cost"],
+        ["", "per MWh", *(v.unit for v in variables), ""],
     ]
-    for hour, cost in enumerate(schedule.cost):
-        values = map(rounded, variables, [*plan.inputs[hour], *plan.states[hour]])
-        price, level = plan.prices[hour], plan.storage[hour]
-        rows.append([times[hour], f"{price:.2f}", *values, f"{level:z.2f}", f"{cost:z.2f}"])
-    return (
+    for i, cost in enumerate(schedule.cost):
+        values = map(rounded, variables, [*plan.inputs[i], *schedule.levels[i]])
+        rows.append([times[i], f"{plan.prices[i]:.2f}", *values, f"{cost:z.2f}"])
+    text = (
         f"{head}\n\n{table(rows)}\n\n"
-        "States and storage are predicted for the end of each hour.\n"
-        f"Cost, in {schedule.cost_unit}: {schedule.cost.sum():.2f}, against "
-        f"{schedule.steady_cost:.2f} at nominal inputs. The storage goes from "
-        f"{schedule.storage:.2f} to {plan.storage[-1]:z.2f} h."
+        f"States{' and storage' * len(plant.stores)} are predicted for the end of each {step}.\n"
+        f"Cost, in {cost_unit(plant)}: {schedule.cost.sum():.2f}, against "
+        f"{schedule.steady_cost:.2f} at nominal inputs."
     )
+    if plan.storage is not None:
+        text += f" The storage goes from {schedule.start[-1]:.2f} to {plan.storage[-1]:z.2f} h."
+    return text

@@ -56,6 +56,7 @@ def evaluate(
     variant: VariantOption = None, seed: SeedOption = None, configfile: ConfigfileOption = None
 ) -> None:
     """Test every controller of a trained run on the test weeks, and print their means."""
+    from koopman_enmpc.study.aborted import means_over_weeks
     from koopman_enmpc.study.evaluation import METRICS_FILE, evaluate_run, saved_steps
 
     study, variant, seed, folder = _choose_run(variant, seed, configfile)
@@ -66,17 +67,23 @@ def evaluate(
         bar.update(count)
     digits = {"reward": 2, "violations": 1, "relative_cost": 4, "steps": 1, "final_storage": 2}
     rows = [
-        [str(steps), *(f"{means[key]:.{n}f}" for key, n in digits.items())]
-        for steps, means in metrics.groupby("env_steps")[list(digits)].mean().iterrows()
+        [str(steps), *(f"{means[key]:.{n}f}".replace("nan", "-") for key, n in digits.items())]
+        for steps, means in means_over_weeks(
+            metrics, "env_steps", study.task.test_steps or 0
+        ).iterrows()
     ]
     typer.echo(table([["env_steps", *digits], *rows]))
-    say(f"These are means over the test weeks. Each week is in {folder.path / METRICS_FILE}")
+    say("These are means over the test weeks, with no cost if a week was aborted.")
+    say(f"Each week is in {folder.path / METRICS_FILE}")
 
 
 def _choose_run(
     variant: str | None, seed: int | None, overlays: list[Path] | None
 ) -> tuple["Study", str, int, RunFolder]:
+    from koopman_enmpc.plants.loading import load_plant
+
     study = read_study(overlays)
+    study = study.on(load_plant(study.plant))
     variant = study.variants[0] if variant is None else variant
     seed = study.seeds[0] if seed is None else seed
     return study, variant, seed, RunFolder.of(_results(study), variant, seed)
@@ -88,11 +95,11 @@ def _results(study: "Study") -> Path:
 
 def _prepared_prices(study: "Study") -> Path:
     """Bring the study's prices up to date. Unchanged files keep the times that Snakemake reads."""
-    from koopman_enmpc.study.prices.prepare import prepare_prices
+    from koopman_enmpc.study.prices.prepare import prepare_study
 
     directory = _results(study) / "prices"
     with tempfile.TemporaryDirectory() as scratch:
-        prepare_prices(study.prices, scratch, study.task.test_steps, study.task.horizon)
+        prepare_study(study, scratch)
         for fresh in Path(scratch).iterdir():
             target = directory / fresh.name
             if not target.is_file() or target.read_bytes() != fresh.read_bytes():

@@ -5,9 +5,12 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from koopman_enmpc.config.section import Section
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.checks import MAX_SUBSTEPS
 
+WEEK_HOURS = 168
 # Every size has a limit far above real use, so that a slip is refused and takes no memory.
-MAX_HORIZON, MAX_WIDTH, MAX_DEPTH, MAX_MEMBERS, MAX_SUBSTEPS = 500, 1024, 16, 200, 10_000
+MAX_HORIZON, MAX_WIDTH, MAX_DEPTH, MAX_MEMBERS = 500, 1024, 16, 200
 MAX_EPISODE, MAX_PLANT_STEPS = 200_000, 1_000_000
 
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
@@ -26,8 +29,8 @@ Layers = Annotated[tuple[Width, ...], Field(min_length=1, max_length=MAX_DEPTH)]
 
 class TaskSettings(Section):
     horizon: Horizon = 9
-    episode_steps: EpisodeSteps = 167
-    test_steps: EpisodeSteps = 168
+    episode_steps: EpisodeSteps | None = None
+    test_steps: EpisodeSteps | None = None
     initial_storage: tuple[NonNegative, NonNegative] = (1.0, 2.0)
     test_storage: NonNegative = 1.5
     cost_weight: Positive | None = None
@@ -41,6 +44,15 @@ class TaskSettings(Section):
         if self.initial_storage[0] > self.initial_storage[1]:
             raise ValueError("initial_storage must be [lowest, highest]")
         return self
+
+    def on(self, plant: Plant) -> "TaskSettings":
+        """With the lengths that are left open filled in: a week of the plant's steps."""
+        week = plant.steps_in(WEEK_HOURS)
+        lengths = {
+            "episode_steps": self.episode_steps or week - 1,
+            "test_steps": self.test_steps or week,
+        }
+        return self.model_copy(update=lengths)
 
 
 class Stage(Section):

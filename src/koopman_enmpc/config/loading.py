@@ -1,16 +1,19 @@
 """Read and check params files."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
+from koopman_enmpc.config.plant_fit import check_fit
 from koopman_enmpc.config.problems import Problem, SettingsError, problems_in
 from koopman_enmpc.config.section import merged
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.config.yaml_file import ParamsFile, read_params_file
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.plants.loading import load_plant
 
 _MAX_SHOWN = 10
 
@@ -22,15 +25,14 @@ def load_study(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None =
 
 def load_runnable_study(files: Sequence[Path], overrides: Mapping[str, Any] | None = None) -> Study:
     """As `load_study`, and sure that every listed variant can be trained on the study's plant."""
-    # These import numpy, which a command that only reads settings can do without.
-    from koopman_enmpc.config.plant_fit import check_fit
-    from koopman_enmpc.plants.loading import load_plant
+    plant = cache(load_plant)
 
     def check(study: Study) -> None:
         study.check_variants()
-        check_fit(study, load_plant(study.plant), study.variants)
+        check_fit(study, plant(study.plant), study.variants)
 
-    return _load(files, overrides, check)
+    study = _load(files, overrides, check)
+    return study.on(plant(study.plant))
 
 
 def _load(

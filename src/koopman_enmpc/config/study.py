@@ -13,6 +13,8 @@ from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.config.section import Section, merged
 from koopman_enmpc.config.yaml_file import Key
 from koopman_enmpc.errors import InputError, nearest
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.readers.tables.options import DateOrder
 
 PUBLISHED = Path("results/published")
 
@@ -116,6 +118,12 @@ class RunSettings(_Blocks):
         return self.model_dump(mode="json", include=used)
 
 
+class DisturbanceSettings(Section):
+    file: Text | None = None
+    timezone: Text | None = None
+    date_order: DateOrder | None = None
+
+
 class Study(_Blocks):
     results: Text = "results"
     variants: Annotated[tuple[VariantName, ...], Field(min_length=1)] = tuple(RECIPES)
@@ -124,6 +132,7 @@ class Study(_Blocks):
     )
     plant: Text = "cstr"
     prices: PriceSettings = PriceSettings()
+    disturbances: DisturbanceSettings = DisturbanceSettings()
     report: ReportSettings = ReportSettings()
     recipes: dict[VariantName, Recipe] = RECIPES
 
@@ -166,6 +175,15 @@ class Study(_Blocks):
         )
         collection = settings.collection.model_copy(update={"max_steps": steps})
         return settings.model_copy(update={"collection": collection})
+
+    def with_fit_recipes(self) -> "Study":
+        """Add the grey-box recipe on plain networks. koopman_nn needs many rounds; a fit is one."""
+        blackbox = self.recipes["koopman_greybox"].model_copy(update={"ensemble": "plain"})
+        return self.model_copy(update={"recipes": {"koopman_blackbox": blackbox, **self.recipes}})
+
+    def on(self, plant: Plant) -> "Study":
+        """With the task's open lengths filled in for this plant."""
+        return self.model_copy(update={"task": self.task.on(plant)})
 
     def key_for(self, variant: str, key: tuple[str, str]) -> Key:
         """Where a variant's setting comes from: its recipe, or the study's own block."""

@@ -1,30 +1,33 @@
 """The eNMPC as a differentiable torch layer, whose only parameters are the bound offsets."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import torch
 
 from koopman_enmpc.control.condensed import CondensedSolver
-from koopman_enmpc.control.ocp import Ocp
-from koopman_enmpc.models.mlp import Mlp, forward
-from koopman_enmpc.simulation.task import split_observations
+from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.control.observation import Observation
+from koopman_enmpc.control.ocp import Parameters
 
 
 class _Solve(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, solver: "FastSolver", *parameters: torch.Tensor) -> torch.Tensor:
-        latent, storage, prices, offsets = (p.detach().numpy() for p in parameters)
-        ctx.solver = solver
-        ctx.solution = solver.solve(latent, storage, prices, offsets, solver.guess)
+    def forward(ctx: Any, solver: "FastSolver", *tensors: torch.Tensor) -> torch.Tensor:
+        parameters = Parameters(*(tensor.detach().numpy() for tensor in tensors))
+        ctx.solver, ctx.shared = solver, len(parameters.bounds) == 1
+        ctx.solution = solver.solve(parameters, solver.guess)
         solver.guess, solver.active = None, ctx.solution.active
+        solver.solved = ctx.solution.solved
         return torch.from_numpy(ctx.solution.inputs)
 
     @staticmethod
     def backward(ctx: Any, *outputs: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
         found = ctx.solver.differentiate(ctx.solution, outputs[0].numpy())
-        gradients = (found.latent, found.storage, found.prices, found.offsets.sum(axis=0))
-        return None, *map(torch.from_numpy, gradients)
+        if ctx.shared:
+            found = replace(found, bounds=found.bounds.sum(axis=0, keepdims=True))
+        return None, *map(torch.from_numpy, vars(found).values())
 
 
 class FastSolver(CondensedSolver):
@@ -34,35 +37,41 @@ class FastSolver(CondensedSolver):
     """Active sets to start the next call from."""
     active: np.ndarray | None = None
     """Active sets that the last call found."""
+    solved: np.ndarray
+    """(batch,), of the last call."""
 
-    def __call__(self, *parameters: torch.Tensor) -> torch.Tensor:
-        return _Solve.apply(self, *parameters)
+    def __call__(self, parameters: Parameters) -> torch.Tensor:
+        return _Solve.apply(self, *vars(parameters).values())
 
 
 class EnmpcLayer(torch.nn.Module):
-    """Maps observations (batch, size) to the first scaled inputs (batch, m) of the OCP's plan."""
+    """Maps an observation to the first scaled inputs (batch, m) of the controller's plan."""
 
-    def __init__(self, ocp: Ocp, offsets: np.ndarray) -> None:
+    def __init__(self, controller: KoopmanController) -> None:
         super().__init__()
-        self._ocp = ocp
-        share = np.clip(offsets / ocp.settings.max_offset, -1 + 1e-12, 1 - 1e-12)
+        self._unmoved = replace(controller, offsets=np.zeros_like(controller.offsets))
+        self.failures = 0
+        share = np.clip(controller.offsets / controller.settings.max_offset, -1 + 1e-12, 1 - 1e-12)
         self.raw_offsets = torch.nn.Parameter(torch.tensor(np.arctanh(share)))
-        encoder = Mlp(ocp.model.encoder_sizes)
-        self._encoder = encoder.layers(torch.tensor(ocp.model.weights[: encoder.n_weights]))
         self.solver: Any
-        if ocp.settings.solver == "daqp":
-            self.solver = FastSolver(ocp)
+        if controller.settings.solver == "daqp":
+            self.solver = FastSolver(controller.ocp(controller.horizon))
         else:
             from koopman_enmpc.control.reference import ReferenceSolver
 
-            self.solver = ReferenceSolver(ocp)
+            self.solver = ReferenceSolver(controller.ocp(controller.horizon))
 
     def offsets(self) -> torch.Tensor:
-        return self._ocp.settings.max_offset * torch.tanh(self.raw_offsets)
+        return self._unmoved.settings.max_offset * torch.tanh(self.raw_offsets)
 
-    def forward(self, observations: torch.Tensor) -> torch.Tensor:
-        states, storage, prices = split_observations(
-            observations.double(), len(self._ocp.plant.states)
-        )
-        latent = forward(self._encoder, states, torch)
-        return self.solver(latent, storage, prices[:, : self._ocp.horizon], self.offsets())[:, 0]
+    def forward(self, observation: Observation) -> torch.Tensor:
+        plain = self._unmoved.parameters(observation)
+        start, known, weights, bounds = map(torch.from_numpy, vars(plain).values())
+        hard = bounds.shape[2] - len(self.raw_offsets)
+        bounds = bounds + torch.nn.functional.pad(self.offsets(), (0, 0, 0, hard))
+        inputs = self.solver(Parameters(start, known, weights, bounds))[:, 0]
+        if (solved := self.solver.solved).all():
+            return inputs
+        self.failures += int((~solved).sum())
+        fallback = torch.from_numpy(self._unmoved.fallback(observation, 1)[:, 0])
+        return torch.where(torch.from_numpy(solved)[:, None], inputs, fallback)

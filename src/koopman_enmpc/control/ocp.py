@@ -1,36 +1,60 @@
-"""The statement of the optimal control problem (Eq. 8), which both solvers share."""
+"""The one optimal control problem (Eq. 8), which every Koopman controller and both solvers share.
+
+    minimise  the sum over steps of  weights'y + M |distance of y from its soft bounds|^2
+                                     + eps |u - centre|^2
+    with      [z+; y] = step [z; u; w],  -1 <= u <= 1,  and y within its hard bounds
+
+z is the state, u the inputs, w the known disturbances and y the outputs.
+"""
 
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
 from koopman_enmpc.config.learning import OcpSettings
-from koopman_enmpc.models.koopman import KoopmanModel
-from koopman_enmpc.plants.base import Plant
+
+
+@dataclass(frozen=True)
+class Output:
+    name: str
+    bounded: Literal["soft", "hard", "no"]
 
 
 @dataclass(frozen=True)
 class Ocp:
-    """Minimise price times scaled power, plus penalties on the slacks and the scaled inputs.
-
-    Its parameters are the latent state, the storage level, the prices and the bound offsets.
-    Offsets are (n + 1, 2): a row per state and one for storage, added to [lower, upper] bound.
-    """
-
-    plant: Plant
-    model: KoopmanModel
-    horizon: int
+    steps: np.ndarray
+    """(horizon, z + y, z + u + w). With a batch axis in front, each sample has its own model."""
+    outputs: tuple[Output, ...]
+    """Those with soft bounds come first, and those with none last."""
+    n_inputs: int
     settings: OcpSettings
 
-    def bounds(self) -> np.ndarray:
-        """[lower, upper] of the scaled states and storage after each hour: (horizon, n + 1, 2)."""
-        bounds = np.tile([-1.0, 1.0], (self.horizon, len(self.plant.states) + 1, 1))
-        bounds[:, -1] = 0, self.plant.storage_hours
-        bounds[-1, -1, 0] = self.settings.terminal_storage or 0
-        return bounds
+    @property
+    def horizon(self) -> int:
+        return self.steps.shape[-3]
 
-    def storage_dynamics(self) -> tuple[np.ndarray, float]:
-        """Gain (m,) and drift, such that an hour at scaled inputs u adds `gain @ u + drift`."""
-        m = len(self.plant.inputs)
-        drift = float(self.plant.storage_change(np.zeros(m)))
-        return self.plant.storage_change(np.eye(m)) - drift, drift
+    @property
+    def n_states(self) -> int:
+        return self.steps.shape[-2] - len(self.outputs)
+
+    @property
+    def n_known(self) -> int:
+        return self.steps.shape[-1] - self.n_states - self.n_inputs
+
+    def count(self, bounded: str) -> int:
+        return sum(output.bounded == bounded for output in self.outputs)
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """What differs from one solve to the next, as numpy arrays or as torch tensors."""
+
+    start: Any
+    """(batch, z)."""
+    known: Any
+    """(batch, horizon, w)."""
+    weights: Any
+    """(batch, horizon, y)."""
+    bounds: Any
+    """(batch or 1, horizon, bounded outputs, 2). An infinite bound is none."""

@@ -7,23 +7,28 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.config.learning import OcpSettings
-from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
-from koopman_enmpc.control.ocp import Ocp
+from koopman_enmpc.config.sizes import check_network, check_ocp
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.control.neural import NeuralController
+from koopman_enmpc.control.observation import Forecast, Observation
+from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.mlp import Mlp
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.simulation.task import join_observations
+from koopman_enmpc.plants.checks import checked_declaration
 
 
 def save_controller(path: Path, controller: Controller) -> None:
     header: dict[str, Any] = {
-        "plant": controller.plant.description(),
+        "plant": controller.plant.with_power_law().description(),
         "horizon": controller.horizon,
+        "price_scale": controller.price_scale,
     }
     arrays = {"data_range": controller.data_range}
     if isinstance(controller, KoopmanController):
-        model, settings = controller.ocp.model, controller.ocp.settings
+        model, settings = controller.model, controller.settings
         header |= {"kind": "koopman", "layers": model.encoder_sizes, "ocp": settings.model_dump()}
         arrays |= {"weights": model.weights, "offsets": controller.offsets}
     else:
@@ -34,20 +39,38 @@ def save_controller(path: Path, controller: Controller) -> None:
 
 
 def load_controller(path: str | PathLike[str]) -> Controller:
-    """Read a controller file. It runs no code, and raises `InputError` for a damaged file."""
+    """Read a controller file. It runs no code, and raises `InputError` for a damaged file.
+
+    Args:
+        path: A file that `fit` or `train` wrote, in this release or an earlier one.
+    """
     with open_arrays(Path(path), "controller") as (header, arrays):
-        plant, horizon = Plant.from_description(header["plant"]), header["horizon"]
-        controller: Controller
-        if header["kind"] == "koopman":
-            model = KoopmanModel(header["layers"], len(plant.inputs), arrays["weights"])
-            ocp = Ocp(plant, model, horizon, OcpSettings(**header["ocp"]))
-            controller = KoopmanController(ocp, arrays["offsets"], arrays["data_range"])
-        else:
-            network = Mlp(header["layers"])
-            controller = NeuralController(
-                plant, horizon, network, arrays["weights"], arrays["data_range"]
-            )
-        # Parts that don't fit together should fail now, not at the first hour of operation.
-        trial = join_observations(plant.state_scaling.nominal, np.ones(()), np.ones(horizon + 1))
-        controller(trial[None]).reshape(len(plant.inputs))
+        try:
+            controller = _assemble(header, arrays)
+        except InputError as error:
+            raise InputError(f"{path} cannot be used: {error}") from error
+        # Parts that don't fit together should fail now, not at the first step of operation.
+        plant, known = controller.plant.observable, len(controller.plant.disturbances)
+        trial = Observation(
+            plant.state_scaling.nominal[None],
+            np.ones((1, len(plant.stores))),
+            plant.input_scaling.nominal[None],
+            Forecast(np.ones((1, 1, 1 + known)), known),
+        )
+        controller(trial).inputs.reshape(len(plant.inputs))
         return controller
+
+
+def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Controller:
+    plant, horizon = checked_declaration(Plant.from_description(header["plant"])), header["horizon"]
+    seen, scale = plant.observable, header.get("price_scale")
+    common = plant, horizon, arrays["data_range"].reshape(2, len(seen.states))
+    check_network(header["layers"])
+    if header["kind"] == "koopman":
+        check_ocp(seen, horizon, header["layers"][-1])
+        model = KoopmanModel(header["layers"], len(plant.drives), arrays["weights"])
+        offsets = arrays["offsets"].reshape(len(seen.levels), 2)
+        settings = OcpSettings(**header["ocp"])
+        return KoopmanController(*common, model, settings, offsets, price_scale=scale)
+    check_ocp(seen, horizon, 0)
+    return NeuralController(*common, Mlp(header["layers"]), arrays["weights"], price_scale=scale)

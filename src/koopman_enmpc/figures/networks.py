@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.patches import Circle
 
 from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.control.neural import branch_sizes
 from koopman_enmpc.figures.canvas import (
     COLLECT,
     IDENTIFY,
@@ -19,6 +20,7 @@ from koopman_enmpc.figures.canvas import (
 )
 from koopman_enmpc.figures.page import GREY, INK, Drawing, counted
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import names_of
 
 _MOST_NEURONS = 7
 _RADIUS = 0.085
@@ -26,12 +28,15 @@ _RADIUS = 0.085
 
 def critic(plant: Plant, settings: RunSettings) -> Drawing:
     canvas, sizes = Canvas(3.15), settings.networks
-    inputs = (
-        (f"scaled states\n{listed(plant.state_names, 24)}", len(plant.states)),
-        ("storage level", 1),
-        ("current price and\nrange of the forecast", 2),
-        ("price forecast, relative\nto those two", settings.task.horizon + 1),
+    names = (
+        f"scaled states\n{listed(plant.state_names, 24)}"
+        + "\nand last inputs" * bool(len(plant.limited_index)),
+        "storage level" if plant.stores else "no storage",
+        "current price and\nrange of the forecast",
+        "price forecast, relative\nto those two"
+        + ",\nand the disturbances" * bool(plant.disturbances),
     )
+    inputs = zip(names, branch_sizes(plant, plant.steps_in(settings.task.horizon)), strict=True)
     joined = canvas.box(Box(4.05, 1.72, 0.32, 2.6))
     canvas.text((joined.x, joined.y), f"concatenate: {sum(sizes.branches)}", rotation=90)
     for i, ((name, count), width) in enumerate(zip(inputs, sizes.branches, strict=True)):
@@ -65,7 +70,7 @@ def critic(plant: Plant, settings: RunSettings) -> Drawing:
 
 def pinn(plant: Plant, settings: RunSettings) -> Drawing:
     hidden, unknowns = settings.ensemble.hidden, [term.name for term in plant.unknowns]
-    inputs = ["time τ", *(f"{name}(0)" for name in plant.state_names), *plant.input_names]
+    inputs = ["time τ", *(f"{name}(0)" for name in plant.state_names), *names_of(plant.drives)]
     outputs = [f"{name}(τ)" for name in (*plant.state_names, *unknowns)]
     height = max(3.3, 0.3 * max(len(inputs), len(outputs)) + 1)
     canvas, middle = Canvas(height), height / 2 + 0.1
@@ -95,7 +100,7 @@ def pinn(plant: Plant, settings: RunSettings) -> Drawing:
 
     caption = (
         f"One of the {counted(settings.ensemble.members, 'member')} of the ensemble. From the time "
-        "τ within the hour, the states at its start and the inputs held over it, the network gives "
+        "τ within the step, the states at its start and the inputs held over it, the network gives "
         "the states x at τ"
     )
     if unknowns:

@@ -24,10 +24,11 @@ def bound_offsets(bounds: pd.DataFrame, plant: Plant, looks: Mapping[str, Look])
         return notice(_TITLE, "No controller of this study has moved its bounds.")
     bounds = bounds[bounds["variant"].isin(looks)]
     # The paper's order, so that its panel letters hold here.
-    order = [*product(plant.state_names, _TIGHTER), ("storage", "upper"), ("storage", "lower")]
+    order = [*product(plant.observable.state_names, _TIGHTER)]
+    order += [("storage", "upper"), ("storage", "lower")] * len(plant.stores)
 
     figure = new_page(0.9 + 0.75 * len(order))
-    grid = figure.subplots(len(order) // 2, 2, sharex=True, sharey=True)
+    grid = figure.subplots(len(order) // 2, 2, sharex=True, sharey=True, squeeze=False)
     for index, (variable, side) in enumerate(order):
         axes = grid.flat[index]
         rows = bounds[(bounds["variable"] == variable) & (bounds["side"] == side)]
@@ -47,7 +48,10 @@ def bound_offsets(bounds: pd.DataFrame, plant: Plant, looks: Mapping[str, Look])
     caption = (
         "The tuned parameters θ_B, each of which is added to one bound of the eNMPC. Lines are "
         f"means over {panels.seeds_of(bounds)}, and shading is one standard deviation across "
-        "seeds. A state's offsets are in the units that scale its bounds to −1 and 1; those of "
-        f"the storage, which holds 0 to {plant.storage_hours:g} h, are in hours."
+        "seeds. A state's offsets are in the units that scale its bounds to −1 and 1."
     )
+    if plant.stores:
+        caption += (
+            f" Those of the storage, which holds 0 to {plant.storage_hours:g} h, are in hours."
+        )
     return Drawing(figure, _TITLE, caption)

@@ -24,25 +24,31 @@ def ensemble_predictions(
     looks: Mapping[str, Look],
     origin: str,
 ) -> Drawing:
-    """Draw `predictions` (members, hours + 1, n) by variant and plant steps over `truth`."""
+    """Draw `predictions` (members, steps + 1, n) by variant and plant steps over `truth`."""
     if not predictions:
         return notice(_TITLE, "No variant of this study has an ensemble.")
     entries: list[Any] = [("true plant", Line2D([], [], color=INK, linewidth=0.7))]
     entries += [(_MEMBERS[kinds[v]], Line2D([], [], color=looks[v].colour)) for v in predictions]
     entries += [("bounds", Line2D([], [], **BOUND))]
-    hours = len(truth) - 1
+    hours = (len(truth) - 1) * plant.step_hours
     heights = dict.fromkeys(plant.state_names, 0.85)
     page = StripPage(predictions, looks, heights, hours, entries, _LIMIT)
     for (variant, steps), strips in page.cells.items():
         for i, axes in enumerate(strips):
             members = predictions[variant][steps][:, :, i]
-            axes.plot(members.T, color=looks[variant].colour, linewidth=0.9, alpha=0.5)
-            draw_series(axes, truth[:, i], color=INK, linewidth=0.45)
+            axes.plot(
+                np.arange(len(truth)) * plant.step_hours,
+                members.T,
+                color=looks[variant].colour,
+                linewidth=0.9,
+                alpha=0.5,
+            )
+            draw_series(axes, truth[:, i], plant.step_hours, color=INK, linewidth=0.45)
 
     caption = (
         f"Each member gets the first state and the inputs of {origin}. From there it is fed its "
-        f"own predictions, for {counted(hours, 'hour')}. Columns show the ensembles by the number "
-        "of plant steps they were fitted to. Each state is scaled so that its bounds are −1 and 1 "
-        f"({scaled_ranges(plant.states)}). Accurate members lie under the black line."
+        f"own predictions, for {counted(round(hours), 'hour')}. Columns show the ensembles by the "
+        "number of plant steps they were fitted to. Each state is scaled so that its bounds are "
+        f"−1 and 1 ({scaled_ranges(plant.states)}). Accurate members lie under the black line."
     )
     return Drawing(page.figure, _TITLE, caption)

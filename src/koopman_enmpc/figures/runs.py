@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from koopman_enmpc.config.study import Study
+from koopman_enmpc.control.observation import PRICE
 from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.figures import PREDICTIONS, TRAJECTORIES
 from koopman_enmpc.figures.page import Drawing, print_style, save
@@ -23,6 +24,7 @@ from koopman_enmpc.study.predictions import (
     chained_predictions,
     reference_trajectories,
     reference_variant,
+    true_states,
 )
 from koopman_enmpc.training.prepared import SOURCE_FILE, load_test_weeks
 from koopman_enmpc.training.run_folder import RunFolder
@@ -35,10 +37,10 @@ _MIDDLE_STEPS = 500
 def draw_run_figures(study: Study, prices_dir: Path, figures_dir: Path) -> None:
     """The paper picks its run and week at random; these are the first, so that they repeat."""
     task, looks = Task(load_plant(study.plant), study.task), variant_looks(study.variants)
-    number, prices = next(iter(load_test_weeks(prices_dir).items()))
+    number, series = next(iter(load_test_weeks(prices_dir).items()))
     drawings = {
-        TRAJECTORIES: _trajectories(study, task, {number: prices}, looks),
-        PREDICTIONS: _predictions(study, task, {number: prices}, looks),
+        TRAJECTORIES: _trajectories(study, task, {number: series}, looks),
+        PREDICTIONS: _predictions(study, task, {number: series}, looks),
     }
     save(drawings, figures_dir, read_json(prices_dir / SOURCE_FILE)["synthetic"])
 
@@ -50,21 +52,24 @@ def shown_steps(saved: list[int], early: int) -> list[int]:
 
 
 def _trajectories(study: Study, task: Task, week: Weeks, looks: Mapping[str, Look]) -> Drawing:
-    seed, ((number, prices),) = study.seeds[0], week.items()
-    hours = min(_SHOWN_HOURS, task.settings.test_steps)
-    short = Task(task.plant, task.settings.model_copy(update={"test_steps": hours}))
+    seed, ((number, series),) = study.seeds[0], week.items()
+    shown = min(task.plant.steps_in(_SHOWN_HOURS), task.test_steps)
+    short = Task(task.plant, task.settings.model_copy(update={"test_steps": shown}))
     episodes: dict[str, dict[int, Trajectories]] = {}
     for variant in paper_first(looks):
         folder = RunFolder.of(study.results, variant, seed)
         episodes[variant] = {
             steps: run_test_weeks(
-                short, load_controller(folder.controller(steps)), week, np.random.default_rng(seed)
+                short,
+                [load_controller(folder.controller(steps))],
+                week,
+                np.random.default_rng(seed),
             )
             # Most of the very first controllers abort within hours, which shows little.
             for steps in shown_steps(saved_steps(folder), early=100)
         }
     origin = f"test week {number} under the controllers of seed {seed}"
-    return control_trajectories(episodes, task.plant, prices[:hours], looks, origin)
+    return control_trajectories(episodes, task.plant, series[PRICE][:shown], looks, origin)
 
 
 def _predictions(study: Study, task: Task, week: Weeks, looks: Mapping[str, Look]) -> Drawing:
@@ -81,10 +86,10 @@ def _predictions(study: Study, task: Task, week: Weeks, looks: Mapping[str, Look
     for variant in by_kind.values():
         folder, predictions[variant] = RunFolder.of(study.results, variant, seed), {}
         for steps in shown_steps(saved_steps(folder), early=20):
-            ensemble = load_ensemble(folder.ensemble(steps), task.plant)
+            ensemble = load_ensemble(folder.ensemble(steps), task.plant.observable)
             predictions[variant][steps] = chained_predictions(ensemble, truth)[:, 0, :points]
     origin = f"test week {number} under the last controller of {reference}, all of seed {seed}"
     kinds = {variant: kind for kind, variant in by_kind.items()}
     return ensemble_predictions(
-        predictions, kinds, truth.states[0, :points], task.plant, looks, origin
+        predictions, kinds, true_states(truth)[0, :points], task.plant.observable, looks, origin
     )

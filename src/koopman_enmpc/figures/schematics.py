@@ -12,6 +12,7 @@ from koopman_enmpc.plants.base import Plant
 def draw_schematics(
     plant: Plant, settings: RunSettings, figures_dir: Path, synthetic: bool
 ) -> None:
+    plant = plant.observable
     drawings = {
         TRAINING: loops.training_an_mpc(),
         DYNA: loops.dyna_loop(),

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 from koopman_enmpc.figures.page import GREY, STAMP_HEIGHT, WIDTH, panel_title
 from koopman_enmpc.figures.variants import Look, add_legend, has_formula
-from koopman_enmpc.plants.base import Variable
+from koopman_enmpc.plants.variables import Variable
 
 LIMIT = 1.35
 """Half the height of a strip in scaled units, unless a figure asks for more."""
@@ -35,7 +35,7 @@ class StripPage:
         steps: Mapping[str, Collection[int]],
         looks: Mapping[str, Look],
         strips: Mapping[str, float],
-        hours: int,
+        hours: float,
         legend: Sequence[Any],
         limit: float = LIMIT,
     ) -> None:
@@ -79,10 +79,10 @@ class StripPage:
         self.figure.text(_LEFT, y, look.label, size=9, transform=inches, parse_math=formula)
 
 
-def draw_series(axes: Axes, values: np.ndarray, **style: Any) -> None:
-    """A line through hourly values."""
+def draw_series(axes: Axes, values: np.ndarray, step_hours: float, **style: Any) -> None:
+    """A line through a value for each step."""
     style = {"linewidth": 0.95} | style
-    sns.lineplot(x=np.arange(len(values)), y=values, estimator=None, ax=axes, **style)
+    sns.lineplot(x=step_hours * np.arange(len(values)), y=values, estimator=None, ax=axes, **style)
 
 
 def scaled_ranges(variables: Sequence[Variable]) -> str:
@@ -90,12 +90,12 @@ def scaled_ranges(variables: Sequence[Variable]) -> str:
     return ", ".join(f"{v.name} {v.lower:g} to {v.upper:g} {v.unit}".strip() for v in variables)
 
 
-def _prepare(axes: Axes, hours: int, limit: float, name: str) -> None:
+def _prepare(axes: Axes, hours: float, limit: float, name: str) -> None:
     axes.set(xlim=(0, hours), ylim=(-limit, limit), yticks=(-1, 1))
     axes.hlines((-1, 1), 0, hours, zorder=1, **BOUND)
     if hours % 24:
         axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     else:
-        axes.set_xticks(range(0, hours + 1, 12 if hours <= 72 else 24 * -(-hours // 168)))
+        axes.set_xticks(np.arange(0, hours + 1, 12 if hours <= 72 else 24 * np.ceil(hours / 168)))
     axes.tick_params(labelbottom=False, labelleft=bool(name))
     axes.set_ylabel(textwrap.fill(name, 12), size=7)

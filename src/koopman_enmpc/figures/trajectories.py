@@ -19,6 +19,7 @@ from koopman_enmpc.figures.strips import (
 )
 from koopman_enmpc.figures.variants import Look
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import Scaling, Variable
 from koopman_enmpc.simulation.episodes import Trajectories
 
 Styles = dict[int, dict[str, Any]]
@@ -27,6 +28,7 @@ Styles = dict[int, dict[str, Any]]
 _STATE_COLOURS = ("#332288", "#CC6677", "#44AA99", "#AA4499")
 _INPUT_COLOURS = ("#000000", "#CC3311", "#6699CC", "#DDAA33")
 _STORAGE: dict[str, Any] = {"color": "#997700", "linestyle": (0, (3, 1))}
+_POWER: dict[str, Any] = {"color": "#117733"}
 _PRICE = "#dddddd"
 
 
@@ -38,30 +40,45 @@ def control_trajectories(
     origin: str,
 ) -> Drawing:
     """`episodes` holds one episode over `prices` per variant and plant steps."""
-    shown = states_at_bounds([e for by_steps in episodes.values() for e in by_steps.values()])
-    states = _styles(shown, _STATE_COLOURS)
-    inputs = _styles(list(range(len(plant.inputs))), _INPUT_COLOURS)
-    price = 2 * (prices - prices.min()) / (np.ptp(prices) or 1) - 1
-
-    names = [plant.state_names[i] for i in states] + ["storage", *plant.input_names]
-    styles = [*states.values(), _STORAGE, *inputs.values()]
-    entries: list[Any] = [(n, Line2D([], [], **s)) for n, s in zip(names, styles, strict=True)]
-    entries += [("price", Patch(color=_PRICE)), ("bounds", Line2D([], [], **BOUND))]
-    # The power input has the price behind it and a strip of its own, to show how they relate.
-    heights = {"States": 0.52, "Power": 0.32} | ({"Other": 0.26} if len(inputs) > 1 else {})
-    page = StripPage(episodes, looks, heights, len(prices), entries)
-    for (variant, steps), strips in page.cells.items():
-        _draw_episode(strips, episodes[variant][steps], plant, states, inputs)
-        strips[1].stairs(price, baseline=-LIMIT, fill=True, color=_PRICE, zorder=0)
-
-    ranges = scaled_ranges([*plant.states, *plant.inputs])
-    caption = (
-        f"The first {counted(len(prices), 'hour')} of {origin}, by the number of plant steps that "
-        "the controller had learned from. The strips hold the states and the storage, the input "
-        "that draws power, and any other inputs. Each is scaled so that its bounds are −1 and 1 "
-        f"({ranges}, storage 0 to {plant.storage_hours:g} h). "
-        f"The price, in grey, runs from {prices.min():.4g} to {prices.max():.4g} per MWh."
+    runs = [episode for by_steps in episodes.values() for episode in by_steps.values()]
+    states = _styles(states_at_bounds(runs), _STATE_COLOURS)
+    stores = dict.fromkeys(range(len(plant.states), len(plant.levels)), _STORAGE)
+    drives = _styles(list(range(len(plant.drives))), _INPUT_COLOURS)
+    price, hours = (
+        2 * (prices - prices.min()) / (np.ptp(prices) or 1) - 1,
+        len(prices) * plant.step_hours,
     )
+
+    lines = [(plant.levels[i].name, style) for i, style in (states | stores).items()]
+    lines += [(plant.drives[i].name, style) for i, style in drives.items()]
+    lines += [] if plant.power_input else [("power", _POWER)]
+    entries: list[Any] = [(name, Line2D([], [], **style)) for name, style in lines]
+    entries += [("price", Patch(color=_PRICE)), ("bounds", Line2D([], [], **BOUND))]
+    # The power has the price behind it and a strip of its own, to show how they relate.
+    others = len(drives) > bool(plant.power_input)
+    heights = {"States": 0.52, "Power": 0.32} | ({"Other": 0.26} if others else {})
+    page = StripPage(episodes, looks, heights, hours, entries)
+    power = np.concatenate([run.power[run.ran] for run in runs])
+    reach = Variable(
+        "power", power.min(), max(power.max(), power.min() + 1e-9), 0, plant.power_unit
+    )
+    for (variant, steps), strips in page.cells.items():
+        _draw_episode(strips, episodes[variant][steps], states | stores, drives, reach)
+        edges = np.linspace(0, hours, len(price) + 1)
+        strips[1].stairs(price, edges, baseline=-LIMIT, fill=True, color=_PRICE, zorder=0)
+
+    scaled = [*plant.states, *plant.drives, *plant.stores, *([] if plant.power_input else [reach])]
+    caption = (
+        f"The first {counted(round(hours), 'hour')} of {origin}, by the number of plant steps that "
+        "the controller had learned from. The strips hold the "
+        f"states{' and the storage' * len(stores)}, the "
+        f"{'input that draws ' * bool(plant.power_input)}power, and any other "
+        f"inputs{' and the disturbances' * bool(plant.disturbances)}. Each is scaled so that its "
+        f"bounds are −1 and 1 ({scaled_ranges(scaled)}). The price, in grey, runs from "
+        f"{prices.min():.4g} to {prices.max():.4g} per MWh."
+    )
+    if runs[0].forecast.has_bounds:
+        caption += " Thin dashed lines in a state's colour are its bounds, where they vary."
     if omitted := [name for i, name in enumerate(plant.state_names) if i not in states]:
         caption += f" Left out for never reaching a bound here: {', '.join(omitted)}."
     return Drawing(page.figure, "Control trajectories", caption)
@@ -79,16 +96,29 @@ def _styles(indices: list[int], colours: tuple[str, ...]) -> Styles:
 
 
 def _draw_episode(
-    strips: list[Axes], episode: Trajectories, plant: Plant, states: Styles, inputs: Styles
+    strips: list[Axes], episode: Trajectories, levels: Styles, drives: Styles, power: Variable
 ) -> None:
-    upper, hours = strips[0], int(episode.ran[0].sum())
-    draw_series(upper, 2 * episode.storage[0, : hours + 1] / plant.storage_hours - 1, **_STORAGE)
-    for i, style in states.items():
-        draw_series(upper, episode.states[0, : hours + 1, i], **style)
-    for i, style in inputs.items():
-        held = np.append(episode.inputs[0, :hours, i], episode.inputs[0, hours - 1, i])
-        draw_series(
-            strips[1 if i == plant.power_index else 2], held, drawstyle="steps-post", **style
+    plant, upper, steps = episode.plant, strips[0], int(episode.ran[0].sum())
+
+    def draw_held(axes: Axes, values: np.ndarray, style: dict[str, Any]) -> None:
+        held = np.append(values[:steps], values[steps - 1])
+        draw_series(axes, held, plant.step_hours, drawstyle="steps-post", **style)
+
+    scaled = plant.scaled_levels(episode.states, episode.storage)[0, : steps + 1]
+    for i, style in reversed(levels.items()):
+        draw_series(upper, scaled[:, i], plant.step_hours, **style)
+    if episode.forecast.has_bounds:
+        bounds = episode.forecast.bounds(plant)[0].clip(-2 * LIMIT, 2 * LIMIT)
+        times = plant.step_hours * np.arange(1, len(bounds) + 1)
+        for i, sides in zip(plant.measured_index, bounds.swapaxes(0, 1), strict=True):
+            if i in levels:
+                upper.step(times, sides, where="mid", **BOUND | {"color": levels[i]["color"]})
+    for i, style in drives.items():
+        draws_power = plant.drives[i].name == plant.power_input
+        draw_held(strips[1 if draws_power else 2], episode.drives[0, :, i], style)
+    if not plant.power_input:
+        draw_held(strips[1], Scaling([power]).scale(episode.power[0]), _POWER)
+    if steps < episode.ran.shape[1]:
+        upper.set_title(
+            f"aborted after {steps * plant.step_hours:g} h", loc="right", size=6.5, color=GREY
         )
-    if hours < episode.ran.shape[1]:
-        upper.set_title(f"aborted after {hours} h", loc="right", size=6.5, color=GREY)

@@ -1,4 +1,7 @@
-"""Ensembles that predict the scaled state one hour ahead. Fitting them is in `fit_*.py`."""
+"""Ensembles that predict the scaled state one step ahead. Fitting them is in `fit_*.py`.
+
+Here, as in all models, `inputs` are the plant's drives: its inputs and then its disturbances.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
@@ -11,8 +14,8 @@ import numpy as np
 
 from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
-from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.physics import known_rates, runge_kutta_hour
+from koopman_enmpc.plants.base import Columns, Plant
+from koopman_enmpc.plants.physics import known_rates, runge_kutta_step
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,7 @@ class PlainEnsemble(Ensemble):
 
     @staticmethod
     def network(plant: Plant, hidden: tuple[int, ...]) -> Mlp:
-        return Mlp([len(plant.states) + len(plant.inputs), *hidden, len(plant.states)])
+        return Mlp([len(plant.states) + len(plant.drives), *hidden, len(plant.states)])
 
     @cached_property
     def _layers(self) -> Layers:
@@ -63,7 +66,7 @@ class PlainEnsemble(Ensemble):
 class PinnEnsemble(Ensemble):
     """Networks from time, initial state and input to the state and the unknown terms then.
 
-    Time is scaled like the rest: -1 is the start of the hour and 1 its end.
+    Time is scaled like the rest: -1 is the start of the step and 1 its end.
     """
 
     kind = "pinn"
@@ -73,7 +76,7 @@ class PinnEnsemble(Ensemble):
     @staticmethod
     def network(plant: Plant, hidden: tuple[int, ...]) -> Mlp:
         n = len(plant.states)
-        return Mlp([1 + n + len(plant.inputs), *hidden, n + len(plant.unknowns)])
+        return Mlp([1 + n + len(plant.drives), *hidden, n + len(plant.unknowns)])
 
     @cached_property
     def _layers(self) -> Layers:
@@ -101,7 +104,7 @@ class GreyboxEnsemble(Ensemble):
     @staticmethod
     def networks(plant: Plant, hidden: tuple[int, ...], known_arguments: bool) -> tuple[Mlp, Mlp]:
         uses_inputs = not known_arguments or any(term.depends_on_inputs for term in plant.unknowns)
-        features, terms = len(plant.states) + uses_inputs * len(plant.inputs), len(plant.unknowns)
+        features, terms = len(plant.states) + uses_inputs * len(plant.drives), len(plant.unknowns)
         return Mlp([features, *hidden, terms]), Mlp([features, terms])
 
     def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
@@ -114,12 +117,13 @@ class GreyboxEnsemble(Ensemble):
         straight = linear.layers(weights[:, network.n_weights :])
         uses_inputs = network.sizes[0] > states.shape[-1]
 
-        def rates(x: Any) -> Any:
+        def rates(columns: Columns) -> Columns:
+            (x,) = columns
             features = xp.concatenate([x, inputs], -1) if uses_inputs else x
             raw = forward(straight, features, xp) + forward(curved, features, xp)
-            return known_rates(self.plant, x, inputs, self._signed(raw, xp), xp)
+            return [known_rates(self.plant, x, inputs, self._signed(raw, xp), xp)]
 
-        return runge_kutta_hour(rates, states, self.substeps)
+        return runge_kutta_step(rates, [states], self.plant, self.substeps)[0]
 
     def _signed(self, raw: Any, xp: ModuleType) -> Any:
         columns = []

@@ -15,6 +15,7 @@ from koopman_enmpc.models.ensembles import GreyboxEnsemble
 from koopman_enmpc.models.lbfgs import minimise
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.trials import substeps_for_balances
 
 # The least noise assumed, in scaled units. It keeps the likelihood of a perfect fit finite.
 _NOISE_FLOOR = 1e-3
@@ -26,6 +27,7 @@ class GreyboxTrainer:
     def __init__(self, plant: Plant, settings: RunSettings) -> None:
         self._plant, self._settings = plant, settings.greybox
         self._members = settings.ensemble.members
+        self._substeps = substeps_for_balances(plant, settings.greybox.substeps)
         network, linear = GreyboxEnsemble.networks(
             plant, self._settings.hidden, self._settings.known_arguments
         )
@@ -36,8 +38,8 @@ class GreyboxTrainer:
 
     def untrained(self, rng: np.random.Generator) -> GreyboxEnsemble:
         weights = rng.normal(0, self._prior * self._in_network, (self._members, len(self._prior)))
-        shape = self._settings.model_dump(include={"substeps", "known_signs", "known_arguments"})
-        return GreyboxEnsemble(self._plant, self._settings.hidden, weights, **shape)
+        shape = self._settings.model_dump(include={"known_signs", "known_arguments"})
+        return GreyboxEnsemble(self._plant, self._settings.hidden, weights, self._substeps, **shape)
 
     def fit(
         self, start: GreyboxEnsemble, fresh: np.ndarray, data: Transitions, rng: np.random.Generator

@@ -45,7 +45,7 @@ def latin_hypercube(features: int, count: int, rng: np.random.Generator) -> np.n
 
 
 def measured_points(data: Transitions, members: int) -> tuple[np.ndarray, np.ndarray]:
-    """The data as points at the end of the hour, and the states measured there."""
+    """The data as points at the end of the step, and the states measured there."""
     points = np.column_stack([np.ones(len(data)), data.states, data.inputs]).T.astype(np.float32)
     targets = data.next_states.T.astype(np.float32)
     return np.tile(points, (members, 1, 1)), np.tile(targets, (members, 1, 1))
@@ -64,7 +64,7 @@ def pinn_losses(
     n, layers = len(plant.states), network.layers(weights)
     collocated, measured = points.collocation.shape[-1], points.measured.shape[-1]
     of_time = np.zeros_like(points.collocation)
-    of_time[:, 0] = 2  # Scaled time runs from -1 to 1 in an hour.
+    of_time[:, 0] = 2 / plant.step_hours  # Scaled time runs from -1 to 1 in a step.
     inputs = np.concatenate([points.collocation, points.measured, points.initial, of_time], axis=-1)
     size = max(1, _CACHED_POINTS // inputs.shape[-1])
     blocks = [slice(first, first + size) for first in range(0, len(weights), size)]

@@ -1,4 +1,4 @@
-"""Measured hours of operation, split into a training and a validation part."""
+"""Measured steps of operation, split into a training and a validation part."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Windows:
-    """Stretches of consecutive hours. Those that meet an episode's end are padded."""
+    """Stretches of consecutive steps. Those that meet an episode's end are padded."""
 
     states: np.ndarray
     """(steps + 1, count, n)."""
@@ -26,23 +26,29 @@ class Windows:
 
 @dataclass(frozen=True)
 class Transitions:
-    """One row per hour, in the order they were taken. States and inputs are scaled."""
+    """One row per step, in the order they were taken. States and inputs are scaled."""
 
     states: np.ndarray
+    """(rows, n): the measured states."""
     inputs: np.ndarray
+    """(rows, m + d): the inputs, and then the disturbances."""
     next_states: np.ndarray
     storage: np.ndarray
-    """Hours in storage at the start of the step."""
+    """(rows, stores): hours in storage at the start of the step."""
     first: np.ndarray
     """Whether the row starts an episode."""
     held_out: np.ndarray
     """Whether the row belongs to the validation part."""
 
+    def __post_init__(self) -> None:
+        if self.storage.ndim == 1:  # As in checkpoints of format 1.
+            object.__setattr__(self, "storage", self.storage[:, None])
+
     @classmethod
     def episode(
         cls, states: np.ndarray, inputs: np.ndarray, storage: np.ndarray, held_out: bool = False
     ) -> "Transitions":
-        """From states (steps + 1, n), inputs (steps, m) and storage (steps,)."""
+        """From states (steps + 1, n), inputs (steps, m) and storage (steps, stores)."""
         first = np.arange(len(inputs)) == 0
         return cls(states[:-1], inputs, states[1:], storage, first, np.full(len(inputs), held_out))
 
@@ -75,7 +81,7 @@ class Transitions:
         return np.stack([seen.min(axis=0), seen.max(axis=0)])
 
     def windows(self, steps: int) -> Windows:
-        """The stretch of up to `steps` hours that starts at each row."""
+        """The stretch of up to `steps` steps that starts at each row."""
         episode = np.cumsum(self.first)
         ahead = np.arange(steps)[:, None] + np.arange(len(self))
         rows = np.minimum(ahead, len(self) - 1)

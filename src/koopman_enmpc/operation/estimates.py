@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_enmpc.control.controllers import Controller, KoopmanController
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
@@ -28,8 +29,6 @@ class Outlook:
     saving: float | None
     """As a share of the cost of steady production. None if that costs nothing, or earns money."""
     violations_per_week: float
-    first_storage: float
-    final_storage: float
     episodes: int
     aborted: int
 
@@ -40,7 +39,7 @@ def held_out_errors(learned: Learned, held_out: Transitions) -> Errors:
     if learned.ensemble is not None:
         predictions["ensemble"] = learned.ensemble.predict_all(states, inputs).mean(axis=0)
     if isinstance(learned.controller, KoopmanController):
-        model = learned.controller.ocp.model
+        model = learned.controller.model
         predictions["Koopman model"] = model.predict(states, inputs[:, None])[:, 0]
     return {
         name: np.sqrt(((predicted - held_out.next_states) ** 2).mean(axis=0))
@@ -49,17 +48,16 @@ def held_out_errors(learned: Learned, held_out: Transitions) -> Errors:
 
 
 def outlook(controller: Controller, surrogate: Surrogate, rng: np.random.Generator) -> Outlook:
-    task, steps = surrogate.task, surrogate.task.settings.test_steps
+    steps = surrogate.task.test_steps
     runs = MemberEpisodes(surrogate, _EPISODES_PER_MEMBER, steps, rng).run(controller)
-    plant, paid, hours = task.plant, runs.prices * runs.ran, runs.ran.sum(axis=1)
-    steady = plant.inputs[plant.power_index].nominal * paid.sum()
+    cost, lengths = float(runs.relative_cost(None)), runs.ran.sum(axis=1)
     return Outlook(
-        saving=float(1 - (plant.power(runs.inputs) * paid).sum() / steady) if steady > 0 else None,
-        violations_per_week=float(_WEEK * runs.violations.sum() / hours.sum()),
-        first_storage=float(runs.storage[:, 0].mean()),
-        final_storage=float(runs.storage[np.arange(len(hours)), hours].mean()),
-        episodes=len(hours),
-        aborted=int((hours < steps).sum()),
+        saving=None if np.isnan(cost) else 1 - cost,
+        violations_per_week=float(
+            _WEEK * runs.violations.sum() / (lengths.sum() * runs.plant.step_hours)
+        ),
+        episodes=len(lengths),
+        aborted=int((lengths < steps).sum()),
     )
 
 

@@ -17,13 +17,16 @@ def weaknesses(data: Transitions, plant: Plant, with_physics: bool) -> list[str]
     """A sentence for each reason to doubt a model that is fitted on `data`."""
     found = []
     per_variable = _HOURS_WITH_PHYSICS if with_physics else _HOURS_WITHOUT
-    if len(data) + 1 < (advised := per_variable * (len(plant.states) + len(plant.inputs))):
+    plant, m = plant.observable, len(plant.inputs)
+    if (len(data) + 1) * plant.step_hours < (
+        advised := per_variable * (len(plant.states) + len(plant.drives))
+    ):
         found.append(
-            f"The log is short: {len(data)} hours, where this plant and variant should have about "
-            f"{advised} or more. Log more, and fit again with all logs."
+            f"The log is short: {len(data) * plant.step_hours:g} hours, where this plant and "
+            f"variant should have about {advised} or more. Log more, and fit again with all logs."
         )
-    moving = data.inputs.std(axis=0) >= _STILL
-    logged = plant.input_scaling.unscale(data.inputs)
+    moving = data.inputs[:, :m].std(axis=0) >= _STILL
+    logged = plant.input_scaling.unscale(data.inputs[:, :m])
     for i in np.flatnonzero(~moving).tolist():
         variable = plant.inputs[i]
         found.append(
@@ -31,7 +34,7 @@ def weaknesses(data: Transitions, plant: Plant, with_physics: bool) -> list[str]
             f"{logged[:, i].max():.4g}, while the controller will use {variable.lower:g} to "
             f"{variable.upper:g}. Check its unit, or log hours in which it steps."
         )
-    inputs, names = data.inputs[:, moving], np.array(plant.input_names)[moving]
+    inputs, names = data.inputs[:, :m][:, moving], np.array(plant.input_names)[moving]
     tied = [n for i, n in enumerate(names) if _explained(inputs[:, i], np.delete(inputs, i, 1))]
     if tied:
         found.append(
@@ -43,6 +46,21 @@ def weaknesses(data: Transitions, plant: Plant, with_physics: bool) -> list[str]
             found.append(
                 f"The input '{name}' follows the states, as under a control loop, so the log "
                 "hardly shows its own effect. Log hours with steps added to it."
+            )
+        elif (
+            name not in tied
+            and plant.disturbances
+            and _explained(column, np.hstack([data.states, data.inputs[:, m:]]))
+        ):
+            found.append(
+                f"The input '{name}' follows the disturbances, so the log hardly shows its own "
+                "effect. Log hours with steps added to it."
+            )
+    for variable, column in zip(plant.disturbances, data.inputs.T[m:], strict=True):
+        if column.std() < _FROZEN:
+            found.append(
+                f"The disturbance '{variable.name}' never changes, so its effect cannot be "
+                "learned. Log hours in which it does."
             )
     for i in np.flatnonzero((data.states.std(axis=0) < _FROZEN) & moving.any()).tolist():
         found.append(

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.controllers import Controller
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.estimates import Errors, Outlook, held_out_errors, outlook
@@ -18,7 +19,6 @@ from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.learner import Learned, Learner
 
 PHASES = ("testing a fit on held-out hours", "fitting", "tuning", "estimating the saving")
-_DAY = 24
 
 
 @dataclass(frozen=True)
@@ -33,12 +33,12 @@ def fit_controller(
     task: Task,
     settings: RunSettings,
     data: Transitions,
-    prices: np.ndarray,
+    period: Forecast,
     seed: int,
     on_phase: Callable[[str], None],
 ) -> Fit:
-    """Identify and tune on `data`. `prices` (hours,) has NaN in its gaps."""
-    learner = Learner(task, settings, prices, seed)
+    """Identify and tune on `data`. `period` (steps,) has typical prices and disturbances."""
+    learner = Learner(task, settings, period, seed)
     on_phase(PHASES[0])
     # Some fits use every row they get, so only a fit without the held-out rows can be tested.
     rest = data.training.holding_out_last(settings.collection.validation_share)
@@ -52,7 +52,9 @@ def fit_controller(
     assert controller is not None
     if ensemble is None:
         return Fit(controller, errors, None)
-    return Fit(controller, errors, outlook(controller, Surrogate(task, ensemble, prices), rng))
+    return Fit(
+        controller, errors, outlook(controller, Surrogate(learner.task, ensemble, period), rng)
+    )
 
 
 def task_for(plant: Plant, settings: RunSettings, prices: np.ndarray, path: Path) -> Task:
@@ -61,14 +63,16 @@ def task_for(plant: Plant, settings: RunSettings, prices: np.ndarray, path: Path
     gaps = np.flatnonzero(np.isnan(np.pad(prices, 1, constant_values=np.nan)))
     longest = int(np.diff(gaps).max()) - 1
     steps = longest - task.prices_needed(0)
-    if steps < _DAY:
+    hours, day = longest * plant.step_hours, plant.steps_in(24)
+    if steps < day:
         raise InputError(
-            f"{path} has at most {longest} hours of prices in a row, and tuning needs "
-            f"{task.prices_needed(_DAY)}. Give typical past prices, best some months of them."
+            f"{path} has at most {hours:g} hours of prices in a row, and tuning needs "
+            f"{task.prices_needed(day) * plant.step_hours:g}. Give typical past prices, best some "
+            "months of them."
         )
-    if steps < settings.task.test_steps:
+    if steps < task.test_steps:
         warnings.warn(
-            f"{path} has at most {longest} hours of prices in a row, so the tuning and the "
+            f"{path} has at most {hours:g} hours of prices in a row, so the tuning and the "
             "expected saving rest on few prices. Give some months of them if you can.",
             stacklevel=2,
         )

@@ -1,4 +1,4 @@
-"""Find the hour at which a plan starts, and its prices."""
+"""Find the step at which a plan starts, and its prices and forecasts."""
 
 import warnings
 from datetime import UTC, datetime, tzinfo
@@ -6,12 +6,21 @@ from pathlib import Path
 
 import pandas as pd
 
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.observation import PRICE
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.tables.options import parse_zone
+from koopman_enmpc.operation.series import Note, read_forecast
+from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.readers.tables.options import DateOrder, parse_zone
+
+# With fewer hours of prices than this, a plan can hardly shift any load.
+_FEW_HOURS = 6
+# A file that ends in this many hours of zeros has probably filled in what is not yet published.
+_ZERO_HOURS = 3
 
 
-def first_hour(at: str | None, timezone: str | None, file_zone: str) -> pd.Timestamp:
-    """The start of the hour in which `at` (or now) lies, in the zone in which to show it.
+def first_step(at: str | None, timezone: str | None, file_zone: str, minutes: int) -> pd.Timestamp:
+    """The start of the step in which `at` (or now) lies, in the zone in which to show it.
 
     A time with no offset is in `timezone`, else in `file_zone`, worded as `Prices.zone` is.
     """
@@ -28,8 +37,8 @@ def first_hour(at: str | None, timezone: str | None, file_zone: str) -> pd.Times
     if time.tzinfo is None:
         zone = zone or _zone_of_file(file_zone)
         time = _localized(time, zone)
-    # Prices hold for full UTC hours.
-    return pd.Timestamp(time.astimezone(UTC)).floor("h").tz_convert(zone or time.tzinfo)
+    # Steps divide full UTC hours.
+    return pd.Timestamp(time.astimezone(UTC)).floor(f"{minutes}min").tz_convert(zone or time.tzinfo)
 
 
 def _zone_of_file(wording: str) -> tzinfo:
@@ -65,24 +74,77 @@ def _localized(time: datetime, zone: tzinfo) -> datetime:
     )
 
 
-def prices_from(series: pd.Series, start: pd.Timestamp, hours: int, path: Path) -> pd.Series:
-    """The prices of `hours` hours from `start`, indexed in its zone, with none missing."""
-
-    def show(time: pd.Timestamp) -> str:
-        return time.tz_convert(start.tz).isoformat(" ", "minutes")
-
-    wanted = pd.date_range(start.tz_convert(UTC), periods=hours, freq="h")
-    forecast = series.reindex(wanted)
-    needs = f"The controller needs {hours} hourly prices from {show(start)}"
-    if wanted[0] < series.index[0] or wanted[-1] > series.index[-1]:
+def prices_from(
+    series: pd.Series, start: pd.Timestamp, controller: Controller, path: Path
+) -> pd.Series:
+    """The prices from `start` that the controller can use, up to the first gap, in its zone."""
+    plant, series = controller.plant, series.tz_convert(start.tz)
+    if not series.index[0] <= start <= series.index[-1]:
         raise InputError(
-            f"{needs}, but {path} has {forecast.count()} of them: its hours run from "
-            f"{show(series.index[0])} to {show(series.index[-1])}. Give a file that covers them, "
+            f"The plan starts at {_shown(start)}, but the prices of {path} run from "
+            f"{_shown(series.index[0])} to {_shown(series.index[-1])}. Give a file that covers it, "
             "or another --at."
         )
-    if forecast.hasnans:
-        raise InputError(
-            f"{needs}, but {path} has a gap at {show(forecast.index[forecast.isna()][0])}. Fill "
-            "it, or raise --max-gap-hours to interpolate it."
+    wanted = series.loc[start:].iloc[: controller.horizon + 1]
+    known = wanted[wanted.notna().cummin()]
+    if len(known) < min(len(wanted), controller.horizon):
+        gap = f"{path} has a gap at {_shown(wanted.index[len(known)])}"
+        way_out = "Fill it, or raise --max-gap-hours to interpolate it."
+        if len(known) < min(controller.horizon, plant.steps_in(_FEW_HOURS)):
+            raise InputError(f"The plan starts at {_shown(start)}, but {gap}. {way_out}")
+        warnings.warn(f"{gap}, so the plan ends there. {way_out}", stacklevel=2)
+    elif len(known) < min(controller.horizon, plant.steps_in(_FEW_HOURS)):
+        warnings.warn(
+            f"{path} has only {len(known)} price(s) left from {_shown(start)}, so the plan is "
+            "short and saves less. Give newer prices as soon as they are published.",
+            stacklevel=2,
         )
-    return forecast.tz_convert(start.tz)
+    zeros = series[series.eq(0)[::-1].cummin()[::-1]]
+    if (
+        len(zeros) >= plant.steps_in(_ZERO_HOURS)
+        and zeros.index[0] in known.index[: controller.horizon]
+    ):
+        warnings.warn(
+            f"{path} has only zeros from {_shown(zeros.index[0])} to its end, and the plan takes "
+            "them as free power. If they stand for prices that are not yet published, delete them.",
+            stacklevel=2,
+        )
+    return known
+
+
+def with_forecast(
+    prices: pd.Series,
+    controller: Controller,
+    path: Path | None,
+    note: Note,
+    timezone: str | None,
+    date_order: DateOrder | None,
+) -> pd.DataFrame:
+    """The prices beside the disturbances and bounds of the forecast file, for the same steps."""
+    plant, ahead = controller.plant, prices.to_frame(PRICE)
+    names = names_of(plant.disturbances)
+    if path is None:
+        if names:
+            raise InputError(
+                f"--forecast is missing. Give a file with a time column and {', '.join(names)}."
+            )
+        return ahead
+    forecast = read_forecast(path, plant, note, timezone, date_order).reindex(prices.index)
+    planned = forecast.iloc[: controller.horizon]
+    for name in names:
+        if planned[name].hasnans:
+            raise InputError(
+                f"{path} is too short a forecast: it has no '{name}' for "
+                f"{_shown(planned.index[planned[name].isna()][0])}, and the plan's last step "
+                f"starts at {_shown(planned.index[-1])}. Give a forecast that covers all of the "
+                "plan."
+            )
+    if planned.isna().all(axis=None):
+        warnings.warn(
+            f"{path} has no bounds for the plan's time; kept the plant's own.", stacklevel=2
+        )
+    return ahead.join(forecast)
+
+
+def _shown(time: pd.Timestamp) -> str:
+    return time.isoformat(" ", "minutes")

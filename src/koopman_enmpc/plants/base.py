@@ -1,80 +1,89 @@
 """What the library knows about a plant."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cached_property
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from koopman_enmpc.plants.power import PowerLaw
+from koopman_enmpc.plants.variables import Scaling, UnknownTerm, Variable, bound_names, names_of
+
 # Physics is written per variable, on columns of any array type. `xp` is numpy, torch or casadi,
-# for functions such as `xp.exp`. Both forms return one time derivative per state, per hour.
+# for functions such as `xp.exp`.
 Columns = Sequence[Any]
 Balances = Callable[[Columns, Columns, Columns, ModuleType], Columns]
 Dynamics = Callable[[Columns, Columns, ModuleType], Columns]
+Scenario = Callable[[Any], Mapping[str, Any]]
 
-
-@dataclass(frozen=True)
-class Variable:
-    """A state or an input, in physical units."""
-
-    name: str
-    lower: float
-    upper: float
-    nominal: float
-    unit: str = ""
-
-
-@dataclass(frozen=True)
-class UnknownTerm:
-    """A term of the balance equations whose law is unknown, such as a reaction rate."""
-
-    name: str
-    size: float
-    """Its rough magnitude in normal operation."""
-    sign: Literal["positive", "negative", "any"] = "any"
-    depends_on_inputs: bool = False
-    """False if it is a function of the states alone."""
-
-
-class Scaling:
-    """The linear map that takes each variable's bounds to -1 and 1."""
-
-    def __init__(self, variables: Sequence[Variable]) -> None:
-        self.lower = np.array([variable.lower for variable in variables], dtype=float)
-        self.upper = np.array([variable.upper for variable in variables], dtype=float)
-        self.centre = (self.upper + self.lower) / 2
-        self.radius = (self.upper - self.lower) / 2
-        self.nominal = self.scale(np.array([variable.nominal for variable in variables]))
-
-    def scale(self, physical: np.ndarray) -> np.ndarray:
-        return (physical - self.centre) / self.radius
-
-    def unscale(self, scaled: np.ndarray) -> np.ndarray:
-        return self.centre + self.radius * scaled
+_POWER_SAMPLES = 3000
 
 
 @dataclass(frozen=True)
 class Plant:
-    """A plant that draws power and fills a product storage, controlled once an hour."""
+    """A plant that draws electric power, and whose inputs are set once a step.
+
+    The functions get a list of columns for each argument, in physical units. Their `inputs` are
+    the inputs followed by the disturbances, and their rates are per hour.
+
+    Args:
+        name: Its name in reports and figures.
+        states: What evolves in time, and may have bounds to keep.
+        inputs: What the controller sets.
+        power_input: The input to which the electric power is proportional. Or give `power`.
+        production_input: The input that fills a product storage, if there is one. Its nominal
+            value meets the demand. Any other tank is an ordinary state.
+        storage_hours: That storage's capacity, in hours of nominal production.
+        unknowns: The terms of `balances` whose law is not known.
+        balances: The known physics, `(states, inputs, unknowns, xp)`, which gives a rate for each
+            state. Learners may use it.
+        dynamics: The true law, `(states, inputs, xp)`, for the simulator and the yardsticks alone.
+        substeps: The least number of Runge-Kutta steps an hour in the simulator.
+        power: A function `(states, inputs, xp)` that gives kW, or the `Variable` of a logged meter.
+        disturbances: What acts on the plant from outside, and is logged and forecast.
+        step_minutes: The length of a step: a divisor of 60, from 5 up.
+        scenario: For a study, a function from local times (a pandas `DatetimeIndex`) to a series
+            by name for each disturbance, and for any bound that varies, such as `room_lower`.
+    """
 
     name: str
     states: Sequence[Variable]
     inputs: Sequence[Variable]
-    power_input: str
-    """The input to which the electric power is proportional."""
-    production_input: str
-    """The input that fills the storage. Its nominal value meets the demand."""
+    power_input: str | None = None
+    production_input: str | None = None
     storage_hours: float = 6.0
-    """Storage capacity, in hours of nominal production."""
     unknowns: Sequence[UnknownTerm] = ()
     balances: Balances | None = None
-    """The known physics, `(states, inputs, unknowns, xp)`. Learners may use it."""
     dynamics: Dynamics | None = None
-    """The true law, `(states, inputs, xp)`. It is for the simulator and the yardsticks alone."""
     substeps: int = 8
-    """Runge-Kutta steps per hour of the simulator."""
+    power: Any = field(default=None, compare=False, repr=False)
+    disturbances: Sequence[Variable] = ()
+    step_minutes: int = 60
+    scenario: Scenario | None = None
+
+    def __post_init__(self) -> None:
+        # `plant.power(scaled_inputs)` is a released method of a plant that has a `power_input`.
+        if self.power is None or getattr(self.power, "__func__", None) is Plant._named_power:
+            object.__setattr__(self, "power", self._named_power if self.power_input else None)
+
+    @property
+    def drives(self) -> tuple[Variable, ...]:
+        """The inputs and then the disturbances: all that acts on the states."""
+        return (*self.inputs, *self.disturbances)
+
+    @property
+    def stores(self) -> tuple[Variable, ...]:
+        """The product storage, or nothing. Arrays of levels in hours have a column for each."""
+        if self.production_input is None:
+            return ()
+        return (Variable("storage", 0.0, self.storage_hours, 0.0, "h"),)
+
+    @property
+    def levels(self) -> tuple[Variable, ...]:
+        """The states and then the storage: all that has soft bounds."""
+        return (*self.states, *self.stores)
 
     @cached_property
     def state_scaling(self) -> Scaling:
@@ -84,49 +93,180 @@ class Plant:
     def input_scaling(self) -> Scaling:
         return Scaling(self.inputs)
 
+    @cached_property
+    def drive_scaling(self) -> Scaling:
+        return Scaling(self.drives)
+
     @property
     def state_names(self) -> list[str]:
-        return [variable.name for variable in self.states]
+        return names_of(self.states)
 
     @property
     def input_names(self) -> list[str]:
-        return [variable.name for variable in self.inputs]
+        return names_of(self.inputs)
+
+    @property
+    def series_units(self) -> dict[str, str]:
+        """The columns that a forecast may have beside the price, with their units."""
+        bounds = {
+            name: state.unit for state in self.observable.states for name in bound_names([state])
+        }
+        return {variable.name: variable.unit for variable in self.disturbances} | bounds
+
+    @cached_property
+    def measured_index(self) -> list[int]:
+        return [i for i, state in enumerate(self.states) if state.measured]
 
     @cached_property
     def power_index(self) -> int:
-        return self.input_names.index(self.power_input)
+        return self.input_names.index(str(self.power_input))
 
     @cached_property
     def production_index(self) -> int:
-        return self.input_names.index(self.production_input)
+        return self.input_names.index(str(self.production_input))
 
-    def power(self, inputs: np.ndarray) -> np.ndarray:
-        """The power input (...,) in physical units, from scaled inputs (..., m)."""
-        return self.input_scaling.unscale(inputs)[..., self.power_index]
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    def steps_in(self, hours: int) -> int:
+        return hours * 60 // self.step_minutes
+
+    @cached_property
+    def max_moves(self) -> np.ndarray:
+        """(m,): how far each scaled input may move in a step. Infinite if it has no limit."""
+        hourly = np.array([variable.max_change or np.inf for variable in self.inputs])
+        return hourly * self.step_hours / self.input_scaling.radius
+
+    @cached_property
+    def limited_index(self) -> np.ndarray:
+        return np.flatnonzero(np.isfinite(self.max_moves))
+
+    def reachable(self, inputs: np.ndarray, last: np.ndarray) -> np.ndarray:
+        """The scaled `inputs` (..., m), clipped to their bounds and to a move from the `last`."""
+        if len(self.limited_index):
+            inputs = np.minimum(np.maximum(inputs, last - self.max_moves), last + self.max_moves)
+        return np.minimum(np.maximum(inputs, -1.0), 1.0)
 
     def storage_change(self, inputs: np.ndarray) -> np.ndarray:
-        """Hours of product (...,) that one hour at the scaled inputs (..., m) adds to storage."""
+        """Hours of product (...,) that one step at the scaled inputs (..., m) adds to storage."""
         production = self.input_scaling.unscale(inputs)[..., self.production_index]
-        return production / self.inputs[self.production_index].nominal - 1
+        return (production / self.inputs[self.production_index].nominal - 1) * self.step_hours
+
+    @cached_property
+    def storage_law(self) -> tuple[np.ndarray, float]:
+        """Gain (m,) and drift, such that a step at scaled inputs u adds `gain @ u + drift`."""
+        drift = float(self.storage_change(np.zeros(len(self.inputs))))
+        return self.storage_change(np.eye(len(self.inputs))) - drift, drift
+
+    def scaled_levels(self, states: np.ndarray, storage: np.ndarray) -> np.ndarray:
+        """Scaled states (..., n), joined by the storage (..., stores), scaled from its hours."""
+        return np.concatenate([states, 2 * storage / self.storage_hours - 1], axis=-1)
+
+    @property
+    def power_unit(self) -> str:
+        if self.power_input:
+            return self.inputs[self.power_index].unit
+        return getattr(self.power, "unit", "kW")
+
+    def power_at(self, states: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        """The power (...,) of a step that starts at the scaled `states` (..., n)."""
+        if self.power_input:
+            return self._named_power(drives)
+        if isinstance(self.power, PowerLaw):
+            return self.power.at(np.concatenate([states[..., self.measured_index], drives], -1))
+        columns = self.state_scaling.columns(states), self.drive_scaling.columns(drives)
+        return self.power(*columns, np) + np.zeros(drives.shape[:-1])
+
+    def cost(self, power: np.ndarray, prices: np.ndarray) -> np.ndarray:
+        """What steps at `power` cost, in the prices' unit times the power's times hours."""
+        return prices * power * self.step_hours
+
+    def steady_power(self, disturbances: np.ndarray) -> np.ndarray:
+        """The power (...,) at nominal states and inputs, under scaled disturbances (..., d)."""
+        shape, n = disturbances.shape[:-1], len(self.states)
+        if self.power_input:
+            return np.full(shape, self.inputs[self.power_index].nominal)
+        nominal = np.concatenate([self.state_scaling.nominal, self.input_scaling.nominal])
+        points = np.concatenate([np.broadcast_to(nominal, shape + nominal.shape), disturbances], -1)
+        return self.power_at(points[..., :n], points[..., n:])
+
+    def _named_power(self, inputs: np.ndarray) -> np.ndarray:
+        scaling, i = self.input_scaling, self.power_index
+        return scaling.centre[i] + scaling.radius[i] * inputs[..., i]
+
+    @cached_property
+    def power_span(self) -> float:
+        """How much the power changes as each state and input in turn crosses its range."""
+        n, moved = len(self.states), len(self.states) + len(self.inputs)
+        nominal = np.concatenate([self.state_scaling.nominal, self.drive_scaling.nominal])
+        points = np.tile(nominal, (3, moved, 1))
+        points[:2, range(moved), range(moved)] = [[-1], [1]]
+        return float(np.ptp(self.power_at(points[..., :n], points[..., n:]), axis=0).sum())
+
+    @cached_property
+    def power_law(self) -> PowerLaw:
+        """The power as a controller knows it. States that are not measured count as nominal."""
+        if isinstance(self.power, PowerLaw):
+            return self.power
+        n = len(self.measured_index)
+        size = n + len(self.drives)
+        if self.power_input:
+            i, coefficients = self.power_index, np.zeros(1 + size)
+            scaling = self.input_scaling
+            coefficients[[0, 1 + n + i]] = scaling.centre[i], scaling.radius[i]
+            return PowerLaw(size, 1, tuple(coefficients.tolist()), self.power_unit)
+        points = np.random.default_rng(0).uniform(-1, 1, (_POWER_SAMPLES, size))
+        states = np.tile(self.state_scaling.nominal, (len(points), 1))
+        states[:, self.measured_index] = points[:, :n]
+        return PowerLaw.fitted(points, self.power_at(states, points[:, n:]), self.power_unit)
 
     def without_simulator(self) -> "Plant":
         """The plant as learners may know it."""
         return replace(self, dynamics=None)
 
+    def with_power_law(self) -> "Plant":
+        """The plant as a controller file can hold it."""
+        return self if self.power_input else replace(self, power=self.power_law)
+
+    @cached_property
+    def observable(self) -> "Plant":
+        """The plant as its sensors show it. Physics that needs other states is left out."""
+        if len(self.measured_index) == len(self.states):
+            return self
+        states = tuple(self.states[i] for i in self.measured_index)
+        hidden: dict[str, Any] = {"unknowns": (), "balances": None, "dynamics": None}
+        known = self if isinstance(self.power, Variable) else self.with_power_law()
+        return replace(known, states=states, **hidden)
+
     def description(self) -> dict[str, Any]:
-        """Names, bounds and roles as plain data, without the physics."""
+        """Names, bounds and roles as plain data, without the functions."""
+        optional = {
+            "disturbances": list(map(_described, self.disturbances)),
+            "step_minutes": self.step_minutes != 60 and self.step_minutes,
+            "power": isinstance(self.power, PowerLaw) and asdict(self.power),
+        }
         return {
             "name": self.name,
-            "states": [asdict(variable) for variable in self.states],
-            "inputs": [asdict(variable) for variable in self.inputs],
+            "states": list(map(_described, self.states)),
+            "inputs": list(map(_described, self.inputs)),
             "power_input": self.power_input,
             "production_input": self.production_input,
             "storage_hours": self.storage_hours,
-        }
+        } | {key: value for key, value in optional.items() if value}
 
     @classmethod
     def from_description(cls, description: dict[str, Any]) -> "Plant":
-        variables: dict[str, Any] = {
-            key: [Variable(**entry) for entry in description[key]] for key in ("states", "inputs")
+        parts: dict[str, Any] = {
+            key: [Variable(**entry) for entry in description.get(key, ())]
+            for key in ("states", "inputs", "disturbances")
         }
-        return cls(**(description | variables))
+        if "power" in description:
+            parts["power"] = PowerLaw(**description["power"])
+        return cls(**(description | parts))
+
+
+def _described(variable: Variable) -> dict[str, Any]:
+    """Options at their defaults are left out, so that a new option changes no description."""
+    defaults = {f.name: f.default for f in fields(Variable) if f.name != "unit"}
+    return {k: v for k, v in asdict(variable).items() if k not in defaults or v != defaults[k]}

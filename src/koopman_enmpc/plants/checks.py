@@ -7,41 +7,71 @@ from numbers import Real
 from typing import Any
 
 from koopman_enmpc.errors import InputError, nearest
-from koopman_enmpc.plants.base import Plant, UnknownTerm, Variable
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.power import PowerLaw
+from koopman_enmpc.plants.variables import (
+    ENFORCED_SIDES,
+    UnknownTerm,
+    Variable,
+    bound_names,
+    names_of,
+)
 
+MAX_VARIABLES, MAX_SUBSTEPS = 200, 10_000
 # Logs and tables have columns of these names beside the plant's own.
 _RESERVED = ("time", "storage")
 _SIGNS = ("positive", "negative", "any")
+_STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
+# Each option of a variable, with the one kind of variable that can have it.
+_OPTIONS = {"enforce": "states", "measured": "states", "max_change": "inputs"}
 
 
 def checked_declaration(plant: Plant) -> Plant:
     """The same plant with plain numbers, which a controller file can hold, or an `InputError`."""
     if not isinstance(plant.name, str) or not plant.name.strip():
         raise InputError(f"the plant's name must be a text, not {plant.name!r}.")
+    if isinstance(plant.step_minutes, bool) or plant.step_minutes not in _STEP_MINUTES:
+        raise InputError(
+            f"step_minutes must divide an hour, and is {plant.step_minutes!r}. Choose from: "
+            f"{', '.join(map(str, _STEP_MINUTES))}."
+        )
+    variables: dict[str, Any] = {
+        key: tuple(_variable(entry, key) for entry in _entries(key, getattr(plant, key), Variable))
+        for key in ("states", "inputs", "disturbances")
+    }
+    meters = [_variable(plant.power, "power")] if isinstance(plant.power, Variable) else []
     plant = replace(
         plant,
-        states=tuple(map(_variable, _entries("states", plant.states, Variable))),
-        inputs=tuple(map(_variable, _entries("inputs", plant.inputs, Variable))),
+        **variables,
+        power=meters[0] if meters else plant.power,
         unknowns=tuple(map(_term, _entries("unknowns", plant.unknowns, UnknownTerm))),
         storage_hours=_positive("storage_hours", plant.storage_hours),
+        step_minutes=int(plant.step_minutes),
     )
     if not plant.states or not plant.inputs:
         raise InputError("a plant needs at least one state and one input.")
-    _check_names(plant.state_names + plant.input_names)
+    if not plant.measured_index:
+        raise InputError("no state is measured. A controller needs at least one that is.")
+    _check_names(plant, names_of([*plant.states, *plant.drives, *meters]))
+    _check_power(plant)
     _check_roles(plant)
-    for key in ("balances", "dynamics"):
+    for key in ("balances", "dynamics", "scenario"):
         if not (getattr(plant, key) is None or callable(getattr(plant, key))):
             raise InputError(f"`{key}` must be a function, or be left out.")
     if plant.unknowns and plant.balances is None:
         raise InputError("`unknowns` are terms of `balances`. Give both, or neither.")
-    if not isinstance(plant.substeps, int) or plant.substeps < 1:
-        raise InputError(f"substeps must be a whole number from 1 up, not {plant.substeps!r}.")
+    if not isinstance(plant.substeps, int) or not 1 <= plant.substeps <= MAX_SUBSTEPS:
+        raise InputError(
+            f"substeps must be a whole number from 1 to {MAX_SUBSTEPS:,}, not {plant.substeps!r}."
+        )
     return plant
 
 
 def _entries(key: str, entries: Any, kind: type) -> Sequence[Any]:
     if not isinstance(entries, list | tuple) or not all(isinstance(e, kind) for e in entries):
         raise InputError(f"`{key}` must be a list, as in `{key}=[{kind.__name__}(...), ...]`.")
+    if len(entries) > MAX_VARIABLES:
+        raise InputError(f"`{key}` has {len(entries):,} entries, and the limit is {MAX_VARIABLES}.")
     return entries
 
 
@@ -57,7 +87,7 @@ def _positive(what: str, value: Any) -> float:
     return float(value)
 
 
-def _variable(variable: Variable) -> Variable:
+def _variable(variable: Variable, kind: str) -> Variable:
     name = variable.name
     if not isinstance(name, str) or not name or name != name.strip() or set(name) & set(",=\n"):
         raise InputError(
@@ -80,7 +110,23 @@ def _variable(variable: Variable) -> Variable:
         )
     if not isinstance(variable.unit, str):
         raise InputError(f"the unit of '{name}' must be a text, not {variable.unit!r}.")
-    return Variable(name, lower, upper, nominal, variable.unit)
+    return _with_options(replace(variable, lower=lower, upper=upper, nominal=nominal), kind)
+
+
+def _with_options(variable: Variable, kind: str) -> Variable:
+    name, enforce = variable.name, variable.enforce
+    for option, home in _OPTIONS.items():
+        # A disturbance's bounds are only a scale, and may say so.
+        says_so = option == "enforce" and enforce == "none" and kind != "inputs"
+        if kind != home and getattr(variable, option) != getattr(Variable, option) and not says_so:
+            raise InputError(f"'{name}' sets `{option}`, which only {home} have. Leave it out.")
+    if not isinstance(enforce, str) or enforce not in ENFORCED_SIDES:
+        raise InputError(f"'{name}' has enforce={enforce!r}. {nearest(enforce, ENFORCED_SIDES)}")
+    if not isinstance(variable.measured, bool):
+        raise InputError(f"`measured` of '{name}' must be True or False.")
+    if variable.max_change is None:
+        return variable
+    return replace(variable, max_change=_positive(f"max_change of '{name}'", variable.max_change))
 
 
 def _term(term: UnknownTerm) -> UnknownTerm:
@@ -89,7 +135,9 @@ def _term(term: UnknownTerm) -> UnknownTerm:
     return replace(term, size=_positive(f"the size of '{term.name}'", term.size))
 
 
-def _check_names(names: list[str]) -> None:
+def _check_names(plant: Plant, names: list[str]) -> None:
+    for name in set(names_of(plant.disturbances)) & {"price", *bound_names(plant.states)}:
+        raise InputError(f"a forecast has its own column '{name}'. Rename this disturbance.")
     for name in names:
         if names.count(name) > 1:
             raise InputError(f"two variables are named '{name}'. Rename one.")
@@ -100,12 +148,26 @@ def _check_names(names: list[str]) -> None:
             )
 
 
+def _check_power(plant: Plant) -> None:
+    ways = (
+        "Name the input that draws it as `power_input`, or give `power`: a function "
+        "(states, inputs, xp), or the Variable of a logged meter."
+    )
+    if plant.power_input and getattr(plant.power, "__self__", None) is not plant:
+        raise InputError(f"`power_input` and `power` both say what the power is. {ways}")
+    if not (callable(plant.power) or isinstance(plant.power, Variable | PowerLaw)):
+        raise InputError(f"the plant does not say what its power is. {ways}")
+    if isinstance(plant.power, Variable) and plant.power.nominal <= 0:
+        raise InputError(f"the nominal value of the meter '{plant.power.name}' must be above 0.")
+
+
 def _check_roles(plant: Plant) -> None:
     for key, reason in (
         ("power_input", "costs are measured against it"),
         ("production_input", "it is the demand that empties the storage"),
     ):
-        name = getattr(plant, key)
+        if (name := getattr(plant, key)) is None:
+            continue
         if name not in plant.input_names:
             raise InputError(f"{key} {name!r} is no input. {nearest(name, plant.input_names)}")
         if plant.inputs[plant.input_names.index(name)].nominal <= 0:

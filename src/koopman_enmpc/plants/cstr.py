@@ -2,7 +2,8 @@
 
 from types import ModuleType
 
-from koopman_enmpc.plants.base import Columns, Plant, UnknownTerm, Variable
+from koopman_enmpc.plants.base import Columns, Plant
+from koopman_enmpc.plants.variables import UnknownTerm, Variable
 
 VOLUME = 20.0
 REACTION_CONSTANT = 300.0

@@ -7,7 +7,7 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
-from koopman_enmpc.plants.trials import describe_failure, try_physics
+from koopman_enmpc.plants.trials import describe_failure, tried
 
 
 def plant_file(name: str) -> Path:
@@ -35,11 +35,9 @@ def load_plant(name: str, with_simulator: bool = True) -> Plant:
             "`plant = Plant(name=..., states=..., inputs=..., ...)`."
         )
     try:
-        plant = checked_declaration(plant if with_simulator else plant.without_simulator())
-        try_physics(plant)
+        return tried(checked_declaration(plant if with_simulator else plant.without_simulator()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return plant
 
 
 def _run(path: Path) -> dict[str, object]:

@@ -1,57 +1,58 @@
-"""A plant's equations in scaled units, and their integration over one hour.
-
-Everything here works on numpy arrays and on torch tensors alike; `xp` is the matching module.
-"""
+"""A plant's equations in scaled units, and their integration over one step."""
 
 from collections.abc import Callable
+from math import ceil
 from types import ModuleType
 from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.plants.base import Columns, Plant, Scaling
+from koopman_enmpc.plants.base import Columns, Plant
 
 
-def runge_kutta_hour(rates: Callable[[Any], Any], states: Any, substeps: int) -> Any:
-    """Advance `states` by one hour with the classical fourth-order method."""
-    step = 1 / substeps
-    for _ in range(substeps):
+def runge_kutta_step(
+    rates: Callable[[Columns], Columns], states: Columns, plant: Plant, per_hour: int
+) -> Columns:
+    """Advance `states` by one of the plant's steps, with the classical fourth-order method."""
+    count = ceil(per_hour * plant.step_minutes / 60)
+    length = plant.step_hours / count
+
+    def moved(slopes: Columns, hours: float) -> Columns:
+        return [state + hours * slope for state, slope in zip(states, slopes, strict=True)]
+
+    for _ in range(count):
         k1 = rates(states)
-        k2 = rates(states + step / 2 * k1)
-        k3 = rates(states + step / 2 * k2)
-        k4 = rates(states + step * k3)
-        states = states + step / 6 * (k1 + k4 + 2 * (k2 + k3))
+        k2 = rates(moved(k1, length / 2))
+        k3 = rates(moved(k2, length / 2))
+        k4 = rates(moved(k3, length))
+        slopes = zip(k1, k2, k3, k4, strict=True)
+        states = moved([a + d + 2 * (b + c) for a, b, c, d in slopes], length / 6)
     return states
 
 
-def known_rates(plant: Plant, states: Any, inputs: Any, unknowns: Any, xp: ModuleType) -> Any:
-    """Scaled state derivatives (..., n) per hour from the balance equations.
+def known_rates(plant: Plant, states: Any, drives: Any, unknowns: Any, xp: ModuleType) -> Any:
+    """Scaled state derivatives (..., n) per hour from the balance equations, in numpy or torch.
 
-    States (..., n) and inputs (..., m) are scaled; unknowns (..., k) are in units of their size.
+    States (..., n) and drives (..., m + d) are scaled. Unknowns (..., k) are shares of their size.
     """
     assert plant.balances is not None
     terms = [unknowns[..., i] * term.size for i, term in enumerate(plant.unknowns)]
-    x, u = _physical(plant.state_scaling, states), _physical(plant.input_scaling, inputs)
-    return _scaled_rates(plant, plant.balances(x, u, terms, xp), xp)
+    x, u = plant.state_scaling.columns(states), plant.drive_scaling.columns(drives)
+    rates = zip(plant.balances(x, u, terms, xp), plant.state_scaling.radius.tolist(), strict=True)
+    return xp.stack([rate / radius for rate, radius in rates], -1)
 
 
-def simulate_hour(plant: Plant, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-    """The true scaled states (..., n) after one hour at the scaled inputs (..., m)."""
+def true_step(plant: Plant, states: Columns, drives: Columns, xp: ModuleType) -> Columns:
+    """The states after one step of the true law, all as columns in physical units."""
     dynamics = plant.dynamics
     assert dynamics is not None
-    u = _physical(plant.input_scaling, inputs)
-
-    def rates(scaled: np.ndarray) -> np.ndarray:
-        return _scaled_rates(plant, dynamics(_physical(plant.state_scaling, scaled), u, np), np)
-
-    return runge_kutta_hour(rates, states, plant.substeps)
+    return runge_kutta_step(lambda x: dynamics(x, drives, xp), states, plant, plant.substeps)
 
 
-def _physical(scaling: Scaling, scaled: Any) -> list[Any]:
-    pairs = zip(scaling.centre.tolist(), scaling.radius.tolist(), strict=True)
-    return [centre + radius * scaled[..., i] for i, (centre, radius) in enumerate(pairs)]
-
-
-def _scaled_rates(plant: Plant, rates: Columns, xp: ModuleType) -> Any:
-    radii = plant.state_scaling.radius.tolist()
-    return xp.stack([rate / radius for rate, radius in zip(rates, radii, strict=True)], -1)
+def simulate_step(plant: Plant, states: np.ndarray, drives: np.ndarray) -> np.ndarray:
+    """The true scaled states (..., n) after one step at the scaled drives (..., m + d)."""
+    if states.shape[:-1] == drives.shape[:-1] == (1,):
+        # Arithmetic on scalars is several times as fast as on arrays of one entry.
+        return simulate_step(plant, states[0], drives[0])[None]
+    x, u = plant.state_scaling.columns(states), plant.drive_scaling.columns(drives)
+    return plant.state_scaling.scale(np.stack(true_step(plant, x, u, np), -1))

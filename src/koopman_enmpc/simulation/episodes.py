@@ -1,16 +1,17 @@
-"""Episodes of the task, side by side, over the plant or over a model of it."""
+"""The one closed loop: episodes of the task, side by side, over the plant or a model of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_enmpc.simulation.task import Outcome, Task, join_observations
+from koopman_enmpc.control.observation import Forecast, Observation, Policy
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.simulation.task import Outcome, Task
 
 Transition = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Scaled states (batch, n) and inputs (batch, m) to the scaled states one hour later."""
-Policy = Callable[[np.ndarray], np.ndarray]
-"""Observations (batch, size) to scaled inputs (batch, m)."""
+"""Scaled states (batch, n) and drives (batch, m + d) to the scaled states a step later."""
 
 # A runaway state is held here, in multiples of the abort limit, so that its numbers stay finite.
 _RUNAWAY = 100.0
@@ -18,16 +19,22 @@ _RUNAWAY = 100.0
 
 @dataclass(frozen=True)
 class Starts:
-    """Where episodes begin: states (batch, n), storage (batch,) and prices (batch, hours)."""
+    """Where episodes begin, and the prices, disturbances and bounds (batch, steps) they meet."""
 
     states: np.ndarray
     storage: np.ndarray
-    prices: np.ndarray
+    last_inputs: np.ndarray
+    forecast: Forecast
 
     @classmethod
-    def steady(cls, task: Task, storage: np.ndarray | float, prices: np.ndarray) -> "Starts":
-        states = np.tile(task.plant.state_scaling.nominal, (len(prices), 1))
-        return cls(states, np.full(len(prices), storage, dtype=float), prices)
+    def steady(cls, task: Task, storage: np.ndarray | float, forecast: Forecast) -> "Starts":
+        plant, rows = task.plant, (len(forecast), 1)
+        return cls(
+            np.tile(plant.state_scaling.nominal, rows),
+            np.reshape(storage, (-1, 1)) * np.ones((len(forecast), len(plant.stores))),
+            np.tile(plant.input_scaling.nominal, rows),
+            forecast,
+        )
 
 
 class Episodes:
@@ -37,58 +44,95 @@ class Episodes:
         self, task: Task, transition: Transition, starts: Starts, rng: np.random.Generator
     ) -> None:
         self._task, self._transition, self._rng = task, transition, rng
-        self._rows = np.arange(len(starts.storage))
-        self._forecast = np.arange(task.settings.horizon + 1)
-        self._prices = starts.prices.copy()
+        self._rows, self._ahead = np.arange(len(starts.states)), np.arange(task.horizon + 1)
+        self._forecast = starts.forecast[self._rows]
         self.states, self.storage = starts.states.copy(), starts.storage.copy()
+        self.inputs = starts.last_inputs.copy()
         self.measured = task.measure(self.states, rng)
-        self.hour = np.zeros(len(self._rows), dtype=int)
+        self.time = np.zeros(len(self._rows), dtype=int)
 
-    def observe(self) -> np.ndarray:
-        prices = self._prices[self._rows[:, None], self.hour[:, None] + self._forecast]
-        return join_observations(self.measured, self.storage, prices)
+    def observe(self, known: int | None = None) -> Observation:
+        """With the forecast of the horizon and a step more, or of the `known` steps if fewer."""
+        ahead = self._forecast[self._rows[:, None], self.time[:, None] + self._ahead[:known]]
+        return Observation(self.measured, self.storage, self.inputs, ahead)
 
     def step(self, inputs: np.ndarray) -> Outcome:
-        """Apply scaled inputs (batch, m), clipped to their bounds, for one hour."""
-        inputs = np.clip(inputs, -1, 1)
-        limit = _RUNAWAY * self._task.settings.abort_limit
+        """Apply scaled inputs (batch, m), as far as the plant can follow them, for one step."""
+        task, plant, now = self._task, self._task.plant, self._forecast[self._rows, self.time]
+        self.inputs = plant.reachable(inputs, self.inputs)
+        drives = np.concatenate([self.inputs, now.disturbances], axis=1)
+        limit = _RUNAWAY * task.settings.abort_limit
         with np.errstate(all="ignore"):
-            states = self._transition(self.states, inputs)
-        self.states = np.clip(np.where(np.isnan(states), limit, states), -limit, limit)
-        self.storage = self.storage + self._task.plant.storage_change(inputs)
-        self.measured = self._task.measure(self.states, self._rng)
-        price = self._prices[self._rows, self.hour]
-        self.hour += 1
-        return self._task.judge(self.states, self.storage, inputs, price)
+            power = plant.power_at(self.states, drives)
+            states = self._transition(self.states, drives)
+        self.states = np.fmax(np.fmin(states, limit), -limit)
+        if plant.stores:
+            self.storage = self.storage + plant.storage_change(self.inputs)[:, None]
+        self.measured = task.measure(self.states, self._rng)
+        self.time += 1
+        return task.judge(self.states, self.storage, power, now)
 
     def restart(self, rows: np.ndarray, starts: Starts) -> None:
         self.states[rows], self.storage[rows] = starts.states, starts.storage
         self.measured[rows] = self._task.measure(starts.states, self._rng)
-        self._prices[rows], self.hour[rows] = starts.prices, 0
+        self.inputs[rows], self.time[rows] = starts.last_inputs, 0
+        self._forecast.values[rows] = starts.forecast.values
 
 
 @dataclass(frozen=True)
 class Trajectories:
     """Closed-loop episodes. Entries after an episode's termination mean nothing."""
 
+    plant: Plant
     states: np.ndarray
-    """(batch, steps + 1, n), true and scaled."""
+    """(batch, steps + 1, n), true and scaled. `measured` and `storage` are laid out alike."""
+    measured: np.ndarray
     storage: np.ndarray
-    """(batch, steps + 1)."""
     inputs: np.ndarray
-    """(batch, steps, m), scaled."""
-    prices: np.ndarray
-    """(batch, steps), as are the rest."""
+    """(batch, steps, m), scaled and as applied."""
+    forecast: Forecast
+    """(batch, steps), as are `power`, `rewards` and `ran`."""
+    power: np.ndarray
     rewards: np.ndarray
-    violations: np.ndarray
+    beyond: np.ndarray
+    """(batch, steps, levels, 2): whether the step ended beyond each bound."""
     ran: np.ndarray
-    """Whether the step was taken. Rewards and violations are zero where it was not."""
+    """Whether the step was taken. Rewards and `beyond` are zero where it was not."""
+    failed_solves: int
 
-    def relative_cost(self, task: Task) -> np.ndarray:
-        """Cost (batch,) over the steps that ran, as a share of the cost of steady production."""
-        prices, plant = self.prices * self.ran, task.plant
-        steady = plant.inputs[plant.power_index].nominal * prices.sum(axis=1)
-        return (plant.power(self.inputs) * prices).sum(axis=1) / steady
+    @property
+    def drives(self) -> np.ndarray:
+        return np.concatenate([self.inputs, self.forecast.disturbances], axis=-1)
+
+    @property
+    def violations(self) -> np.ndarray:
+        """(batch, steps): the step's hours if it ended beyond a bound, and else 0."""
+        return self.beyond.any(axis=(2, 3)) * self.plant.step_hours
+
+    def costs(self) -> tuple[np.ndarray, np.ndarray]:
+        """What each step (batch, steps) cost, and what it would have at the nominal inputs."""
+        plant, prices = self.plant, self.forecast.prices
+        powers = self.power, plant.steady_power(self.forecast.disturbances)
+        paid, steady = (np.where(self.ran, plant.cost(power, prices), 0) for power in powers)
+        return paid, steady
+
+    def relative_cost(self, axis: int | None = 1) -> np.ndarray:
+        """The cost of each episode, or of all, as a share of that at the nominal inputs."""
+        return relative_cost(*(cost.sum(axis=axis) for cost in self.costs()))
+
+    def logged(
+        self, row: int, steps: int, held_out: bool = False, exact: bool = False
+    ) -> Transitions:
+        """The first `steps` of an episode as data: as measured, or with the `exact` states."""
+        states = (self.states if exact else self.measured)[row, : steps + 1]
+        return Transitions.episode(
+            states, self.drives[row, :steps], self.storage[row, :steps], held_out
+        )
+
+
+def relative_cost(paid: np.ndarray, steady: np.ndarray) -> np.ndarray:
+    """NaN where the nominal inputs would cost nothing or earn money."""
+    return paid / np.where(steady > 1e-9, steady, np.nan)
 
 
 def run_episodes(
@@ -98,25 +142,46 @@ def run_episodes(
     starts: Starts,
     steps: int,
     rng: np.random.Generator,
+    known: Callable[[int], int] | None = None,
 ) -> Trajectories:
-    """Run `policy` in closed loop for `steps` steps, or until each episode terminates."""
-    episodes = Episodes(task, transition, starts, rng)
-    batch, plant = len(starts.storage), task.plant
-    states = np.repeat(starts.states[:, None], steps + 1, axis=1)
-    storage = np.repeat(starts.storage[:, None], steps + 1, axis=1)
-    inputs, rewards = np.zeros((batch, steps, len(plant.inputs))), np.zeros((batch, steps))
-    violations, ran = np.zeros((2, batch, steps), dtype=bool)
-    running = np.ones(batch, dtype=bool)
+    """Run `policy` in closed loop for `steps` steps, or until each episode terminates.
+
+    `known` says for each step how many prices have been published, if that limits the forecast.
+    """
+    episodes, plant, batch = Episodes(task, transition, starts, rng), task.plant, len(starts.states)
+    states, measured, storage = (
+        np.repeat(first[:, None], steps + 1, axis=1)
+        for first in (episodes.states, episodes.measured, episodes.storage)
+    )
+    inputs, (power, rewards) = (
+        np.zeros((batch, steps, len(plant.inputs))),
+        np.zeros((2, batch, steps)),
+    )
+    beyond, ran = (
+        np.zeros((batch, steps, len(plant.levels), 2), bool),
+        np.zeros((batch, steps), bool),
+    )
+    running, memory, failures = np.ones(batch, dtype=bool), None, 0
     for t in range(steps):
-        inputs[:, t] = np.clip(policy(episodes.observe()), -1, 1)
-        outcome = episodes.step(inputs[:, t])
-        states[:, t + 1], storage[:, t + 1] = episodes.states, episodes.storage
-        rewards[:, t], violations[:, t], ran[:, t] = outcome.reward, outcome.violated, running
+        decision = policy(episodes.observe(known(t) if known else None), memory)
+        memory, failures = decision.memory, failures + decision.failures
+        outcome = episodes.step(decision.inputs[:, 0])
+        states[:, t + 1], measured[:, t + 1] = episodes.states, episodes.measured
+        storage[:, t + 1], inputs[:, t], power[:, t] = (
+            episodes.storage,
+            episodes.inputs,
+            outcome.power,
+        )
+        rewards[:, t], beyond[:, t], ran[:, t] = outcome.reward, outcome.beyond, running
         running = running & ~outcome.terminated
         if not running.all():
             if not running.any():
                 break
             # Ended episodes idle at a harmless point, so that they cannot fail a solve.
-            episodes.states[~running] = episodes.measured[~running] = plant.state_scaling.nominal
-    prices = starts.prices[:, :steps]
-    return Trajectories(states, storage, inputs, prices, rewards * ran, violations & ran, ran)
+            episodes.states[~running] = plant.state_scaling.nominal
+            episodes.measured[~running] = measured[~running, 0]
+    rewards[~ran], beyond[~ran] = 0, False
+    forecast = starts.forecast[:, :steps]
+    return Trajectories(
+        plant, states, measured, storage, inputs, forecast, power, rewards, beyond, ran, failures
+    )

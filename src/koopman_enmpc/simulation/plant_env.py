@@ -1,6 +1,6 @@
-"""The task over the simulated plant, as a gymnasium environment."""
+"""The task as a gymnasium environment. Only here is an observation a flat vector."""
 
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium
@@ -8,46 +8,68 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from koopman_enmpc.config.learning import TaskSettings
+from koopman_enmpc.control.observation import PRICE, Forecast, Observation
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants import cstr
-from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.simulation.episodes import Episodes, Starts
+from koopman_enmpc.simulation.episodes import Episodes
+from koopman_enmpc.simulation.simulator import Simulator
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.windows import PriceWindows
 
 
-def task_spaces(task: Task) -> tuple[Box, Box]:
-    """The observation and action spaces. Observations are double, as the OCP needs them."""
-    largest = float(np.finfo(np.float32).max)
-    return (
-        Box(-largest, largest, (task.observation_size,), np.float64),
-        Box(-1.0, 1.0, (len(task.plant.inputs),), np.float32),
-    )
+@dataclass(frozen=True)
+class Flattening:
+    """The measured states, the storage, the rate-limited inputs, and the forecast step by step."""
+
+    task: Task
+    columns: int
+    """Of the forecast: 1 if it has only prices."""
+
+    def spaces(self) -> tuple[Box, Box]:
+        """The observation and action spaces. Observations are double, as the OCP needs them."""
+        plant, largest = self.task.plant, float(np.finfo(np.float32).max)
+        size = len(plant.observable.levels) + len(plant.limited_index)
+        return (
+            Box(-largest, largest, (size + (self.task.horizon + 1) * self.columns,), np.float64),
+            Box(-1.0, 1.0, (len(plant.inputs),), np.float32),
+        )
+
+    def flat(self, observation: Observation) -> np.ndarray:
+        last = observation.last_inputs[:, self.task.plant.limited_index]
+        forecast = observation.forecast.values.reshape(len(last), -1)
+        return np.concatenate([observation.states, observation.storage, last, forecast], axis=1)
+
+    def named(self, flat: np.ndarray) -> Observation:
+        plant = self.task.plant
+        n, levels = len(plant.measured_index), len(plant.observable.levels)
+        end, last = levels + len(plant.limited_index), np.zeros((len(flat), len(plant.inputs)))
+        last[:, plant.limited_index] = flat[:, levels:end]
+        forecast = Forecast(
+            flat[:, end:].reshape(len(flat), -1, self.columns), len(plant.disturbances)
+        )
+        return Observation(flat[:, :n], flat[:, n:levels], last, forecast)
 
 
 class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     """Observes the scaled states, the storage and the price forecast; acts by scaled inputs."""
 
-    def __init__(self, task: Task, prices: np.ndarray) -> None:
-        self.observation_space, self.action_space = task_spaces(task)
+    def __init__(self, task: Task, period: Forecast) -> None:
+        self._flattening = Flattening(task, period.values.shape[-1])
+        self.observation_space, self.action_space = self._flattening.spaces()
         self.steps_taken = 0
-        self.task = task
-        self._windows = PriceWindows(prices, task.prices_needed(task.settings.episode_steps))
+        self.task, self._simulator = task, Simulator(task, period)
         self._episode: Episodes | None = None
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
         super().reset(seed=seed)
-        task, rng = self.task, self.np_random
-        storage = rng.uniform(*task.settings.initial_storage)
-        starts = Starts.steady(task, storage, self._windows.sample(1, rng))
-        self._episode = Episodes(task, partial(simulate_hour, task.plant), starts, rng)
-        return self._episode.observe()[0], {}
+        simulator, rng = self._simulator, self.np_random
+        self._episode = Episodes(self.task, simulator.transition, simulator.draw_start(rng), rng)
+        return self._flattening.flat(self._episode.observe())[0], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        episode, last_hour = self._episode, self.task.settings.episode_steps
-        if episode is None or episode.hour[0] == last_hour:
+        episode, last_step = self._episode, self.task.episode_steps
+        if episode is None or episode.time[0] == last_step:
             raise gymnasium.error.ResetNeeded("Call reset() to start an episode.")
         inputs = np.asarray(action, dtype=float)
         if inputs.shape != self.action_space.shape or not np.isfinite(inputs).all():
@@ -55,15 +77,19 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
             raise InputError(f"An action is one finite number for each of {names}, not {action}.")
         outcome = episode.step(inputs[None])
         self.steps_taken += 1
-        terminated, truncated = bool(outcome.terminated[0]), bool(episode.hour[0] == last_hour)
-        info = {"violated": bool(outcome.violated[0])}
-        return episode.observe()[0], float(outcome.reward[0]), terminated, truncated, info
+        terminated, truncated = bool(outcome.terminated[0]), bool(episode.time[0] == last_step)
+        observation, info = (
+            self._flattening.flat(episode.observe())[0],
+            {"violated": bool(outcome.beyond.any())},
+        )
+        return observation, float(outcome.reward[0]), terminated, truncated, info
 
 
 def make_cstr_env(prices: np.ndarray | None = None) -> PlantEnv:
-    """The paper's environment on hourly `prices`, or on the built-in synthetic series."""
+    """The paper's environment on hourly `prices` per MWh, or on the built-in synthetic series."""
     if prices is None:
         from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 
         prices = synthetic_prices().to_numpy()
-    return PlantEnv(Task(cstr.plant, TaskSettings()), np.asarray(prices, dtype=float))
+    period = Forecast.of(cstr.plant, {PRICE: np.asarray(prices, dtype=float)})
+    return PlantEnv(Task(cstr.plant, TaskSettings()), period)

@@ -8,14 +8,15 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
 from koopman_enmpc.config.learning import PpoSettings
+from koopman_enmpc.control.observation import Observation
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.simulation.episodes import Episodes
-from koopman_enmpc.simulation.plant_env import task_spaces
+from koopman_enmpc.simulation.plant_env import Flattening
 from koopman_enmpc.simulation.surrogate import Surrogate, starts_from_data
 
 
 class RolloutEnv(VecEnv):
-    """Rollouts start at hours of `data`, and take each step on a random member.
+    """Rollouts start at steps of `data`, and take each step on a random member.
 
     A rollout that reaches its length is truncated, not terminated: its last reward includes the
     discounted `value` of what follows. Stable-Baselines3 would add that one sample at a time.
@@ -27,11 +28,12 @@ class RolloutEnv(VecEnv):
         self,
         surrogate: Surrogate,
         data: Transitions,
-        value: Callable[[np.ndarray], np.ndarray],
+        value: Callable[[Observation], np.ndarray],
         settings: PpoSettings,
         rng: np.random.Generator,
     ) -> None:
-        super().__init__(settings.environments, *task_spaces(surrogate.task))
+        self.flattening = Flattening(surrogate.task, surrogate.period.values.shape[-1])
+        super().__init__(settings.environments, *self.flattening.spaces())
         self._value, self._settings = value, settings
         windows = surrogate.windows(settings.rollout_steps)
         self._starts = partial(starts_from_data, data, windows, rng=rng)
@@ -40,7 +42,7 @@ class RolloutEnv(VecEnv):
 
     def reset(self) -> np.ndarray:
         self._episodes.restart(np.arange(self.num_envs), self._starts(self.num_envs))
-        return self._episodes.observe()
+        return self.flattening.flat(self._episodes.observe())
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions.astype(float)
@@ -48,13 +50,18 @@ class RolloutEnv(VecEnv):
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         episodes = self._episodes
         outcome = episodes.step(self._actions)
-        truncated = (episodes.hour == self._settings.rollout_steps) & ~outcome.terminated
+        truncated = (episodes.time == self._settings.rollout_steps) & ~outcome.terminated
         rewards, ended = outcome.reward, outcome.terminated | truncated
         if truncated.any():
             rewards[truncated] += self._settings.gamma * self._value(episodes.observe()[truncated])
         if ended.any():
             episodes.restart(ended, self._starts(int(ended.sum())))
-        return episodes.observe(), rewards, ended, [{} for _ in range(self.num_envs)]
+        return (
+            self.flattening.flat(episodes.observe()),
+            rewards,
+            ended,
+            [{} for _ in range(self.num_envs)],
+        )
 
     # The rest of the interface is about wrapped single environments, of which there are none.
 

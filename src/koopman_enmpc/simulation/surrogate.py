@@ -4,30 +4,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from koopman_enmpc.control.observation import Forecast, Policy
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.simulation.episodes import Policy, Starts, Trajectories, run_episodes
+from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.windows import PriceWindows
+from koopman_enmpc.simulation.windows import Windows
 
 
 @dataclass(frozen=True)
 class Surrogate:
-    """The learned stand-in for the plant. `prices` (hours,) are those of the training period."""
+    """The learned stand-in for the plant. `period` (steps,) is the training period."""
 
     task: Task
     ensemble: Ensemble
-    prices: np.ndarray
+    period: Forecast
 
     def step_at_random(
-        self, states: np.ndarray, inputs: np.ndarray, rng: np.random.Generator
+        self, states: np.ndarray, drives: np.ndarray, rng: np.random.Generator
     ) -> np.ndarray:
         """Next states (batch, n), each from a member drawn for this one step."""
         members = rng.integers(len(self.ensemble), size=len(states))
-        return self.ensemble.predict_all(states, inputs)[members, np.arange(len(states))]
+        return self.ensemble.predict_all(states, drives)[members, np.arange(len(states))]
 
-    def windows(self, steps: int) -> PriceWindows:
-        return PriceWindows(self.prices, self.task.prices_needed(steps))
+    def windows(self, steps: int) -> Windows:
+        return Windows(self.period, self.task.prices_needed(steps))
 
 
 class MemberEpisodes:
@@ -47,15 +48,15 @@ class MemberEpisodes:
         rng = np.random.default_rng(self._noise_seed)
         return run_episodes(task, transition, policy, self._starts, self._steps, rng)
 
-    def rewards(self, policy: Policy) -> np.ndarray:
+    def rewards(self, runs: Trajectories) -> np.ndarray:
         """Each member's mean reward per episode (members,)."""
-        totals = self.run(policy).rewards.sum(axis=1)
-        return totals.reshape(len(self._surrogate.ensemble), -1).mean(axis=1)
+        return runs.rewards.sum(axis=1).reshape(len(self._surrogate.ensemble), -1).mean(axis=1)
 
 
 def starts_from_data(
-    data: Transitions, windows: PriceWindows, count: int, rng: np.random.Generator
+    data: Transitions, windows: Windows, count: int, rng: np.random.Generator
 ) -> Starts:
-    """Episodes that begin at the state and storage of random hours of `data`."""
-    rows = rng.integers(len(data), size=count)
-    return Starts(data.states[rows], data.storage[rows], windows.sample(count, rng))
+    """Episodes that begin at the state and storage of random steps of `data`."""
+    rows, forecast = rng.integers(len(data), size=count), windows.sample(count, rng)
+    inputs = data.inputs[rows, : data.inputs.shape[1] - forecast.n_disturbances]
+    return Starts(data.states[rows], data.storage[rows], inputs.clip(-1, 1), forecast)

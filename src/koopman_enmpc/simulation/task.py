@@ -1,75 +1,96 @@
-"""The demand-response task over any plant: observation, reward and episode end.
+"""The demand-response task over any plant: sensors, reward and episode end.
 
 States and inputs are scaled to [-1, 1] by their bounds. Storage is in hours, prices per MWh.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from koopman_enmpc.config.learning import TaskSettings
+from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.plants.base import Plant
 
 # The paper's 5e-6 times the range of its power input, so that other plants get a like reward.
 _COST_WEIGHT_PER_RANGE = 0.0035
 
 
-def split_observations(observations: Any, n_states: int) -> tuple[Any, Any, Any]:
-    """States (..., n), storage (...,) and prices (..., horizon + 1) of observations."""
-    return (
-        observations[..., :n_states],
-        observations[..., n_states],
-        observations[..., n_states + 1 :],
-    )
-
-
-def join_observations(states: np.ndarray, storage: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    return np.concatenate([states, storage[..., None], prices], axis=-1)
-
-
 @dataclass(frozen=True)
 class Outcome:
-    """What one step gave. Each field is (batch,)."""
+    """What one step gave. Each field is (batch, ...)."""
 
     reward: np.ndarray
-    violated: np.ndarray
+    beyond: np.ndarray
+    """(batch, levels, 2): whether the step ended beyond each lower and upper bound."""
     terminated: np.ndarray
+    power: np.ndarray
 
 
 @dataclass(frozen=True)
 class Task:
     plant: Plant
     settings: TaskSettings
+    sees_all: bool = False
+    """Whether the policy is shown every state exactly, as only the yardsticks are."""
 
-    @property
-    def observation_size(self) -> int:
-        return len(self.plant.states) + 1 + self.settings.horizon + 1
+    @cached_property
+    def horizon(self) -> int:
+        """In steps."""
+        return self.plant.steps_in(self.settings.horizon)
 
-    @property
+    @cached_property
+    def episode_steps(self) -> int:
+        return self.settings.on(self.plant).episode_steps or 0
+
+    @cached_property
+    def test_steps(self) -> int:
+        return self.settings.on(self.plant).test_steps or 0
+
+    @cached_property
     def cost_weight(self) -> float:
-        power = self.plant.inputs[self.plant.power_index]
-        return self.settings.cost_weight or _COST_WEIGHT_PER_RANGE / (power.upper - power.lower)
+        return self.settings.cost_weight or _COST_WEIGHT_PER_RANGE / self.plant.power_span
 
     def prices_needed(self, steps: int) -> int:
-        """Hours of prices for `steps` steps and the forecast after the last."""
-        return steps + self.settings.horizon + 1
+        """How many prices `steps` steps and the forecast after the last need."""
+        return steps + self.horizon + 1
 
     def measure(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """The states as the sensors report them."""
-        noise = self.settings.measurement_noise
+        """What the sensors report of the states (batch, n)."""
+        if self.sees_all:
+            return states.copy()
+        measured, noise = states[:, self.plant.measured_index], self.settings.measurement_noise
         # A state's range is 2 in scaled units.
-        return states + rng.normal(0, 2 * noise, states.shape) if noise else states.copy()
+        return measured + rng.normal(0, 2 * noise, measured.shape) if noise else measured
+
+    def bounds(self, forecast: Forecast) -> np.ndarray:
+        """The scaled bounds (..., levels, 2) at the end of the steps of `forecast`."""
+        if not forecast.has_bounds:
+            return self._bounds
+        bounds = np.tile(self._bounds, (*forecast.prices.shape, 1, 1))
+        bounds[..., self.plant.measured_index, :] = forecast.bounds(self.plant)
+        return bounds
+
+    @cached_property
+    def _bounds(self) -> np.ndarray:
+        return np.vstack([self.plant.state_scaling.bounds, *[[-1, 1]] * len(self.plant.stores)])
 
     def judge(
-        self, states: np.ndarray, storage: np.ndarray, inputs: np.ndarray, price: np.ndarray
+        self, states: np.ndarray, storage: np.ndarray, power: np.ndarray, now: Forecast
     ) -> Outcome:
-        """Eq. 10 for a step at `inputs` and `price` that ended in `states` and `storage`."""
+        """Eq. 10 for a step at `power`, under `now`, that ended in `states` and `storage`."""
         plant, settings = self.plant, self.settings
-        bounded = np.column_stack([states, 2 * storage / plant.storage_hours - 1])
-        excess = np.maximum(bounded**2 - 1, 0).mean(axis=1)
-        violated = excess > 0
-        saving = (plant.inputs[plant.power_index].nominal - plant.power(inputs)) * price
-        reward = self.cost_weight * saving - excess - settings.violation_penalty * violated + 1
-        terminated = (np.abs(states) > settings.abort_limit).any(axis=1)
-        return Outcome(np.maximum(reward, settings.min_reward), violated, terminated)
+        levels, bounds = plant.scaled_levels(states, storage), self.bounds(now)
+        below, above = bounds[..., 0] - levels, levels - bounds[..., 1]
+        distance = np.maximum(np.maximum(below, above), 0)
+        # For bounds at -1 and 1, this is the square of the scaled level, less one.
+        excess = (distance * (2 + distance)).mean(axis=1)
+        penalty = excess + settings.violation_penalty * (excess > 0)
+        saving = plant.cost(plant.steady_power(now.disturbances) - power, now.prices)
+        reward = self.cost_weight * saving + (1 - penalty) * plant.step_hours
+        return Outcome(
+            reward=np.maximum(reward, settings.min_reward * plant.step_hours),
+            beyond=np.stack([below, above], axis=-1) > 0,
+            terminated=(distance[:, : states.shape[1]] > settings.abort_limit - 1).any(axis=1),
+            power=power,
+        )

@@ -3,78 +3,82 @@
 import logging
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.control.observation import PRICE, Decision, Forecast, Observation, Policy, Series
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.plants.physics import simulate_hour
-from koopman_enmpc.simulation.episodes import Policy, Starts, Trajectories, run_episodes
+from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.task import Task
 
 logger = logging.getLogger(__name__)
 
-Weeks = Mapping[int, np.ndarray]
-"""Each test week's hourly prices, with the forecast past its end, by the week's number."""
+Weeks = Mapping[int, Series]
+"""Each test week, with the forecast past its end, by the week's number."""
 
 
 def run_test_weeks(
-    task: Task, controller: Policy, weeks: Weeks, rng: np.random.Generator
+    task: Task, policies: Sequence[Policy], weeks: Weeks, rng: np.random.Generator
 ) -> Trajectories:
-    """One episode per week from steady state, as one batch. `rng` draws the measurement noise."""
-    return run_side_by_side(task, [controller], weeks, rng)
+    """Every policy on every week, from steady state. `rng` draws the measurement noise.
 
-
-def week_metrics(task: Task, episodes: Trajectories) -> pd.DataFrame:
-    """A row per episode: reward, violations, relative_cost, steps, final_storage (hours).
-
-    The relative cost is NaN where steady production costs nothing or earns money.
+    The simulator costs per call, so all share one batch, with the first policy's weeks first.
     """
-    steps = episodes.ran.sum(axis=1)
-    nominal_power = task.plant.inputs[task.plant.power_index].nominal
-    steady_costs = nominal_power * (episodes.prices * episodes.ran).sum(axis=1) > 1e-9
-    with np.errstate(divide="ignore", invalid="ignore"):
-        cost = np.where(steady_costs, episodes.relative_cost(task), np.nan)
-    if not steady_costs.all():
+    count = len(weeks)
+
+    def act(observation: Observation, memories: Any) -> Decision:
+        decisions = [
+            policy(observation[i * count : (i + 1) * count], memories and memories[i])
+            for i, policy in enumerate(policies)
+        ]
+        return Decision(
+            np.concatenate([decision.inputs[:, :1] for decision in decisions]),
+            [decision.memory for decision in decisions],
+            sum(decision.failures for decision in decisions),
+        )
+
+    forecast = week_forecasts(task, weeks)[np.tile(np.arange(count), len(policies))]
+    starts = Starts.steady(task, task.settings.test_storage, forecast)
+    return run_episodes(task, partial(simulate_step, task.plant), act, starts, task.test_steps, rng)
+
+
+def week_forecasts(task: Task, weeks: Weeks) -> Forecast:
+    """(weeks, steps): what the test episodes and their forecasts need."""
+    steps = task.prices_needed(task.test_steps)
+    for number, week in weeks.items():
+        if len(week[PRICE]) < steps:
+            raise InputError(
+                f"Test week {number} has {len(week[PRICE])} prices, but task.test_steps and "
+                f"task.horizon need {steps}. Prepare the prices again with these settings."
+            )
+    values = [Forecast.of(task.plant, week).values[:steps] for week in weeks.values()]
+    return Forecast(np.stack(values), len(task.plant.disturbances))
+
+
+def week_metrics(episodes: Trajectories) -> pd.DataFrame:
+    """A row per episode: reward, violations (hours), relative_cost, steps, final_storage (hours).
+
+    The relative cost is NaN where steady production costs nothing or earns money, and the final
+    storage is NaN for a plant that has none.
+    """
+    steps, cost = episodes.ran.sum(axis=1), episodes.relative_cost()
+    if np.isnan(cost).any():
         logger.warning(
             "%d of %d test episodes have no relative_cost: steady production would have cost "
             "nothing or less over their hours. Means of the cost leave them out.",
-            (~steady_costs).sum(),
+            np.isnan(cost).sum(),
             len(steps),
         )
+    storage = episodes.storage[np.arange(len(steps)), steps]
     return pd.DataFrame(
         {
             "reward": episodes.rewards.sum(axis=1),
             "violations": episodes.violations.sum(axis=1),
             "relative_cost": cost,
             "steps": steps,
-            "final_storage": episodes.storage[np.arange(len(steps)), steps],
+            "final_storage": storage[:, 0] if storage.size else np.nan,
         }
     )
-
-
-def week_prices(task: Task, weeks: Weeks) -> np.ndarray:
-    """The prices (weeks, hours) that the test episodes and their forecasts need."""
-    hours = task.prices_needed(task.settings.test_steps)
-    for number, prices in weeks.items():
-        if len(prices) < hours:
-            raise InputError(
-                f"Test week {number} has {len(prices)} hourly prices, but task.test_steps and "
-                f"task.horizon need {hours}. Prepare the prices again with these settings."
-            )
-    return np.stack([prices[:hours] for prices in weeks.values()])
-
-
-def run_side_by_side(
-    task: Task, policies: Sequence[Policy], weeks: Weeks, rng: np.random.Generator
-) -> Trajectories:
-    """Every policy on every week. The simulator costs per call, so all share one batch."""
-    prices = np.tile(week_prices(task, weeks), (len(policies), 1))
-
-    def act(observations: np.ndarray) -> np.ndarray:
-        blocks = zip(policies, np.split(observations, len(policies)), strict=True)
-        return np.concatenate([policy(block) for policy, block in blocks])
-
-    starts = Starts.steady(task, task.settings.test_storage, prices)
-    plant = partial(simulate_hour, task.plant)
-    return run_episodes(task, plant, act, starts, task.settings.test_steps, rng)

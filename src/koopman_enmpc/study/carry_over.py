@@ -27,7 +27,8 @@ def runs_to_keep(tables: Path, published: Path, identities: Identities) -> list[
     new, old = (read_json(folder / "provenance.json") for folder in (tables, published))
     present = {_key(run) for run in new["runs"]}
     same_test = all(
-        old["prices"].get(key) == new["prices"].get(key) for key in ("sha256", "periods", "weeks")
+        old["prices"].get(key) == new["prices"].get(key)
+        for key in ("sha256", "disturbances_sha256", "periods", "weeks")
     )
     kept, reasons = [], Counter[str]()
     for entry in old["runs"]:

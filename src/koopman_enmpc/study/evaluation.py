@@ -8,15 +8,16 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.controllers import Controller, KoopmanController
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
-from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
+from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import run_side_by_side, week_metrics
+from koopman_enmpc.simulation.weeks import run_test_weeks, week_metrics
 from koopman_enmpc.study.csv_files import write_table
 from koopman_enmpc.training.prepared import load_test_weeks
 from koopman_enmpc.training.run_folder import RunFolder
@@ -46,31 +47,31 @@ def evaluate_run(
     controllers = {n: load_controller(folder.controller(n)) for n in saved_steps(folder)}
     for n, controller in controllers.items():
         _check_fits(controller, task, folder.controller(n))
-    episodes = run_side_by_side(
-        task, list(controllers.values()), weeks, np.random.default_rng(seed)
-    )
+    episodes = run_test_weeks(task, list(controllers.values()), weeks, np.random.default_rng(seed))
     keys = pd.MultiIndex.from_product(
         [[variant], [seed], list(controllers), list(weeks)],
         names=["variant", "seed", "env_steps", "week"],
     )
-    metrics = week_metrics(task, episodes).set_index(keys).reset_index()
-    failed = sum(controller.failed_solves for controller in controllers.values())
-    if failed:
+    metrics = week_metrics(episodes).set_index(keys).reset_index()
+    if failed := episodes.failed_solves:
         logger.warning("%d solves failed in the test weeks, and fell back.", failed)
 
     write_table(folder.path / METRICS_FILE, metrics)
     write_table(folder.path / BOUNDS_FILE, _offsets(variant, seed, controllers))
     saved = keys.droplevel("week").unique()
-    write_table(folder.path / VIOLATIONS_FILE, _violations_by_bound(task, episodes, saved))
-    aborted = int((metrics["steps"] < task.settings.test_steps).sum())
+    write_table(folder.path / VIOLATIONS_FILE, _violations_by_bound(episodes, saved))
+    aborted = int((metrics["steps"] < task.test_steps).sum())
     counters = {"test_failed_solves": failed, "test_aborted_weeks": aborted}
     write_json(folder.path / COUNTERS_FILE, counters)
     return metrics
 
 
 def _check_fits(controller: Controller, task: Task, path: Path) -> None:
-    same_plant = controller.plant.description() == task.plant.description()
-    if not same_plant or controller.horizon != task.settings.horizon:
+    # Only the controller holds the power as a fitted law.
+    same_plant = controller.plant.description() | {"power": 0} == task.plant.description() | {
+        "power": 0
+    }
+    if not same_plant or controller.horizon != task.horizon:
         raise InputError(
             f"{path} was trained with another `plant` or `task.horizon`. Evaluate it with the "
             "settings of its training, or train it again."
@@ -82,23 +83,19 @@ def _offsets(variant: str, seed: int, controllers: Mapping[int, Controller]) -> 
         (variant, seed, env_steps, variable, side, controller.offsets[i, j])
         for env_steps, controller in controllers.items()
         if isinstance(controller, KoopmanController)
-        for i, variable in enumerate(_bounded(controller.plant))
+        for i, variable in enumerate(names_of(controller.plant.observable.levels))
         for j, side in enumerate(_SIDES)
     ]
     columns = ["variant", "seed", "env_steps", "variable", "side", "offset"]
     return pd.DataFrame(rows, columns=columns)
 
 
-def _violations_by_bound(task: Task, episodes: Trajectories, saved: pd.Index) -> pd.DataFrame:
+def _violations_by_bound(episodes: Trajectories, saved: pd.Index) -> pd.DataFrame:
     """Hours a week beyond each bound, for each of the `saved` controllers that ran `episodes`."""
-    storage = 2 * episodes.storage / task.plant.storage_hours - 1
-    scaled = np.concatenate([episodes.states, storage[..., None]], axis=-1)[:, 1:]
-    beyond = np.stack([scaled < -1, scaled > 1], axis=-1) & episodes.ran[..., None, None]
-    bounds = pd.MultiIndex.from_product([_bounded(task.plant), _SIDES], names=["variable", "side"])
-    weekly = beyond.sum(axis=1).reshape(len(saved), -1, len(bounds)).mean(axis=1)
+    bounds = pd.MultiIndex.from_product(
+        [names_of(episodes.plant.levels), _SIDES], names=["variable", "side"]
+    )
+    hours = episodes.beyond.sum(axis=1) * episodes.plant.step_hours
+    weekly = hours.reshape(len(saved), -1, len(bounds)).mean(axis=1)
     table = pd.DataFrame(weekly, index=saved, columns=bounds)
     return table.melt(ignore_index=False, value_name="violations").reset_index()
-
-
-def _bounded(plant: Plant) -> list[str]:
-    return [*plant.state_names, "storage"]

@@ -11,6 +11,7 @@ from typing import Any
 
 from koopman_enmpc.config.study import RunSettings, Study
 from koopman_enmpc.files import sha256_of
+from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.training.fingerprint import plant_identity
 from koopman_enmpc.training.method import FIRST_VERSION, method_version
 
@@ -27,7 +28,7 @@ class Identities:
 
 def run_identities(study: Study, training_prices: Path) -> Identities:
     """Of all recipes, since the record may hold variants that this study leaves out."""
-    settings = {}
+    settings, study = {}, study.on(load_plant(study.plant))
     for name in study.recipes:
         # An unused recipe need not fit the study's settings.
         with suppress(ValueError):

@@ -25,15 +25,20 @@ ACCURATE = 0.1
 _ERRORS = ["one_step_rmse", "chained_rmse", "worst_chained_rmse", "accurate_share"]
 
 
+def true_states(truth: Trajectories) -> np.ndarray:
+    """The states that have a sensor, which are those that an ensemble predicts, without noise."""
+    return truth.states[..., truth.plant.measured_index]
+
+
 def chained_predictions(ensemble: Ensemble, truth: Trajectories) -> np.ndarray:
-    """Each member's scaled states (members, batch, steps + 1, n), to set beside `truth.states`.
+    """Each member's scaled states (members, batch, steps + 1, n), to set beside `true_states`.
 
     A member gets the true first state and the true inputs, and after that its own predictions.
     """
-    inputs = np.broadcast_to(truth.inputs, (len(ensemble), *truth.inputs.shape))
-    states = np.repeat(truth.states[None], len(ensemble), axis=0)
+    inputs = np.broadcast_to(truth.drives, (len(ensemble), *truth.drives.shape))
+    states = np.repeat(true_states(truth)[None], len(ensemble), axis=0)
     with np.errstate(all="ignore"):
-        for t in range(truth.inputs.shape[1]):
+        for t in range(truth.drives.shape[1]):
             states[:, :, t + 1] = _held(ensemble.predict(states[:, :, t], inputs[:, :, t]))
     return states
 
@@ -43,9 +48,9 @@ def prediction_errors(ensemble: Ensemble, truth: Trajectories) -> dict[str, floa
 
     They are the median member's, since one diverged member would swamp a mean.
     """
-    before, after = truth.states[:, :-1][truth.ran], truth.states[:, 1:][truth.ran]
+    before, after = true_states(truth)[:, :-1][truth.ran], true_states(truth)[:, 1:][truth.ran]
     with np.errstate(all="ignore"):
-        single = _held(ensemble.predict_all(before, truth.inputs[truth.ran]))
+        single = _held(ensemble.predict_all(before, truth.drives[truth.ran]))
     chained = chained_predictions(ensemble, truth)[:, :, 1:][:, truth.ran]
     one_step, whole = (np.sqrt(((p - after) ** 2).mean(axis=(1, 2))) for p in (single, chained))
     errors = np.median(one_step), np.median(whole), whole.max(), (whole < ACCURATE).mean()
@@ -60,21 +65,21 @@ def reference_variant(variants: Sequence[str]) -> str:
 def reference_trajectories(task: Task, folder: RunFolder, weeks: Weeks, seed: int) -> Trajectories:
     """The test weeks under the last controller of the run in `folder`."""
     controller = load_controller(folder.controller(saved_steps(folder)[-1]))
-    return run_test_weeks(task, controller, weeks, np.random.default_rng(seed))
+    return run_test_weeks(task, [controller], weeks, np.random.default_rng(seed))
 
 
 def prediction_table(study: Study, prices_dir: Path) -> pd.DataFrame:
     """The errors of every saved ensemble. Those of one seed predict the same trajectories."""
     task, weeks = Task(load_plant(study.plant), study.task), load_test_weeks(prices_dir)
     variants = [name for name in study.variants if study.recipes[name].ensemble != "none"]
-    rows = []
+    rows, known = [], task.plant.observable
     for seed in study.seeds:
         reference = RunFolder.of(study.results, reference_variant(study.variants), seed)
         truth = reference_trajectories(task, reference, weeks, seed)
         for variant in variants:
             folder = RunFolder.of(study.results, variant, seed)
             for n in saved_steps(folder):
-                errors = prediction_errors(load_ensemble(folder.ensemble(n), task.plant), truth)
+                errors = prediction_errors(load_ensemble(folder.ensemble(n), known), truth)
                 rows.append({"variant": variant, "seed": seed, "env_steps": n, **errors})
     return pd.DataFrame(rows, columns=["variant", "seed", "env_steps", *_ERRORS])
 

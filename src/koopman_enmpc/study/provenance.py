@@ -84,7 +84,8 @@ def _entry(record: dict[str, Any]) -> dict[str, Any]:
 def _public_settings(study: Study) -> dict[str, Any]:
     settings = study.model_dump(mode="json", exclude={"results"})
     settings["plant"] = Path(study.plant).name
-    settings["prices"]["file"] = study.prices.file and Path(study.prices.file).name
+    for block in (settings["prices"], settings["disturbances"]):
+        block["file"] = block["file"] and Path(block["file"]).name
     # A mirror's address may hold a password or an internal host.
     settings["prices"]["url"] = PurePosixPath(urlsplit(study.prices.url).path).name
     return settings

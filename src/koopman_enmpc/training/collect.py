@@ -1,54 +1,48 @@
 """Data sampling: the only place where training meets the plant."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from koopman_enmpc.config.learning import CollectionSettings
-from koopman_enmpc.control.controllers import Controller
+from koopman_enmpc.control.observation import Decision, Observation, Policy, memoryless
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.simulation.plant_env import PlantEnv
-from koopman_enmpc.simulation.task import split_observations
+from koopman_enmpc.simulation.simulator import Simulator
+from koopman_enmpc.training.ledger import Ledger
 
 
 def collect(
-    env: PlantEnv,
-    controller: Controller | None,
+    simulator: Simulator,
+    controller: Policy | None,
     earlier: Transitions | None,
     total: int,
     settings: CollectionSettings,
+    ledger: Ledger,
     rng: np.random.Generator,
 ) -> Transitions:
-    """Add episodes to `earlier`, up to `total` hours. With no controller, at random."""
+    """Add episodes to `earlier`, up to `total` steps. With no controller, at random."""
     parts = [] if earlier is None else [earlier]
     while (missing := total - sum(map(len, parts))) > 0:
         if earlier is None and len(parts) < 2:
             held_out = len(parts) == 1
         else:
             held_out = rng.random() < settings.validation_share
-        noise = rng.uniform(0, settings.max_action_noise)
-        parts.append(_run_episode(env, controller, noise, missing, held_out, rng))
+        policy = exploring(controller, rng.uniform(0, settings.max_action_noise), rng)
+        run = simulator.run(policy, missing, np.random.default_rng(rng.integers(2**63)))
+        ledger.count("failed_solves", run.failed_solves)
+        parts.append(run.logged(0, run.ran.sum(), held_out))
     data = Transitions.join(parts)
     return data if data.held_out.any() else data.holding_out_last(settings.validation_share)
 
 
-def _run_episode(
-    env: PlantEnv,
-    controller: Controller | None,
-    noise: float,
-    most_steps: int,
-    held_out: bool,
-    rng: np.random.Generator,
-) -> Transitions:
-    plant = env.task.plant
-    observations, inputs = [env.reset(seed=int(rng.integers(2**63)))[0]], []
-    for _ in range(most_steps):
-        if controller is None:
-            action = rng.uniform(-1, 1, len(plant.inputs))
-        else:
-            action = np.clip(rng.normal(controller(observations[-1][None])[0], noise), -1, 1)
-        observation, _, terminated, truncated, _ = env.step(action)
-        observations.append(observation)
-        inputs.append(action)
-        if terminated or truncated:
-            break
-    states, storage, _ = split_observations(np.array(observations), len(plant.states))
-    return Transitions.episode(states, np.array(inputs), storage[:-1], held_out)
+def exploring(controller: Policy | None, noise: float, rng: np.random.Generator) -> Policy:
+    """The controller with normal noise on its scaled inputs. Without one, uniform inputs."""
+    if controller is None:
+        return memoryless(lambda observation: rng.uniform(-1, 1, observation.last_inputs.shape))
+
+    def noisy(observation: Observation, memory: Any) -> Decision:
+        decision = controller(observation, memory)
+        return replace(decision, inputs=rng.normal(decision.inputs[:, :1], noise))
+
+    return noisy

@@ -6,73 +6,58 @@ from math import ceil
 import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.controllers import KoopmanController
-from koopman_enmpc.control.ocp import Ocp
+from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.control.observation import Policy
 from koopman_enmpc.models.fit_koopman import fit_koopman
-from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.simulation.episodes import Policy
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
-from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.training.collect import exploring
 from koopman_enmpc.training.ledger import Ledger
 
 _ROLLOUT_HOURS = 24
 
 
 def identify_koopman(
-    task: Task,
-    previous: KoopmanController | None,
+    start: KoopmanController,
+    trained: bool,
     data: Transitions,
     surrogate: Surrogate | None,
     settings: RunSettings,
     ledger: Ledger,
     rng: np.random.Generator,
 ) -> KoopmanController:
-    """The controller with a newly fitted model and the offsets that it had."""
-    controller = previous or _untrained(task, data, settings, rng)
+    """The controller `start` with a newly fitted model, and with the offsets that it had."""
+    controller = start
 
     def fitted_to(parts: list[Transitions]) -> KoopmanController:
-        model = fit_koopman(controller.ocp.model, Transitions.join(parts), settings.koopman, rng)
-        ocp = replace(controller.ocp, model=model)
-        return KoopmanController(ocp, controller.offsets, data.state_range())
+        model = fit_koopman(controller.model, Transitions.join(parts), settings.koopman, rng)
+        return replace(controller, model=model, data_range=data.state_range())
 
     if surrogate is None or not settings.koopman.surrogate_rounds:
         return fitted_to([data])
-
-    def at_random(observations: np.ndarray) -> np.ndarray:
-        return rng.uniform(-1, 1, (len(observations), len(task.plant.inputs)))
-
-    def exploring(observations: np.ndarray) -> np.ndarray:
-        return rng.normal(controller(observations), settings.collection.max_action_noise)
-
-    if previous is None:
-        controller = fitted_to([data, *_rollouts(surrogate, at_random, settings, rng)])
-    for _ in range(settings.koopman.surrogate_rounds):
-        failed_before = controller.failed_solves
-        rollouts = _rollouts(surrogate, exploring, settings, rng)
-        ledger.count("failed_solves", controller.failed_solves - failed_before)
-        controller = fitted_to([data, *rollouts])
+    # An untrained controller gets a round of random inputs first.
+    for at_random in [True] * (not trained) + [False] * settings.koopman.surrogate_rounds:
+        explorer = exploring(
+            None if at_random else controller, settings.collection.max_action_noise, rng
+        )
+        controller = fitted_to([data, *_rollouts(surrogate, explorer, settings, ledger, rng)])
     return controller
 
 
-def _untrained(
-    task: Task, data: Transitions, settings: RunSettings, rng: np.random.Generator
-) -> KoopmanController:
-    plant, n = task.plant, len(task.plant.states)
-    sizes = [n, *settings.koopman.encoder_hidden, settings.koopman.latent_size]
-    model = KoopmanModel.random(sizes, len(plant.inputs), rng)
-    ocp = Ocp(plant, model, task.settings.horizon, settings.ocp)
-    return KoopmanController(ocp, np.zeros((n + 1, 2)), data.state_range())
-
-
 def _rollouts(
-    surrogate: Surrogate, policy: Policy, settings: RunSettings, rng: np.random.Generator
+    surrogate: Surrogate,
+    policy: Policy,
+    settings: RunSettings,
+    ledger: Ledger,
+    rng: np.random.Generator,
 ) -> list[Transitions]:
-    """Episodes on the ensemble, each up to the last hour before it would be aborted."""
+    """Episodes on the ensemble, each up to the last step before it would be aborted."""
     count = ceil(settings.koopman.surrogate_episodes / len(surrogate.ensemble))
-    runs = MemberEpisodes(surrogate, count, _ROLLOUT_HOURS, rng).run(policy)
+    steps = surrogate.task.plant.steps_in(_ROLLOUT_HOURS)
+    runs = MemberEpisodes(surrogate, count, steps, rng).run(policy)
+    ledger.count("failed_solves", runs.failed_solves)
     within = (np.abs(runs.states[:, 1:]) <= surrogate.task.settings.abort_limit).all(axis=2)
     return [
-        Transitions.episode(runs.states[i, : n + 1], runs.inputs[i, :n], runs.storage[i, :n])
-        for i, n in enumerate((runs.ran & within).sum(axis=1))
+        runs.logged(i, n, exact=True)
+        for i, n in enumerate((runs.ran & within).cumprod(axis=1).sum(axis=1))
     ]

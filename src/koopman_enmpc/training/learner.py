@@ -5,10 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.branched import BranchedShape
-from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.control.neural import BranchedShape, NeuralController
+from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
+from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.simulation.surrogate import Surrogate
 from koopman_enmpc.simulation.task import Task
@@ -28,19 +31,20 @@ class Learned:
 
 
 class Learner:
-    """`prices` (hours,) are those of the training period, with NaN in gaps."""
+    """`period` (steps,) is the training period. Its own `task` has only the measured states."""
 
     def __init__(
         self,
         task: Task,
         settings: RunSettings,
-        prices: np.ndarray,
+        period: Forecast,
         seed: int,
         ledger: Ledger | None = None,
     ) -> None:
-        self.task = replace(task, plant=task.plant.without_simulator())
+        self._plant = task.plant.without_simulator().with_power_law()
+        self.task = replace(task, plant=self._plant.observable)
         self.settings, self.ledger = settings, ledger or Ledger()
-        self._prices, self._seed = prices, seed
+        self._period, self._seed = period, seed
         keep_freed_memory()
         self._trainer = None
         if settings.parts.ensemble != "none":
@@ -74,7 +78,7 @@ class Learner:
         if settings.parts.tuning == "none":
             return learned
         assert controller is not None and learned.ensemble is not None
-        surrogate = Surrogate(self.task, learned.ensemble, self._prices)
+        surrogate = Surrogate(self.task, learned.ensemble, self._period)
         rng = self.rng(iteration, "tune")
         with self.ledger.phase("tune"):
             if settings.parts.tuning == "search":
@@ -95,13 +99,31 @@ class Learner:
         data: Transitions,
         rng: np.random.Generator,
     ) -> Controller:
-        task, settings = self.task, self.settings
+        controller = previous or self._untrained(data, rng)
+        if isinstance(controller, KoopmanController):
+            surrogate = None if ensemble is None else Surrogate(self.task, ensemble, self._period)
+            trained = previous is not None
+            return identify_koopman(
+                controller, trained, data, surrogate, self.settings, self.ledger, rng
+            )
+        return replace(controller, data_range=data.state_range())
+
+    def _untrained(self, data: Transitions, rng: np.random.Generator) -> Controller:
+        seen, settings = self.task.plant, self.settings
+        common = self._plant, self.task.horizon, data.state_range()
+        scale = float(np.nanmean(np.abs(self._period.prices)))
         if settings.parts.controller == "koopman":
-            assert previous is None or isinstance(previous, KoopmanController)
-            surrogate = None if ensemble is None else Surrogate(task, ensemble, self._prices)
-            return identify_koopman(task, previous, data, surrogate, settings, self.ledger, rng)
-        plant, horizon = task.plant, task.settings.horizon
-        shape = BranchedShape(len(plant.states), horizon, len(plant.inputs), settings.networks)
-        assert previous is None or isinstance(previous, NeuralController)
-        weights = previous.weights if previous else shape.random_weights(rng)
-        return NeuralController(plant, horizon, shape.network, weights, data.state_range())
+            sizes = [
+                len(seen.states),
+                *settings.koopman.encoder_hidden,
+                settings.koopman.latent_size,
+            ]
+            model, offsets = (
+                KoopmanModel.random(sizes, len(seen.drives), rng),
+                np.zeros((len(seen.levels), 2)),
+            )
+            return KoopmanController(*common, model, settings.ocp, offsets, price_scale=scale)
+        shape = BranchedShape(seen, self.task.horizon, len(seen.inputs), settings.networks)
+        return NeuralController(
+            *common, shape.network, shape.random_weights(rng), price_scale=scale
+        )

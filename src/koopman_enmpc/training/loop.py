@@ -1,12 +1,12 @@
 """The MBPO loop of the paper's Figure 3."""
 
-from koopman_enmpc.simulation.plant_env import PlantEnv
+from koopman_enmpc.simulation.simulator import Simulator
 from koopman_enmpc.training.checkpoints import Checkpoints
 from koopman_enmpc.training.collect import collect
 from koopman_enmpc.training.learner import Learner
 
 
-def run_mbpo(env: PlantEnv, learner: Learner, checkpoints: Checkpoints) -> None:
+def run_mbpo(simulator: Simulator, learner: Learner, checkpoints: Checkpoints) -> None:
     """Run the iterations that `checkpoints` does not hold yet."""
     settings, ledger = learner.settings.collection, learner.ledger
     for iteration, total in enumerate(settings.totals()):
@@ -17,9 +17,7 @@ def run_mbpo(env: PlantEnv, learner: Learner, checkpoints: Checkpoints) -> None:
 
         with ledger.phase("collect"):
             rng = learner.rng(iteration, "collect")
-            data = collect(env, learned.controller, data, total, settings, rng)
-            if learned.controller:
-                ledger.count("failed_solves", learned.controller.failed_solves)
+            data = collect(simulator, learned.controller, data, total, settings, ledger, rng)
         learned = learner.identify(learned, data, iteration)
         learned = learner.tune(learned, data, iteration)
 

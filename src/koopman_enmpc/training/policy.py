@@ -16,6 +16,7 @@ from stable_baselines3.common.policies import BasePolicy
 
 from koopman_enmpc.config.learning import PpoSettings
 from koopman_enmpc.models.adam import Adam
+from koopman_enmpc.simulation.plant_env import Flattening
 from koopman_enmpc.training.actors import Actor, BranchedNetwork
 
 _ADAM_EPSILON = 1e-5  # As in Stable-Baselines3.
@@ -61,11 +62,13 @@ class GaussianPolicy(BasePolicy):
         use_sde: bool,
         actor: Actor,
         critic: BranchedNetwork,
+        flattening: Flattening,
         settings: PpoSettings,
         rng: np.random.Generator,
     ) -> None:
         super().__init__(observation_space, action_space)
         self._actor, self._critic, self._std, self._rng = actor, critic, settings.action_std, rng
+        self._named = flattening.named
         self.optimizer = ClippedAdam([actor.weights, critic.weights], self._gradients, settings)
 
     def parameters(self, recurse: bool = True) -> list[torch.nn.Parameter]:  # type: ignore[override]
@@ -74,7 +77,7 @@ class GaussianPolicy(BasePolicy):
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, ...]:
         """Sampled actions, values and log-probabilities, for a step of the rollouts."""
-        mean = self._actor.explore(observations.numpy())
+        mean = self._actor.explore(self._named(observations.numpy()))
         actions = self._rng.normal(mean, self._std).astype(np.float32)
         values = self.predict_values(observations)
         return torch.from_numpy(actions), values, self._log_probability(actions - mean)
@@ -83,17 +86,17 @@ class GaussianPolicy(BasePolicy):
         self, observations: torch.Tensor, actions: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         """Values, log-probabilities and an entropy, which is constant and so left at zero."""
-        deviation = actions.numpy() - self._actor.forward(observations.numpy())
+        deviation = actions.numpy() - self._actor.forward(self._named(observations.numpy()))
         values = self.predict_values(observations).requires_grad_()
         log_probability = self._log_probability(deviation).requires_grad_()
         self._evaluated: tuple[Any, ...] = values, log_probability, deviation
         return values, log_probability, torch.zeros(1)
 
     def predict_values(self, observations: torch.Tensor) -> torch.Tensor:
-        return torch.from_numpy(self._critic.forward(observations.numpy()))
+        return torch.from_numpy(self._critic.forward(self._named(observations.numpy())))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        mean = self._actor.forward(observation.numpy())
+        mean = self._actor.forward(self._named(observation.numpy()))
         return torch.from_numpy(mean if deterministic else self._rng.normal(mean, self._std))
 
     def _log_probability(self, deviation: np.ndarray) -> torch.Tensor:

@@ -7,8 +7,10 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.logger import Logger
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.branched import BranchedShape
-from koopman_enmpc.control.controllers import Controller, KoopmanController, NeuralController
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.control.neural import BranchedShape, NeuralController
+from koopman_enmpc.control.observation import Observation
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.simulation.rollout_env import RolloutEnv
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
@@ -31,17 +33,16 @@ def tune_by_ppo(
     stopping = settings.stopping
     actor, critic = make_actor_and_critic(controller, critic_weights, settings, rng)
     ppo = make_ppo(actor, critic, surrogate, data, settings, rng)
-    draw = partial(MemberEpisodes, surrogate, stopping.episodes, settings.task.test_steps, rng)
+    draw = partial(MemberEpisodes, surrogate, stopping.episodes, surrogate.task.test_steps, rng)
     validation = draw()
     rule = StoppingRule(len(surrogate.ensemble), stopping)
     for iteration in range(1, stopping.max_iterations + 1):
         ppo.learn(settings.ppo.steps, reset_num_timesteps=False)
         ledger.count("ppo_iterations")
         if iteration % stopping.check_every == 0:
-            candidate = actor.controller()
-            rewards = validation.rewards(candidate)
-            ledger.count("failed_solves", candidate.failed_solves)
-            if rule.should_stop(iteration, rewards):
+            runs = validation.run(actor.controller())
+            ledger.count("failed_solves", runs.failed_solves)
+            if rule.should_stop(iteration, validation.rewards(runs)):
                 break
             if stopping.redraw:
                 validation = draw()
@@ -59,14 +60,14 @@ def make_actor_and_critic(
     settings: RunSettings,
     rng: np.random.Generator,
 ) -> tuple[Actor, BranchedNetwork]:
-    n, m = len(controller.plant.states), len(controller.plant.inputs)
-    shape = BranchedShape(n, controller.horizon, 1, settings.networks)
+    plant, m = controller.plant, len(controller.plant.inputs)
+    shape = BranchedShape(plant, controller.horizon, 1, settings.networks)
     weights = shape.random_weights(rng) if critic_weights is None else critic_weights
-    critic = BranchedNetwork(shape, n, weights)
+    critic = BranchedNetwork(shape, plant, weights)
     if isinstance(controller, KoopmanController):
         return KoopmanActor(controller), critic
     assert isinstance(controller, NeuralController)
-    actor_shape = BranchedShape(n, controller.horizon, m, settings.networks)
+    actor_shape = BranchedShape(plant, controller.horizon, m, settings.networks)
     return NeuralActor(actor_shape, controller), critic
 
 
@@ -80,13 +81,15 @@ def make_ppo(
 ) -> PPO:
     settings = run_settings.ppo
 
-    def value(observations: np.ndarray) -> np.ndarray:
-        return critic.forward(observations)[:, 0]
+    def value(observation: Observation) -> np.ndarray:
+        return critic.forward(observation)[:, 0]
 
+    env = RolloutEnv(surrogate, data.training, value, settings, rng)
+    parts = {"actor": actor, "critic": critic, "flattening": env.flattening}
     ppo = PPO(
         GaussianPolicy,  # type: ignore[arg-type]
-        RolloutEnv(surrogate, data.training, value, settings, rng),
-        policy_kwargs={"actor": actor, "critic": critic, "settings": settings, "rng": rng},
+        env,
+        policy_kwargs=parts | {"settings": settings, "rng": rng},
         learning_rate=settings.learning_rate,
         n_steps=settings.steps // settings.environments,
         batch_size=settings.batch_size,

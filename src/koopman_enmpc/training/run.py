@@ -8,9 +8,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.files import sha256_of, write_json
 from koopman_enmpc.plants.loading import load_plant
-from koopman_enmpc.simulation.plant_env import PlantEnv
+from koopman_enmpc.simulation.simulator import Simulator
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.training.checkpoints import Checkpoints
 from koopman_enmpc.training.fingerprint import plant_identity, run_fingerprint
@@ -18,7 +19,7 @@ from koopman_enmpc.training.learner import Learner
 from koopman_enmpc.training.ledger import Ledger
 from koopman_enmpc.training.loop import run_mbpo
 from koopman_enmpc.training.method import method_version
-from koopman_enmpc.training.prepared import TRAINING_FILE, load_training_prices
+from koopman_enmpc.training.prepared import TRAINING_FILE, check_step, load_training_period
 from koopman_enmpc.training.run_folder import RunFolder
 from koopman_enmpc.training.stamp import stamp_spans
 
@@ -46,7 +47,11 @@ def train_run(
 ) -> None:
     """Train what `folder` does not hold yet, and write its record."""
     task = Task(load_plant(settings.plant), settings.task)
-    prices, totals = load_training_prices(prices_dir), settings.collection.totals()
+    check_step(prices_dir, task.plant)
+    period, totals = (
+        Forecast.of(task.plant, load_training_period(prices_dir)),
+        settings.collection.totals(),
+    )
     fingerprint = run_fingerprint(settings, prices_dir / TRAINING_FILE)
     record = {
         "variant": variant,
@@ -60,7 +65,7 @@ def train_run(
     }
     with _sole_use_of(folder):
         checkpoints = Checkpoints(
-            folder, f"{fingerprint}:{seed}", task.plant.without_simulator(), totals
+            folder, f"{fingerprint}:{seed}", task.plant.without_simulator().observable, totals
         )
         ledger = Ledger()
         if checkpoints.env_steps:
@@ -77,8 +82,8 @@ def train_run(
         if checkpoints.env_steps < totals[-1]:
             folder.record.unlink(missing_ok=True)
             ledger.on_phase = report
-            learner = Learner(task, settings, prices, seed, ledger)
-            run_mbpo(PlantEnv(task, prices), learner, checkpoints)
+            learner = Learner(task, settings, period, seed, ledger)
+            run_mbpo(Simulator(task, period), learner, checkpoints)
         costs = checkpoints.costs
         record["stamps"] = stamp_spans(checkpoints.stamps)
         write_json(folder.record, record | costs | {"cpu_seconds": sum(costs["phases"].values())})

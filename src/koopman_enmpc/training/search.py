@@ -1,11 +1,11 @@
 """Direct search of the bound offsets on the ensemble, one offset at a time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.controllers import KoopmanController
+from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.training.ledger import Ledger
 
@@ -19,7 +19,7 @@ class _Trial:
     offsets: np.ndarray
     reward: float
     room: np.ndarray
-    """(n + 1, 2): the least distance between each bound and the episodes."""
+    """(levels, 2): the least distance between each bound and the episodes."""
 
 
 def tune_by_search(
@@ -30,28 +30,29 @@ def tune_by_search(
     rng: np.random.Generator,
 ) -> KoopmanController:
     """The controller with the offsets of the highest mean reward, plus the safety margin."""
-    search, ocp, limit = settings.search, controller.ocp, settings.ocp.max_offset
-    episodes = MemberEpisodes(surrogate, search.episodes, settings.task.test_steps, rng)
-    bounds = np.array([[-1, 1]] * len(ocp.plant.states) + [[0, ocp.plant.storage_hours]])
+    search, plant, limit = settings.search, surrogate.task.plant, settings.ocp.max_offset
+    episodes = MemberEpisodes(surrogate, search.episodes, surrogate.task.test_steps, rng)
+    # Offsets are scaled for the states, and in hours for the storage.
+    units = np.array([[1.0]] * len(plant.states) + [[plant.storage_hours / 2]] * len(plant.stores))
     tried: dict[bytes, _Trial] = {}
 
     def attempt(offsets: np.ndarray) -> _Trial:
         offsets = np.clip(offsets, -limit, limit).round(9) + 0.0
         if offsets.tobytes() not in tried:
-            candidate = KoopmanController(ocp, offsets, controller.data_range)
-            runs = episodes.run(candidate)
-            ledger.count("failed_solves", candidate.failed_solves)
-            seen = np.dstack([runs.states, runs.storage])[:, 1:][runs.ran]
-            room = (np.column_stack([seen.min(axis=0), seen.max(axis=0)]) - bounds) * _INWARD
+            runs = episodes.run(replace(controller, offsets=offsets))
+            ledger.count("failed_solves", runs.failed_solves)
+            levels = plant.scaled_levels(runs.states, runs.storage)[:, 1:, :, None]
+            inside = (levels - surrogate.task.bounds(runs.forecast)) * _INWARD
+            room = inside[runs.ran].min(axis=0) * units
             tried[offsets.tobytes()] = _Trial(offsets, runs.rewards.sum(axis=1).mean(), room)
         return tried[offsets.tobytes()]
 
     # The storage needs no margin: its model is exact.
-    margin = np.outer(np.arange(len(bounds)) < len(bounds) - 1, search.margin * _INWARD)
+    margin = np.outer(np.arange(len(units)) < len(plant.states), search.margin * _INWARD)
     best = attempt(controller.offsets - margin * controller.offsets.any())
     for size in search.step_sizes:
-        for bound in np.ndindex(bounds.shape):
-            move = np.zeros(bounds.shape)
+        for bound in np.ndindex(margin.shape):
+            move = np.zeros(margin.shape)
             move[bound] = size * _INWARD[bound[1]]
             tightness = best.offsets[bound] * _INWARD[bound[1]]
             if best.room[bound] > _NEAR + max(tightness, 0):
@@ -61,4 +62,4 @@ def tune_by_search(
                 while (trial := attempt(best.offsets + step)).reward > best.reward:
                     best = trial
     offsets = np.clip(best.offsets + margin, -limit, limit)
-    return KoopmanController(ocp, offsets, controller.data_range)
+    return replace(controller, offsets=offsets)

@@ -1,4 +1,4 @@
-"""Turn the price settings into the files that training and evaluation read."""
+"""Turn prices and disturbances into the files that training and evaluation read."""
 
 import hashlib
 import logging
@@ -6,16 +6,25 @@ from pathlib import Path
 
 import pandas as pd
 
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.config.prices import OPSD_COLUMN, OPSD_URL, PriceSettings
+from koopman_enmpc.config.study import Study
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import sha256_of, write_json, write_text
+from koopman_enmpc.operation.series import read_forecast
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.loading import load_plant
+from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.readers.prices.series import TIME_FORMAT, Prices, to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.readers.tables.options import parse_zone
+from koopman_enmpc.simulation.scenario import scenario_of
+from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.study.prices.download import DownloadUnavailableError, download_prices
-from koopman_enmpc.study.prices.source import RAW_DIR, find_price_file
+from koopman_enmpc.study.prices.source import RAW_DIR, find_disturbance_file, find_price_file
 from koopman_enmpc.study.prices.split import split_prices
-from koopman_enmpc.training.prepared import SOURCE_FILE, TEST_FILE, TRAINING_FILE
+from koopman_enmpc.training.prepared import OF_THE_PLANT, SOURCE_FILE, TEST_FILE, TRAINING_FILE
 
 logger = logging.getLogger(__name__)
 
@@ -23,13 +32,20 @@ logger = logging.getLogger(__name__)
 def prepare_prices(
     settings: PriceSettings, out_dir: Path | str, episode_steps: int, horizon: int
 ) -> None:
+    """`prepare_study` for a plant with hourly steps and no disturbances."""
+    task = TaskSettings(test_steps=episode_steps, horizon=horizon)
+    prepare_study(Study(prices=settings, task=task), out_dir)
+
+
+def prepare_study(study: Study, out_dir: Path | str) -> None:
     """Write `train.csv`, `test_weeks.csv` and `source.json` to `out_dir`.
 
     `source.json` gets published with the results, so it holds no prices and no paths.
     """
-    source, path = _choose_source(settings)
+    settings, task = study.prices, Task(load_plant(study.plant), study.task)
+    plant, (source, path) = task.plant, _choose_source(settings)
     if path is None:
-        prices = Prices(synthetic_prices(), "price", "UTC", [])
+        prices = Prices(_held(synthetic_prices(), plant), "price", "UTC", [])
         name = "the built-in synthetic series"
         checksum = hashlib.sha256(to_csv(prices.series).encode()).hexdigest()
     else:
@@ -41,10 +57,18 @@ def prepare_prices(
             settings.date_order,
             settings.max_gap_hours,
             preferred=OPSD_COLUMN if is_opsd else None,
+            unit=settings.unit,
+            step_minutes=plant.step_minutes,
         )
         name, checksum = path.name, sha256_of(path)
-    split = split_prices(prices.series, name, settings, episode_steps, horizon)
-    notes = prices.notes + split.notes
+    extra = _plant_series(study, plant, pd.DatetimeIndex(prices.series.index))
+    # A step that lacks a disturbance is a gap, like one that lacks its price.
+    usable = prices.series.where(extra[names_of(plant.disturbances)].notna().all(axis=1))
+    label = f"{name}, where disturbances.file has values," if study.disturbances.file else name
+    split = split_prices(usable, label, settings, task.test_steps, task.horizon, plant.steps_in(1))
+    notes, extra = prices.notes + prices.warnings + split.notes, extra.add_prefix(OF_THE_PLANT)
+    for text in prices.warnings:
+        logger.warning("%s: %s", name, text)
     logger.info("Prices: %s, column %s, times in %s", name, prices.column, prices.zone)
     for note in notes:
         logger.info("%s", note)
@@ -52,14 +76,15 @@ def prepare_prices(
     weeks = pd.concat(
         pd.DataFrame(
             {"week": number, "hour": range(len(week)), "utc_timestamp": week.index, "price": week}
-        )
+        ).join(extra)
         for number, week in split.weeks.items()
     )
     out_dir = Path(out_dir)
-    write_text(out_dir / TRAINING_FILE, to_csv(split.training))
-    write_text(
-        out_dir / TEST_FILE, weeks.to_csv(index=False, date_format=TIME_FORMAT, lineterminator="\n")
-    )
+    training = split.training.to_frame("price").join(extra).reset_index(names="utc_timestamp")
+    for file, table in ((TRAINING_FILE, training), (TEST_FILE, weeks)):
+        write_text(
+            out_dir / file, table.to_csv(index=False, date_format=TIME_FORMAT, lineterminator="\n")
+        )
     write_json(
         out_dir / SOURCE_FILE,
         {
@@ -67,8 +92,10 @@ def prepare_prices(
             "synthetic": path is None,
             "name": name,
             "sha256": checksum,
+            "disturbances_sha256": (file := find_disturbance_file(study)) and sha256_of(file),
             "column": prices.column,
             "zone": prices.zone,
+            "step_minutes": plant.step_minutes,
             "periods": {
                 "training": [str(day) for day in split.training_period],
                 "test": [str(day) for day in split.test_period],
@@ -78,6 +105,20 @@ def prepare_prices(
             "notes": notes,
         },
     )
+
+
+def _held(hourly: pd.Series, plant: Plant) -> pd.Series:
+    count, step = plant.steps_in(len(hourly)), f"{plant.step_minutes}min"
+    return hourly.reindex(pd.date_range(hourly.index[0], periods=count, freq=step), method="ffill")
+
+
+def _plant_series(study: Study, plant: Plant, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """The disturbances and varying bounds at `times`, from the study's file or the plant file."""
+    given = study.disturbances
+    if (path := find_disturbance_file(study)) is None:
+        local = times.tz_convert(parse_zone(study.prices.period_timezone))
+        return scenario_of(plant, local).set_axis(times)
+    return read_forecast(path, plant, logger.info, given.timezone, given.date_order).reindex(times)
 
 
 def _choose_source(settings: PriceSettings) -> tuple[str, Path | None]:

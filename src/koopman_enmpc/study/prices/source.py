@@ -1,8 +1,9 @@
-"""Find the user's own price file. Imports no pandas, so that the workflow starts quickly."""
+"""Find the user's own files. Imports no pandas, so that the workflow starts quickly."""
 
 from pathlib import Path
 
 from koopman_enmpc.config.prices import PriceSettings
+from koopman_enmpc.config.study import Study
 from koopman_enmpc.errors import InputError
 
 RAW_DIR = Path("data/prices/raw")
@@ -32,3 +33,13 @@ def find_price_file(settings: PriceSettings) -> Path | None:
             "Keep one there, or name one as prices.file."
         )
     return files[0] if files else None
+
+
+def find_disturbance_file(study: Study) -> Path | None:
+    if study.disturbances.file is None:
+        return None
+    if not (path := Path(study.disturbances.file).expanduser()).is_file():
+        raise InputError(
+            f"disturbances.file: {path} is not a file. Give its path from the working directory."
+        )
+    return path

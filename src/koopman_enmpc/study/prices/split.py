@@ -1,4 +1,4 @@
-"""Split an hourly series into a training period and test weeks."""
+"""Split a series of prices into a training period and test weeks."""
 
 from dataclasses import dataclass
 from datetime import date, timedelta, tzinfo
@@ -6,6 +6,7 @@ from datetime import date, timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.config.learning import WEEK_HOURS
 from koopman_enmpc.config.prices import Period, PriceSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.tables.options import parse_zone
@@ -15,7 +16,6 @@ PAPER_TEST = (date(2018, 3, 26), date(2018, 9, 30))
 PAPER_WEEKS = (0, 3, 6, 8, 11, 14, 17, 19, 22, 25)
 
 _DAY = timedelta(days=1)
-_WEEK_HOURS = 168
 _TEST_SHARE = 0.2
 _MAX_TEST_WEEKS = 27
 
@@ -30,14 +30,22 @@ class Split:
 
 
 def split_prices(
-    series: pd.Series, name: str, settings: PriceSettings, episode_steps: int, horizon: int
+    series: pd.Series,
+    name: str,
+    settings: PriceSettings,
+    episode_steps: int,
+    horizon: int,
+    per_hour: int = 1,
 ) -> Split:
-    """Cut the periods and weeks of `settings` out of `series`, which messages call `name`."""
-    zone = parse_zone(settings.period_timezone)
+    """Cut the periods and weeks of `settings` out of `series`, which messages call `name`.
+
+    The series has `per_hour` steps an hour, and `horizon` counts steps too.
+    """
+    zone, step = parse_zone(settings.period_timezone), pd.Timedelta(hours=1) / per_hour
     length = episode_steps + horizon + 1
     span = (series.index[0].tz_convert(zone).date(), series.index[-1].tz_convert(zone).date())
     covers = f"{name} runs from {_text(span)}"
-    training, test, notes = _periods(series, span, settings, zone, length)
+    training, test, notes = _periods(series, span, settings, zone, length // per_hour)
     for key, period in (
         ("training_period", settings.training_period),
         ("test_period", settings.test_period),
@@ -51,16 +59,16 @@ def split_prices(
             notes.append(f"prices.{key} ({_text(period)}) is only partly covered: {covers}.")
 
     way_out = "Give a longer series, or change prices.training_period and prices.test_period."
-    need = f"{length} hours in a row without a gap, which an episode and its forecast need"
-    prices = series[series.index.isin(_hours(training, zone))]
+    need = f"{length / per_hour:g} hours in a row without a gap, which an episode needs"
+    prices = series[series.index.isin(_times(training, zone, step))]
     if not (prices.notna().rolling(length).sum() == length).any():
         raise InputError(f"{covers}, which leaves the training period no {need}. {way_out}")
 
-    hours = _hours(test, zone)
-    starts = hours[: max(0, len(hours) - episode_steps + 1) : _WEEK_HOURS]
+    times = _times(test, zone, step)
+    starts = times[: max(0, len(times) - episode_steps + 1) : WEEK_HOURS * per_hour]
     # The last week's forecast may reach past the test period, but not into training prices.
     unseen = series.drop(prices.index)
-    weeks = [unseen.reindex(pd.date_range(start, periods=length, freq="h")) for start in starts]
+    weeks = [unseen.reindex(pd.date_range(start, periods=length, freq=step)) for start in starts]
     usable = [number for number, week in enumerate(weeks) if week.notna().all()]
     if not usable:
         raise InputError(f"{covers}, which leaves the test period no week with {need}. {way_out}")
@@ -86,7 +94,9 @@ def _periods(
         return training, test, []
 
     def covered(period: Period) -> bool:
-        return bool(series.reindex(_hours(period, zone)).notna().mean() > 0.95)
+        return bool(
+            series.reindex(_times(period, zone, pd.Timedelta(hours=1))).notna().mean() > 0.95
+        )
 
     first, second = training or PAPER_TRAINING, test or PAPER_TEST
     apart = first[1] < second[0] or second[1] < first[0]
@@ -127,7 +137,7 @@ def _default_weeks(usable: list[int], test: Period) -> tuple[int, ...]:
     return tuple(usable[round(place)] for place in places)
 
 
-def _hours(period: Period, zone: tzinfo) -> pd.DatetimeIndex:
+def _times(period: Period, zone: tzinfo, step: pd.Timedelta) -> pd.DatetimeIndex:
     start, end = (
         pd.Timestamp(day)
         .tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
@@ -135,7 +145,7 @@ def _hours(period: Period, zone: tzinfo) -> pd.DatetimeIndex:
         .floor("h")
         for day in (period[0], period[1] + _DAY)
     )
-    return pd.date_range(start, end, freq="h")[:-1]
+    return pd.date_range(start, end, freq=step)[:-1]
 
 
 def _text(period: Period) -> str:

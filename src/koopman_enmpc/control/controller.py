@@ -1,0 +1,135 @@
+"""What all trained controllers offer. They need numpy and DAQP, and nothing of the training."""
+
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopman_enmpc.control.arguments import Bounds, Named, observation_of
+from koopman_enmpc.control.condensed import Solution
+from koopman_enmpc.control.observation import Decision, Observation
+from koopman_enmpc.control.operation import Operation, Plan
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.plants.base import Plant
+
+
+@dataclass(frozen=True, eq=False)
+class Controller(ABC):
+    """A trained controller. It never changes: what it remembers is passed from call to call."""
+
+    plant: Plant
+    horizon: int
+    """The most steps that it plans."""
+    data_range: np.ndarray
+    """(2, n): the lowest and the highest scaled states that training saw."""
+    price_scale: float | None = field(default=None, kw_only=True)
+    """The mean size of the prices that it was tuned for, if its inputs depend on that."""
+
+    filters: ClassVar[bool] = False
+    """Whether it estimates the state from the past, and so can do without a measurement."""
+
+    @abstractmethod
+    def __call__(self, observation: Observation, memory: Any = None) -> Decision:
+        """Decide for a batch, in scaled units. Nothing is checked."""
+
+    def predict(self, observation: Observation, decision: Decision) -> np.ndarray:
+        """The scaled states (batch, steps, n) after each planned step, if it has a model."""
+        return observation.states[:, None][:, :0]
+
+    def remember(self, observation: Observation, memory: Any) -> Any:
+        """The memory after a step of the past, for which nothing is to be decided."""
+        return memory
+
+    def doubts(self, observation: Observation, memory: Any) -> dict[str, str]:
+        """Warnings by their subject, for the one sample of `observation`."""
+        return {}
+
+    def start(self, log: Any = None) -> Operation:
+        """Begin to run the plant. Call `step` on the result at the start of every step.
+
+        Args:
+            log: Recent operation to take up from: the path of a log file, or a table (a DataFrame
+                or a mapping of columns) with a row per step, in physical units. A row holds the
+                measured states at a step's start, and the inputs and disturbances over that step.
+                Its last row with inputs is the step before the first call of `step`. Without a
+                log, the inputs are taken to have been nominal.
+        """
+        return Operation(self, log)
+
+    def act(
+        self,
+        state: Named,
+        storage: float | None = None,
+        prices: ArrayLike = (),
+        forecast: Mapping[str, ArrayLike] | None = None,
+        bounds: Bounds | None = None,
+        applied: Named | None = None,
+    ) -> np.ndarray:
+        """The inputs (m,) for the coming step, in physical units and within their bounds.
+
+        It remembers nothing between calls. The arguments are those of `Operation.step`, but the
+        paper's kinds of controller need `horizon + 1` prices here.
+        """
+        return self._once(state, storage, prices, forecast, bounds, applied).inputs[0]
+
+    def _once(self, *arguments: Any) -> Plan:
+        observation, needed = observation_of(self, *arguments), self.horizon + 1
+        if not self.filters and (known := observation.forecast.prices.size) < needed:
+            minutes = self.plant.step_minutes
+            raise InputError(
+                f"The controller needs a flat list of at least {needed} "
+                f"{'hourly' if minutes == 60 else f'{minutes}-minute'} prices, from this step on, "
+                f"but got {known}. `start().step` plans with as many as there are."
+            )
+        plan, doubts = Operation(self).decide(observation)
+        for text in [*doubts.values(), *self.lacks_without_a_past(arguments[-1] is not None)]:
+            warnings.warn(text, stacklevel=3)
+        return plan
+
+    def lacks_without_a_past(self, knows_inputs: bool) -> list[str]:
+        """Warnings for a plan that is made with no memory and no log."""
+        names = ", ".join(self.plant.input_names[i] for i in self.plant.limited_index)
+        if knows_inputs or not names:
+            return []
+        return [
+            f"{names} may only change so fast, and the last inputs are not known, so they were "
+            "taken as nominal. Give the inputs that were applied, or the recent log."
+        ]
+
+    def fallback(self, observation: Observation, steps: int) -> np.ndarray:
+        """Scaled inputs (batch, steps, m) that go to their nominal values as fast as they may."""
+        plant, inputs = self.plant, [observation.last_inputs]
+        for _ in range(steps):
+            inputs.append(plant.reachable(0 * inputs[-1] + plant.input_scaling.nominal, inputs[-1]))
+        return np.stack(inputs[1:], axis=1)
+
+
+class Planner(Controller):
+    """A controller that solves the OCP on a model."""
+
+    def plan(
+        self,
+        state: Named,
+        storage: float | None = None,
+        prices: ArrayLike = (),
+        forecast: Mapping[str, ArrayLike] | None = None,
+        bounds: Bounds | None = None,
+        applied: Named | None = None,
+    ) -> Plan:
+        """The whole plan whose first inputs `act` returns. The arguments are the same."""
+        return self._once(state, storage, prices, forecast, bounds, applied)
+
+    def _decision(self, observation: Observation, solution: Solution, memory: Any) -> Decision:
+        inputs, failed = solution.inputs, ~solution.solved
+        if failed.any():
+            inputs[failed] = self.fallback(observation[failed], inputs.shape[1])
+        return Decision(inputs, memory, int(failed.sum()))
+
+    @staticmethod
+    def _drives(observation: Observation, inputs: np.ndarray) -> np.ndarray:
+        disturbances = observation.forecast.disturbances[:, : inputs.shape[1]]
+        return np.concatenate([inputs, disturbances], axis=-1)

@@ -1,0 +1,107 @@
+"""What a controller is told at a step, and what it answers. All is scaled, and for a batch."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import Scaling, bound_names
+
+PRICE = "price"
+
+Series = Mapping[str, np.ndarray]
+"""Columns (steps,) in physical units: `price`, each disturbance, and any bounds that vary."""
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Prices, disturbances and bounds, step by step. Indexing it indexes the leading axes."""
+
+    values: np.ndarray
+    """(..., steps, columns). NaN marks a gap."""
+    n_disturbances: int = 0
+
+    @classmethod
+    def of(cls, plant: Plant, series: Series) -> "Forecast":
+        """Where `series` has no bound for a step, the plant's own holds."""
+        columns = [series[PRICE]]
+        for disturbance in plant.disturbances:
+            if disturbance.name not in series:
+                raise InputError(f"There is no series for the disturbance '{disturbance.name}'.")
+            columns.append(Scaling([disturbance]).scale(series[disturbance.name]))
+        seen = plant.observable
+        if any(name in series for name in bound_names(seen.states)):
+            empty = np.full(len(series[PRICE]), np.nan)
+            given = np.reshape(
+                [series.get(name, empty) for name in bound_names(seen.states)], (-1, 2, len(empty))
+            )
+            scaled = seen.state_scaling.scale(given.T).T
+            own = seen.state_scaling.bounds[..., None]
+            columns += list(np.where(np.isnan(scaled), own, scaled).reshape(-1, len(empty)))
+        return cls(np.column_stack(columns).astype(float), len(plant.disturbances))
+
+    def __getitem__(self, index: Any) -> "Forecast":
+        return Forecast(self.values[index], self.n_disturbances)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def prices(self) -> np.ndarray:
+        """(..., steps), per MWh."""
+        return self.values[..., 0]
+
+    @property
+    def disturbances(self) -> np.ndarray:
+        """(..., steps, d), each held over its step."""
+        return self.values[..., 1 : 1 + self.n_disturbances]
+
+    @property
+    def has_bounds(self) -> bool:
+        return self.values.shape[-1] > 1 + self.n_disturbances
+
+    def bounds(self, plant: Plant) -> np.ndarray:
+        """The measured states' bounds at each step's end: (..., steps, n, 2), or (n, 2) for all."""
+        if not self.has_bounds:
+            return plant.observable.state_scaling.bounds
+        return self.values[..., 1 + self.n_disturbances :].reshape(*self.prices.shape, -1, 2)
+
+
+@dataclass(frozen=True)
+class Observation:
+    states: np.ndarray
+    """(batch, n): the measured states. NaN marks a missing measurement."""
+    storage: np.ndarray
+    """(batch, stores), in hours of nominal production."""
+    last_inputs: np.ndarray
+    """(batch, m), as they were applied."""
+    forecast: Forecast
+    """(batch, steps), from this step on and as far as prices are known."""
+
+    def __len__(self) -> int:
+        return len(self.states)
+
+    def __getitem__(self, rows: Any) -> "Observation":
+        return Observation(*(part[rows] for part in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class Decision:
+    inputs: np.ndarray
+    """(batch, steps, m). Those of the first step are to be applied."""
+    memory: Any = None
+    """What the policy wants back at the next step."""
+    failures: int = 0
+    """How many of the batch got fallback inputs, because a solve failed."""
+
+
+Policy = Callable[[Observation, Any], Decision]
+"""An observation and the last decision's memory, which is None at first, to a decision."""
+
+
+def memoryless(rule: Callable[[Observation], np.ndarray]) -> Policy:
+    """The policy that applies the inputs (batch, m) which `rule` gives."""
+    return lambda observation, _: Decision(rule(observation)[:, None])

@@ -1,0 +1,163 @@
+"""A controller running a plant, step after step, in the plant's own units."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from koopman_enmpc.control.arguments import Bounds, Named, logged_steps, observation_of
+from koopman_enmpc.control.observation import Decision, Forecast, Observation
+
+if TYPE_CHECKING:
+    from koopman_enmpc.control.controller import Controller
+
+# Scaled distance from the training data at which a state is far: a quarter of its allowed range.
+_FAR = 0.5
+# Prices are far from those of the tuning when their mean size differs by this factor. A market's
+# own swings stay below it, and a wrong unit does not.
+_OTHER_SCALE = 20.0
+# A file of format 1 does not hold its price scale. It was tuned for prices per MWh.
+_USUAL_PRICE = 40.0
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The coming steps as the controller sees them, in physical units."""
+
+    inputs: np.ndarray
+    """(steps, m). Apply the first row. A neural policy has no further rows."""
+    states: np.ndarray
+    """(steps, n): the measured states, predicted for each step's end. A neural policy has none."""
+    storage: np.ndarray | None
+    """(steps,), in hours at each step's end. None for a plant without a product storage."""
+    prices: np.ndarray
+    """(steps,)."""
+    cost: np.ndarray
+    """(steps,): the price times the power times the step's hours."""
+    power: np.ndarray
+    """(steps,), in the plant's `power_unit`."""
+
+
+class Operation:
+    """It holds what `controller` remembers between steps. Get one from `controller.start`."""
+
+    def __init__(self, controller: "Controller", log: Any = None) -> None:
+        self.controller = controller
+        self._memory: Any = None
+        self._last = controller.plant.input_scaling.nominal
+        self._warned: set[str] = set()
+        if log is not None:
+            self._take_up(*logged_steps(controller.plant, log))
+
+    def step(
+        self,
+        state: Named,
+        prices: ArrayLike,
+        storage: float | None = None,
+        forecast: Mapping[str, ArrayLike] | None = None,
+        bounds: Bounds | None = None,
+        applied: Named | None = None,
+    ) -> Plan:
+        """Plan from the step that starts now. Apply `plan.inputs[0]`, and call again a step later.
+
+        Each kind of warning is given once. Bad arguments raise `InputError` and change nothing.
+
+        Args:
+            state: The measured states now, by name or in the plant's order, in their units. For
+                an adaptive controller, a missing measurement is NaN, None or left out.
+            prices: Per MWh, one for each step from this one on, as many as are known.
+            storage: Hours of nominal production in the product storage, if the plant has one.
+            forecast: By name, each disturbance for each step from this one on, in its unit.
+            bounds: By the name of a state, `(lower, upper)` in place of the plant's own. Each is
+                a number, or one for the end of each step. None keeps the plant's own.
+            applied: The last step's inputs, if they were not the planned ones.
+        """
+        observation = observation_of(
+            self.controller, state, storage, prices, forecast, bounds, applied
+        )
+        if applied is None:
+            observation = replace(observation, last_inputs=self._last[None])
+        plan, doubts = self.decide(observation)
+        for subject, text in doubts.items():
+            if subject not in self._warned:
+                self._warned.add(subject)
+                warnings.warn(text, stacklevel=2)
+        return plan
+
+    def decide(self, observation: Observation) -> tuple[Plan, dict[str, str]]:
+        """Take a step on a checked observation. Warnings are returned, by their subject."""
+        controller = self.controller
+        with np.errstate(all="ignore"):
+            decision = controller(observation, self._memory)
+            doubts = _unfamiliar(controller, observation)
+            doubts |= controller.doubts(observation, decision.memory)
+            if decision.failures or not np.isfinite(decision.inputs).all():
+                doubts["failure"] = "No inputs could be computed; these go to the nominal ones."
+                inputs = controller.fallback(observation, decision.inputs.shape[1])
+                decision = replace(decision, inputs=inputs)
+            # The solver keeps a hard bound only to its tolerance.
+            first = controller.plant.reachable(decision.inputs[0, 0], observation.last_inputs[0])
+            self._memory, self._last, decision.inputs[0, 0] = decision.memory, first, first
+            return self._physical(observation, decision), doubts
+
+    def _physical(self, observation: Observation, decision: Decision) -> Plan:
+        plant, inputs = self.controller.plant.observable, decision.inputs[0]
+        states = self.controller.predict(observation, decision)[0]
+        forecast, scaling = observation.forecast[0, : len(inputs)], plant.input_scaling
+        now = observation.states[0]
+        if len(states):
+            now = np.where(np.isnan(now), states[0], now)
+        power = plant.power_at(
+            np.vstack([now, states[:-1]]), np.hstack([inputs, forecast.disturbances])
+        )
+        storage = None
+        if plant.stores:
+            storage = observation.storage[0] + np.cumsum(plant.storage_change(inputs))
+        return Plan(
+            inputs=scaling.unscale(inputs).clip(scaling.lower, scaling.upper),
+            states=plant.state_scaling.unscale(states),
+            storage=storage,
+            prices=forecast.prices,
+            cost=plant.cost(power, forecast.prices),
+            power=power,
+        )
+
+    def _take_up(self, states: np.ndarray, drives: np.ndarray) -> None:
+        plant, m = self.controller.plant, len(self.controller.plant.inputs)
+        # Neither prices nor the storage leave a trace in the memory.
+        unpriced = np.column_stack([np.zeros(len(drives)), drives[:, m:]])
+        forecasts = Forecast(unpriced[:, None, None], len(plant.disturbances))
+        storage = np.zeros((1, len(plant.stores)))
+        for step, inputs in enumerate(drives[:, :m]):
+            seen = Observation(states[step, None], storage, self._last[None], forecasts[step])
+            self._memory, self._last = self.controller.remember(seen, self._memory), inputs
+
+
+def _unfamiliar(controller: "Controller", observation: Observation) -> dict[str, str]:
+    plant, states, found = controller.plant.observable, observation.states[0], {}
+    poor = "so the inputs may be poor. Check"
+    # The controller is meant to use all of a state's range, whatever the data covered.
+    low, high = controller.data_range[0].clip(max=-1), controller.data_range[1].clip(min=1)
+    for i in np.flatnonzero((states < low - _FAR) | (states > high + _FAR)):
+        seen = plant.state_scaling.unscale(np.vstack([states, controller.data_range]))[:, i]
+        found[f"far {i}"] = (
+            f"{plant.state_names[i]} = {seen[0]:.4g} is far outside the training data "
+            f"({seen[1]:.4g} to {seen[2]:.4g}), {poor} its unit."
+        )
+    if plant.stores and abs(plant.scaled_levels(states, observation.storage[0])[-1]) > 1 + _FAR:
+        found["far storage"] = (
+            f"storage = {observation.storage.item():.4g} is far outside 0 to "
+            f"{plant.storage_hours:g} hours, {poor} its unit."
+        )
+    if not controller.filters:
+        size, tuned = np.abs(observation.forecast.prices).mean(), controller.price_scale
+        if size and not 1 / _OTHER_SCALE < size / (tuned or _USUAL_PRICE) < _OTHER_SCALE:
+            found["prices"] = (
+                f"The prices have a mean size of {size:.3g}, far from the "
+                f"{f'{tuned:.3g}' if tuned else 'prices per MWh'} that this controller was tuned "
+                f"for, {poor} their unit."
+            )
+    return found

@@ -1,0 +1,85 @@
+"""What a fit takes from the logs: the steps, a meter's law, and typical disturbances."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.operation.logged import Episodes
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.power import PowerLaw
+from koopman_enmpc.plants.variables import Variable, names_of
+
+_FEWEST_STEPS = 6
+
+
+def transitions(
+    logs: Sequence[Episodes], paths: Sequence[Path], plant: Plant, share: float
+) -> Transitions:
+    """All steps of the logs, with the last `share` of each log held out."""
+    joined = [Transitions.join([_steps(rows, plant) for rows in log]) for log in logs if log]
+    parts = [data.holding_out_last(share) for data in joined if len(data) > 1]
+    if (steps := sum(map(len, parts))) < _FEWEST_STEPS:
+        raise InputError(
+            f"{', '.join(map(str, paths))}: {steps} usable step(s) are too short a log to learn "
+            f"from. A fit needs {_FEWEST_STEPS} at the very least, and a good one a few days."
+        )
+    return Transitions.join(parts)
+
+
+def _steps(rows: pd.DataFrame, plant: Plant) -> Transitions:
+    plant = plant.observable
+    states = plant.state_scaling.scale(rows[plant.state_names].to_numpy())
+    drives = plant.drive_scaling.scale(rows[names_of(plant.drives)].to_numpy()[:-1])
+    # No model needs the level; it only starts rollouts. Where it is not logged, spread it.
+    storage = (np.arange(len(drives)) * 0.618 + 0.25) % 1 * plant.storage_hours
+    if "storage" in rows:
+        logged = rows["storage"].to_numpy()[:-1].clip(0, plant.storage_hours)
+        storage = np.where(np.isnan(logged), storage, logged)
+    return Transitions.episode(states, drives, storage[:, None][:, : len(plant.stores)])
+
+
+def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> Plant:
+    """The plant with the law of its power meter, if it has one, learned from the logs."""
+    meter = plant.power
+    if not isinstance(meter, Variable):
+        return plant
+    episodes = [rows for log in logs for rows in log]
+    data = Transitions.join([_steps(rows, plant) for rows in episodes])
+    readings = np.concatenate([rows[meter.name].to_numpy()[:-1] for rows in episodes])
+    law = PowerLaw.fitted(np.hstack([data.states, data.inputs]), readings, meter.unit)
+    metered = replace(plant, power=law)
+    steady = metered.steady_power(plant.drive_scaling.nominal[len(plant.inputs) :])
+    if steady <= 0 or metered.power_span < 1e-6 * (meter.upper - meter.lower):
+        raise InputError(
+            f"In the log, the meter '{meter.name}' does not follow the states or inputs, or shows "
+            "no power at the nominal point. Check its column, and log hours in which the inputs "
+            "step."
+        )
+    return metered
+
+
+def typical_period(plant: Plant, prices: pd.Series, logs: Sequence[Episodes]) -> Forecast:
+    """The prices, beside the logged disturbances repeated day for day."""
+    series, day = {PRICE: prices.to_numpy()}, plant.steps_in(24)
+    if plant.disturbances:
+        episodes = [rows.iloc[:-1] for log in logs for rows in log]
+        days = [_whole_days(rows, prices.index[0], plant) for rows in episodes if len(rows) >= day]
+        logged = pd.concat(days or episodes)
+        for name in names_of(plant.disturbances):
+            series[name] = np.resize(logged[name].to_numpy(), len(prices))
+    return Forecast.of(plant, series)
+
+
+def _whole_days(rows: pd.DataFrame, first: pd.Timestamp, plant: Plant) -> pd.DataFrame:
+    """The whole days of `rows`, turned so that they begin at the time of day of `first`."""
+    count, late = len(rows) - len(rows) % plant.steps_in(24), 0
+    if isinstance(start := rows.index[0], pd.Timestamp):
+        minutes = 60 * (first.hour - start.hour) + first.minute - start.minute
+        late = minutes % (24 * 60) // plant.step_minutes
+    return rows.iloc[np.roll(np.arange(count), -late)]
