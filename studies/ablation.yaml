@@ -1,4 +1,5 @@
 # What earns the gain of koopman_greybox after 20 plant hours: each variant lacks one ingredient.
+# Two of them are knowledge that a PINN lacks: the reaction rate's sign, and what it depends on.
 
 results: results/ablation
 variants:

@@ -1,4 +1,5 @@
 # The grey-box variant against the paper's, with noise of 1% of each state's range on all sensors.
+# Only the grey-box variant knows the reaction rate's sign, and that it depends on the states alone.
 
 results: results/noise
 variants: [koopman_greybox, koopman_pinn]
