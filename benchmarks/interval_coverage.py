@@ -60,7 +60,7 @@ def over_weeks() -> pd.DataFrame:
     """How often ten seeds on ten weeks foresee the median seed's cost on ten other weeks."""
     rows = {}
     for name in ("normal", "skewed"):
-        # As in the record, weeks differ about five times as much as seeds.
+        # As for the record's Koopman controllers, weeks differ several times as much as seeds.
         ours, theirs = 5 * WORLDS[name][0]((2, TRIALS, 10))
         seeds = ours.mean(axis=1, keepdims=True) + rng.normal(size=(TRIALS, 10))
         plain = np.array([median_interval(values)[:2] for values in seeds])
