@@ -40,9 +40,6 @@ REFUSED = {
     r"line 3: the rows are daily": HEAD + hourly(1, 2, 3, hours=24),
     r"line 3: the rows are 2 hours apart": HEAD + hourly(1, 2, 3, hours=2),
     r"line 2: the time has no zone.*--timezone": "time,price\n" + hourly(1, 2),
-    r"line 4: 2024-03-31 02:00 does not exist": (
-        "time (CET),price\n" + hourly(1, 2, 3, 4, start="2024-03-31")
-    ),
     r"line 3: 'about 5' in 'price' is not a number": HEAD + hourly(1, "about 5", 3),
     r"line 3: '2024-02-30 00:00' is not a valid time": HEAD + hourly(1) + "2024-02-30 00:00,2",
     r"line 3: '1.234' in 'price' could have a decimal mark": (

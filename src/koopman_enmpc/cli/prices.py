@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from koopman_enmpc.cli.output import check_writable, say
+from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.tables.options import DateOrder
 
 ColumnOption = Annotated[
@@ -35,24 +37,37 @@ UnitOption = Annotated[
 MaxGapOption = Annotated[
     int, typer.Option("--max-gap-hours", min=0, help="Interpolate price gaps up to this length.")
 ]
+PlotOption = Annotated[
+    Path | None,
+    typer.Option("--plot", metavar="FILE", help="Also draw what is printed: PNG, PDF or SVG."),
+]
+
+
+def check_plot(plot: Path | None, inputs: list[Path]) -> None:
+    """Refuse a plot that cannot be written, before any file is read."""
+    if plot is not None:
+        if plot.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"--plot: {plot} must end in .png, .pdf or .svg.")
+        check_writable("--plot", plot, inputs)
 
 
 def prices(
-    file: Annotated[Path, typer.Argument(help="Day-ahead prices as CSV, TSV, xlsx or JSON.")],
+    file: Annotated[Path, typer.Argument(help="Prices as CSV, TSV, xlsx, JSON or ENTSO-E XML.")],
     column: ColumnOption = None,
     timezone: TimezoneOption = None,
     date_order: DateOrderOption = None,
     max_gap_hours: MaxGapOption = 3,
     unit: UnitOption = None,
-    step: Annotated[int, typer.Option(metavar="MINUTES", help="The step to print.")] = 60,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also draw the series: PNG, PDF or SVG.")
-    ] = None,
+    step: Annotated[
+        int, typer.Option(metavar="MINUTES", help="The step to print: a divisor of 60, from 5 up.")
+    ] = 60,
+    plot: PlotOption = None,
 ) -> None:
-    """Print a price file as hourly utc_timestamp,price, with a summary on standard error."""
+    """Print a price file as utc_timestamp,price, with a summary on standard error."""
     from koopman_enmpc.readers.prices.reader import read_prices
     from koopman_enmpc.readers.prices.series import summary, to_csv
 
+    check_plot(plot, [file])
     result = read_prices(
         file, column, timezone, date_order, max_gap_hours, unit=unit, step_minutes=step
     )
@@ -61,4 +76,6 @@ def prices(
 
         plot_prices(result, plot)
     typer.echo(to_csv(result.series), nl=False)
-    typer.echo(summary(result), err=True)
+    typer.echo(summary(result, step), err=True)
+    for warning in result.warnings:
+        say(f"Warning: {warning}")

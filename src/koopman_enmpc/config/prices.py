@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from koopman_enmpc.config.section import Section
+from koopman_enmpc.readers.prices.unit_names import parse_unit
 from koopman_enmpc.readers.tables.options import DateOrder, parse_zone
 
 OPSD_URL = (
@@ -44,6 +45,13 @@ class PriceSettings(Section):
         if name is not None:
             parse_zone(name)
         return name
+
+    @field_validator("unit")
+    @classmethod
+    def _unit_is_known(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            parse_unit(unit)
+        return unit
 
     @field_validator("url")
     @classmethod

@@ -5,15 +5,12 @@ from pathlib import Path
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 
-from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path
 from koopman_enmpc.readers.prices.series import Prices
 
 
 def plot_prices(prices: Prices, path: Path) -> None:
     """Write the series and its mean day to `path`, in the format that its suffix names."""
-    if path.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--plot: {path} must end in .png, .pdf or .svg.")
     series = prices.series
     figure = Figure(figsize=(10, 3.5), layout="constrained")
     whole, day = figure.subplots(1, 2, width_ratios=[3, 1])
@@ -26,8 +23,9 @@ def plot_prices(prices: Prices, path: Path) -> None:
     day.fill_between(means.index, by_hour.quantile(0.1), by_hour.quantile(0.9), alpha=0.2)
     day.plot(means)
     day.set(xlabel="Hour (UTC)", xticks=range(0, 24, 6), title="Mean day, 10% to 90%")
-    try:
-        with atomic_path(path) as scratch:
-            figure.savefig(scratch, dpi=150)
-    except OSError as error:
-        raise InputError(f"--plot: {path} cannot be written: {error.strerror}.") from error
+    save_plot(figure, path)
+
+
+def save_plot(figure: Figure, path: Path) -> None:
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, dpi=150)

@@ -5,6 +5,7 @@ import pandas as pd
 
 from koopman_enmpc.errors import InputError
 
+HOUR = 3600
 STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
 
 
@@ -23,7 +24,8 @@ def step_means(
     Returns a row for the step from each time of `grid`: the `mean`, NaN if no value holds in it,
     and the seconds that are `covered` by a value.
     """
-    cuts = np.unique(np.concatenate([starts, ends, grid, grid + step]))
+    cuts = np.sort(np.concatenate([starts, ends, grid, grid + step]), kind="stable")
+    cuts = cuts[np.diff(cuts, prepend=-np.inf) > 0]
     source = np.searchsorted(starts, cuts[:-1], "right") - 1
     target = np.searchsorted(grid, cuts[:-1], "right") - 1
     inside = (source >= 0) & (cuts[:-1] < ends[source])
@@ -37,7 +39,19 @@ def step_means(
     return pd.DataFrame({"mean": means, "covered": sums.covered}).set_axis(grid)
 
 
-def utc_index(seconds: np.ndarray, name: str) -> pd.DatetimeIndex:
-    """The times of a regular grid."""
-    times = pd.to_datetime(seconds.astype("int64"), unit="s", utc=True).as_unit("us")
-    return pd.DatetimeIndex(times, freq="infer", name=name)
+def next_after(marks: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """For each of `times`, the first of the rising `marks` after it, or infinity."""
+    return np.append(marks, np.inf)[np.searchsorted(marks, times, "right")]
+
+
+def like_a_neighbour(spans: np.ndarray) -> np.ndarray:
+    """Whether each span is about as long as the one before or after it: a rhythm, and no gap."""
+    same = np.isclose(spans[1:], spans[:-1], rtol=0.1)
+    return np.append(same, False) | np.append(False, same)
+
+
+def utc_index(grid: np.ndarray, step: int, name: str) -> pd.DatetimeIndex:
+    first = pd.Timestamp(grid[0], unit="s", tz="UTC")
+    return pd.date_range(
+        first, periods=len(grid), freq=pd.Timedelta(seconds=step), unit="us", name=name
+    )

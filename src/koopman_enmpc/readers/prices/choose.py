@@ -5,9 +5,11 @@ import re
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.tables.cells import is_missing, is_number, is_time, words
-from koopman_enmpc.readers.tables.hours import HOUR_CELL, HOUR_NAME
+from koopman_enmpc.readers.cells import is_missing, is_number, words
+from koopman_enmpc.readers.formats.json_records import LIST_COLUMN
 from koopman_enmpc.readers.tables.table import Table
+from koopman_enmpc.readers.times.columns import holds_times
+from koopman_enmpc.readers.times.hours import HOUR_CELL, HOUR_NAME
 
 _PRICE = re.compile(
     r"price|preis|prix|precio|prezz|preco|prijs|pris\b|hinta|kaina|цена|τιμη"
@@ -17,13 +19,18 @@ _MONEY = re.compile(r"[€$£¢]|\b(eur|euro|usd|gbp|chf|[dns][eok]k|pln|czk|huf
 _PER_ENERGY = re.compile(r"(?<!co2)/ ?[km]wh", re.IGNORECASE)
 _NOT_PRICE = re.compile(
     r"volum|menge|quantity|demand|generation|erzeugung|verbrauch|consumption|temperatur|percent"
-    r"|\b(load|last|[kmg]w|[kmg]wh|(geo|pt)?id|index|nr|no|row|position|unnamed|year|month"
+    r"|\b(load|last|[kmg]w|[kmg]wh|(geo|pt)?id|index|nr|no|row|pos|position|group|interval|sequence|version|flag|unnamed|year|month"
     r"|day(?! ahead))\b"
 )
 _AREA = re.compile(r"area|zone|region|country|land\b|gebiet|node|location|market|\b(bzn|iso3?)\b")
 _OPTION = "--column (column in the params)"
 _MAX_LISTED = 40
 _MAX_LOADED = 60
+
+
+def names_price(header: str) -> bool:
+    name = words(header)
+    return bool(_PRICE.search(name) or _MONEY.search(name) or _PER_ENERGY.search(header))
 
 
 class Chooser:
@@ -36,7 +43,7 @@ class Chooser:
         self.labels = [column for column in others if self._is_label(column)][:_MAX_LOADED]
         self._joining = ""
         if wanted and self.labels:
-            self._joining = f" To name an area and a column, join them: '{wanted}, ...'."
+            self._joining = f" Add it to what you gave, after a comma: '{wanted}, ...'."
         self._numeric = [column for column in others if column not in self.labels]
         names = {column: table.name(column) for column in self._numeric}
         self._prices = self._likely_prices(self._numeric)
@@ -48,7 +55,7 @@ class Chooser:
         self._by_name = {term: _best(term, names) for term in self._terms}
         named = [column for _, columns in self._by_name.values() for column in columns]
         # Where labels exist, the name may turn out to be an area's.
-        others = self._prices if self.labels or not wanted else []
+        others = self._prices or self._numeric[:_MAX_LOADED] if self.labels or not wanted else []
         self.candidates = list(dict.fromkeys(named + others))
         if len(self.candidates) > _MAX_LOADED:
             self.candidates = self._likely_prices(named) or named or self._prices
@@ -81,7 +88,7 @@ class Chooser:
 
     def _is_time(self, column: int) -> bool:
         table, name = self._table, words(self._table.name(column))
-        if table.mostly(column, lambda cell: is_time(cell) or re.match(r"\d\d?:\d\d", cell)):
+        if holds_times(table, column) or table.mostly(column, re.compile(r"\d\d?:\d\d").match):
             return True
         is_hour = HOUR_NAME.search(name) and table.mostly(column, HOUR_CELL.fullmatch)
         return bool(is_hour) and not self._likely_prices([column], strict=True)
@@ -90,6 +97,8 @@ class Chooser:
         table, name = self._table, words(self._table.name(column))
         if not table.values(column) or not table.mostly(column, is_number):
             return bool(table.values(column))
+        if table.name(column) == LIST_COLUMN:
+            return True
         # Areas may have numbers for names.
         few = len(set(table.values(column))) <= len(table.values(column)) / 3
         whole = all(cell.isalnum() for cell in table.values(column))
@@ -97,13 +106,7 @@ class Chooser:
 
     def _likely_prices(self, columns: list[int], strict: bool = False) -> list[int]:
         names = {column: words(self._table.name(column)) for column in columns}
-        priced = [
-            column
-            for column, name in names.items()
-            if _PRICE.search(name)
-            or _MONEY.search(name)
-            or _PER_ENERGY.search(self._table.name(column))
-        ]
+        priced = [column for column in columns if names_price(self._table.name(column))]
         if priced or strict:
             return priced
         plain = [column for column in columns if not _NOT_PRICE.search(names[column])]
@@ -113,14 +116,19 @@ class Chooser:
     def _area_column(self, cells: pd.DataFrame, wall: pd.Series) -> int | None:
         """The label that tells rows of one time apart, or that says it names areas."""
         wall = wall[cells.index]
-        repeats = wall.duplicated().sum()
+        # Lists that overlap, such as today's prices and all prices, are one series.
+        distinct = ~cells.drop(columns=self.labels).assign(wall=wall).duplicated()
+        if distinct.sum() == wall.nunique():
+            wall = wall[distinct]
+        repeated = wall[wall.duplicated()]
+        # A flag may also tell the two passes of the doubled hour apart.
+        repeats = len(repeated) if (repeated // 3600 % 24).nunique() > 1 else 0
         for label in self.labels:
-            values = cells[label][~cells[label].map(is_missing).astype(bool)]
-            if values.nunique() > 1:
-                left = pd.concat([wall, cells[label]], axis=1).duplicated().sum()
+            if sum(not is_missing(cell) for cell in cells[label].unique()) > 1:
+                left = pd.concat([wall, cells[label]], axis=1, join="inner").duplicated().sum()
                 name = words(self._table.name(label))
                 is_area = _AREA.search(name) and not re.search("time|zeit", name)
-                if is_area or repeats - left > max(4, len(cells) / 100):
+                if is_area or repeats - left > max(4 if left else 0, len(cells) / 100):
                     return label
         return None
 
@@ -131,15 +139,23 @@ class Chooser:
             raise self._several(filled)
         if filled:
             return filled[0]
-        if columns:
-            cause = f"has no values in {_listed([table.name(column) for column in columns])}"
-        else:
-            cause = f"has no price column among {_listed(list(map(table.name, table.columns)))}"
+        if not columns:
+            # A column that never changes is a code, and no use as a price.
+            moving = [table.name(c) for c in self._numeric if c in cells and cells[c].nunique() > 1]
+            choices = [f"{self._wanted}, {name}" if self._wanted else name for name in moving]
+            offer = f" If one of these holds the prices, give it as {_OPTION}: {_listed(choices)}."
+            raise InputError(
+                f"{table.path} has no price column among its headers."
+                + (offer if moving else " Export the prices again.")
+            )
         raise InputError(
-            f"{table.path} {cause}. Export the prices again, or name their column with {_OPTION}."
+            f"{table.path} has no values in {_listed([table.name(c) for c in columns])}. Export "
+            f"the prices again, or name their column with {_OPTION}."
         )
 
     def _several(self, columns: list[int]) -> InputError:
+        if not self._wanted and not self._likely_prices(columns, strict=True):
+            columns = self._numeric  # No header names a price, so any column may hold them.
         names = [self._table.name(column) for column in columns]
         if len(set(names)) < len(names):
             return InputError(
@@ -152,7 +168,8 @@ class Chooser:
         )
 
     def _no_match(self, cells: pd.DataFrame, wall: pd.Series) -> InputError:
-        choices = [self._table.name(column) for column in self._prices or self._numeric]
+        named = self._likely_prices(self._numeric, strict=True)
+        choices = [self._table.name(column) for column in named or self._numeric]
         if (label := self._area_column(cells, wall)) is not None:
             choices += list(cells[label].unique())
         return InputError(

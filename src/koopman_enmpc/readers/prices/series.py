@@ -1,4 +1,4 @@
-"""An hourly price series, with how it was read."""
+"""A price series on a regular grid, with how it was read."""
 
 from dataclasses import dataclass, field
 
@@ -11,7 +11,7 @@ TIME_FORMAT = "%Y-%m-%dT%H:%M:%SZ"
 @dataclass(frozen=True)
 class Prices:
     series: pd.Series
-    """Price per MWh for every UTC hour from the first price to the last; NaN in long gaps."""
+    """Price per MWh for every UTC step from the first price to the last; NaN in long gaps."""
     column: str
     zone: str
     """The zone of the file's times, and how it is known."""
@@ -33,14 +33,16 @@ def gaps(series: pd.Series) -> list[tuple[int, int]]:
     return [(int(start), int(end - start)) for start, end in edges.reshape(-1, 2)]
 
 
-def summary(prices: Prices) -> str:
+def summary(prices: Prices, minutes: int = 60) -> str:
+    """What was read, for a series with steps of `minutes`. It leaves out the warnings."""
     series = prices.series
     first, last = (f"{time:%Y-%m-%d %H:%M}" for time in series.index[[0, -1]])
-    empty = f"{len(gaps(series))} left, {series.isna().sum()} hour(s) in all"
+    count = "hours" if minutes == 60 else f"steps of {minutes} minutes"
+    empty = f"{len(gaps(series))} left, {series.isna().sum() * minutes / 60:g} hour(s) in all"
     lines = [
         ("column", prices.column),
         ("zone", prices.zone),
-        ("span", f"{first} to {last} UTC, {len(series):,} hours"),
+        ("span", f"{first} to {last} UTC, {len(series):,} {count}"),
         ("gaps", empty if series.hasnans else "none left"),
         ("price", f"mean {series.mean():.4f}, range {series.min():g} to {series.max():g} per MWh"),
         *(("note", note) for note in prices.notes),

@@ -1,57 +1,72 @@
-"""Convert prices to whole currency units per MWh, where the file says what they are in."""
+"""Convert prices to whole currency units per MWh, where the user or the file names their unit."""
 
 import re
 
 import pandas as pd
 
-from koopman_enmpc.readers.tables.cells import words
+from koopman_enmpc.readers.prices.choose import names_price
+from koopman_enmpc.readers.prices.unit_names import parse_unit, price_factor, says_cents
 from koopman_enmpc.readers.tables.table import Table
 
-_ENERGY = re.compile(r"(kwh|mwh)e?\b")
-_HUNDREDTHS = re.compile(
-    r"(¢|\b(c|ct|cts|(euro?)?cents?|centimes|snt|senti|ore|oere|p|pence|gr|rp|rappen))"
-    r"( ?(€|eur))? ?(per|pro|je|par)? ?(kwh|mwh)"
-)
-_CENTS = re.compile(r"¢|\b(ct|cts|(euro?)?cents?|snt|ore|pence)\b")
+_OPTION = "--unit (unit in the params)"
 
 
 def per_mwh(
-    table: Table, prices: pd.Series, column: int, beside: set[str], labels: pd.DataFrame
+    table: Table,
+    prices: pd.Series,
+    column: int,
+    beside: pd.Series,
+    labels: pd.DataFrame,
+    given: str | None,
 ) -> pd.Series:
-    """Look for the unit beside the numbers, in the header, in a unit column, then in the title."""
+    """Take the `given` unit, else one beside the numbers, in the header, a column or the title."""
     name = table.name(column)
     places = [
-        beside,
+        list(beside.unique()),
         [name],
         [text for label in labels for text in labels[label].unique()[:100] if len(text) < 30],
         table.preamble,
     ]
-    for texts in places:
-        factors = {factor for text in texts if (factor := _factor(text))}
-        if len(factors) > 1:
-            raise table.error(
-                prices.index[0],
-                f"the file gives '{name}' more than one unit. Use one throughout, and name it in "
-                "the header, as in 'price (EUR/MWh)'.",
+    stated = next(filter(None, map(_factors, places)), set())
+    if given:
+        factor = parse_unit(given)
+        if stated - {factor}:
+            table.warnings.append(f"The file names another unit; took the prices as {given}.")
+    elif len(stated) > 1:
+        # One unit for all rows would be wrong for some of them.
+        in_rows = any(len(_factors(texts)) > 1 for texts in (places[0], places[2]))
+        raise table.error(
+            prices.index[0],
+            f"the file gives '{name}' more than one unit. "
+            + ("Use one throughout." if in_rows else f"Give the right one with {_OPTION}."),
+        )
+    elif stated:
+        (factor,) = stated
+    else:
+        table.notes.append("The file names no unit; took the prices as per MWh.")
+        if doubt := _doubt(name, prices, [*places[0], name]):
+            table.warnings.append(
+                f"{doubt}, and no unit is named; took the values as prices per MWh. Give "
+                f"{_OPTION}, such as EUR/MWh, EUR/kWh or ct/kWh."
             )
-        if factors:
-            factor = factors.pop()
-            if factor != 1:
-                table.notes.append(f"Multiplied the prices by {factor:g} to get them per MWh.")
-            return (prices * factor).round(9)
-    small = prices.abs().quantile(0.9) < 2
-    table.notes.append(
-        "The file names no unit; took the prices as per MWh."
-        + (" They look like prices per kWh: if so, add 'EUR/kWh' to the header." if small else "")
-    )
-    return prices
+        return prices
+    if factor != 1:
+        table.notes.append(f"Multiplied the prices by {factor:g} to get them per MWh.")
+    return (prices * factor).round(9)
 
 
-def _factor(text: str) -> float | None:
-    plain = re.sub(r"([km]) wh", r"\1wh", words(text))
-    if not (energy := _ENERGY.search(plain)):
-        return None
-    per_kwh = energy[1] == "kwh"
-    # Also "per kWh, in cents". Beside MWh, a lone CT is rather a place.
-    hundredths = _HUNDREDTHS.search(plain) or (per_kwh and _CENTS.search(plain))
-    return (1000 if per_kwh else 1) / (100 if hundredths else 1)
+def _factors(texts: list[str]) -> set[float]:
+    """The factors of the units in `texts`. One text may say `unit: kWh`, and another `in cents`."""
+    units = {text: factor for text in texts if (factor := price_factor(text))}
+    whole = {f for text, f in units.items() if re.search(r"/ ?[km] ?wh|per", text, re.IGNORECASE)}
+    if whole or not any(map(says_cents, texts)):
+        return whole or set(units.values())
+    return {price_factor(f"{text} cents") or factor for text, factor in units.items()}
+
+
+def _doubt(name: str, prices: pd.Series, texts: list[str]) -> str:
+    if prices.abs().quantile(0.9) < 2:
+        return f"'{name}' looks like prices per kWh"
+    if any(map(says_cents, texts)):
+        return f"'{name}' is in hundredths of a currency"
+    return "" if names_price(name) else f"'{name}' is not named as a price"

@@ -1,1 +1,1 @@
-"""Tables with a time column, read as people and portals save them."""
+"""Rows of cells as a table: its titles, header, columns and numbers."""

@@ -3,12 +3,17 @@
 import math
 import re
 
+import numpy as np
 import pandas as pd
 
-from koopman_enmpc.readers.tables.cells import NUMBER, is_date, is_missing
+from koopman_enmpc.readers.cells import NUMBER, is_date, is_missing
+from koopman_enmpc.readers.tables.store import by_shape
 from koopman_enmpc.readers.tables.table import Table, first_line
 
 _EITHER = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"-?[0-9]{1,30}([.,][0-9]+)?([eE][+-]?[0-9]{1,2})?")
+# Text that starts like a number is rather a number with a fault in it.
+_STATUS = re.compile(r"\D*$|(?![+-]?[.,]?\d).*[^\W\d]{2}|-?1[.,]#")
 _OTHER = {".": ",", ",": "."}
 _GROUPED = {
     mark: re.compile(rf"(\d*|[1-9]\d{{0,2}}([ '{other}]\d{{3}})+)([{mark}]\d*)?")
@@ -16,8 +21,13 @@ _GROUPED = {
 }
 
 
-def read_numbers(table: Table, cells: pd.Series, column: int) -> tuple[pd.Series, set[str]]:
-    """Return the numbers, NaN where missing, and the units that are written beside them."""
+def read_numbers(
+    table: Table, cells: pd.Series, column: int, words_allowed: bool = False
+) -> tuple[pd.Series, pd.Series]:
+    """Return the numbers, NaN where missing, and for the cells that name a unit, that unit.
+
+    With `words_allowed`, a status such as `I/O Timeout` is missing too, and no error.
+    """
 
     def refuse(cell: str) -> Exception:
         return table.error(
@@ -27,11 +37,14 @@ def read_numbers(table: Table, cells: pd.Series, column: int) -> tuple[pd.Series
         )
 
     matches = {}
-    for cell in cells.unique():
-        if not is_missing(cell):
-            if (match := NUMBER.fullmatch(cell)) is None:
-                raise refuse(cell)
+    # Plain numbers of one shape have the same marks, so one of them can stand for all.
+    codes, examples = by_shape(cells, keep_leading_zero=True)
+    plain = np.array([_PLAIN.fullmatch(cell) is not None for cell in examples], dtype=bool)
+    for cell in dict.fromkeys([*examples, *cells[~plain[codes]].unique()]):
+        if match := NUMBER.fullmatch(cell):
             matches[cell] = match
+        elif not is_missing(cell) and not (words_allowed and _STATUS.match(cell)):
+            raise refuse(cell)
     marks = {cell: _own_mark(match) for cell, match in matches.items()}
     unclear = [cell for cell, match in matches.items() if _is_unclear(match)]
     if unclear:
@@ -44,19 +57,32 @@ def read_numbers(table: Table, cells: pd.Series, column: int) -> tuple[pd.Series
             )
         marks.update(dict.fromkeys(unclear, mark))
 
-    values = {}
-    for cell, match in matches.items():
-        mark = marks[cell] or "."
-        if not _GROUPED[mark].fullmatch(match["digits"]):
+    def value(cell: str) -> float:
+        if (match := matches.get(cell)) is None:
+            return math.nan
+        own = marks[cell] or "."
+        if not _GROUPED[own].fullmatch(match["digits"]):
             raise refuse(cell)
-        digits = re.sub(f"[ '{_OTHER[mark]}]", "", match["digits"]).replace(",", ".")
-        value = float(digits + (match["exponent"] or ""))
-        if not math.isfinite(value):
+        digits = re.sub(f"[ '{_OTHER[own]}]", "", match["digits"]).replace(",", ".")
+        number = float(digits + (match["exponent"] or ""))
+        if not math.isfinite(number):
             raise refuse(cell)
         negative = match["open"] or match["inner"] or match["trailing"] or match["sign"] == "-"
-        values[cell] = -value if negative else value
-    units = {match["unit"] for match in matches.values() if match["unit"]}
-    return cells.map(values).astype(float), units
+        return -number if negative else number
+
+    values = np.empty(len(cells))
+    texts, is_plain = cells.to_numpy(), plain[codes]
+    # In 1,234 the comma may have turned out to separate thousands.
+    grouped = [cell for cell in unclear if str(marks[cell]) not in cell]
+    is_grouped = np.isin(np.array(examples, dtype=object), grouped)[codes]
+    for rows, points, commas in ((~is_grouped, ".", "."), (is_grouped, "", "")):
+        if (rows := rows & is_plain).any():
+            text = "\n".join(texts[rows].tolist()).replace(".", points).replace(",", commas)
+            values[rows] = np.fromiter(map(float, text.split("\n")), float)
+    others = cells[~is_plain]
+    values[~is_plain] = others.map({cell: value(cell) for cell in others.unique()})
+    units = others.map({cell: match["unit"] for cell, match in matches.items() if match["unit"]})
+    return pd.Series(values, cells.index), units.dropna().astype(object)
 
 
 def _is_unclear(match: re.Match[str]) -> bool:

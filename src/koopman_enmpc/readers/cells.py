@@ -12,7 +12,8 @@ _CURRENCY = r"[€$£]|(?:EUR|USD|GBP|CHF)\b"
 NUMBER = re.compile(
     rf"(?P<open>\()?(?P<sign>[+-])?\s?(?:(?:{_CURRENCY})\s?(?P<inner>-)?)?"
     r"(?P<digits>\d(?:[\d.,]|[ '](?=\d{3}(?!\d)))*|[.,]\d+)(?P<exponent>[eE][+-]?\d+)?"
-    r"(?P<trailing>-)?(?: ?(?P<unit>(?:[^\W\d]|[€$£¢%°])(?:[^\d()]|(?<=m)3){0,15}))?(?(open)\))"
+    r"(?P<trailing>-)?(?: ?(?P<unit>"
+    r"(?:[^\W\d]|[€$£¢%°])(?:[^\d()]|(?<=m)[23]){0,15}|(?<= )1/[a-z]+))?(?(open)\))"
 )
 
 _MONTHS = [
@@ -40,10 +41,14 @@ def clean(cell: str) -> str:
     return " ".join(cell.replace("\0", "").split())
 
 
+def spaced(name: str) -> str:
+    """Put spaces where the letter case shows a new word: `GMTIntervalEnd` has three."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{3})(?=[A-Z][a-z]{2})", " ", name)
+
+
 def words(name: str) -> str:
     """Split a name into lower-case words without accents: `SpotPrice_Öre` is `spot price ore`."""
-    name = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name)
-    letters = unicodedata.normalize("NFKD", name.casefold().replace("ø", "o"))
+    letters = unicodedata.normalize("NFKD", spaced(name).casefold().replace("ø", "o"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+|[€$£¢]", plain))
 
@@ -64,6 +69,11 @@ def is_date(cell: str) -> bool:
     match = _DATE.match(cell)
     month = match and (match["month"] or match["month_"])
     return match is not None and (not month or month_number(month) is not None)
+
+
+def has_date(text: str) -> bool:
+    """Whether a date stands anywhere in the text, as in a title."""
+    return any(is_date(text[word.start() :]) for word in re.finditer(r"\b\w", text[:300]))
 
 
 def is_epoch(cell: str) -> bool:

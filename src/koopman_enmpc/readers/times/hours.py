@@ -4,16 +4,17 @@ import re
 
 import pandas as pd
 
-from koopman_enmpc.readers.tables.cells import words
-from koopman_enmpc.readers.tables.stamps import CLOCK, DAY, END, ZONE, clock_seconds, refuse_times
+from koopman_enmpc.readers.cells import words
 from koopman_enmpc.readers.tables.table import Table
+from koopman_enmpc.readers.times.stamps import CLOCK, DAY, END, ZONE, clock_seconds, refuse_times
 
 HOUR_NAME = re.compile(
     r"\b(hours?|hr|he|stunden?|heures?|horas?|ora|uur|godzina|hodina|timm?e|tunti|uhrzeit|zeit"
     r"|period[eo]?|interval+|mtu)\b|^h$"
 )
 END_NAME = re.compile(
-    r"\b(end|(hour)?ending|ende|endzeit|\w*end(time|date)|bis|to|until|till?|fin|fine|tot|he)\b"
+    r"\b(ends?|(hour)?ending|ende|endzeit|\w*end(time|date)|bis|to|until|till?|fin|fine|tot|he)\b"
+    r"|(interval|period|hour|time)end"
 )
 MINUTE_NAME = re.compile(r"^(min|minut[eo][ns]?)$")
 PART_NAME = re.compile(r"\b(interval+|quarter|viertelstunde|period[eo]?)\b")

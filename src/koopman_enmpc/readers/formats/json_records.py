@@ -3,17 +3,21 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.tables.cells import is_time, typed_text
+from koopman_enmpc.readers.cells import is_time, typed_text
+from koopman_enmpc.readers.formats.source import Source
 
 Records = list[dict[str, Any]]
+LIST_COLUMN = "list"
+"""The column that says which of several lists a record is from."""
 
 
-def json_records(path: Path, text: str) -> tuple[list[str], list[list[str]], list[str]]:
-    """Return the names and rows of the document's longest table, and the text around it."""
+def open_json(path: Path, text: str) -> Source:
+    """The document's longest table with times, and the text around it as its preamble."""
     try:
         document = _parse(text)
         tables = [(key, rows) for key, rows in _tables(document, "") if _has_times(rows)]
@@ -34,13 +38,23 @@ def json_records(path: Path, text: str) -> tuple[list[str], list[list[str]], lis
     # Lists with the same fields are parts of one table: days, or areas that the user picks from.
     parts = [(key, rows) for key, rows in tables if rows[0].keys() == longest[0].keys()]
     records = (
-        [{**row, "list": key} for key, rows in parts for row in rows] if parts[1:] else longest
+        [{**row, LIST_COLUMN: key} for key, rows in parts for row in rows] if parts[1:] else longest
     )
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = [[typed_text(record.get(name)) for name in names] for record in records]
-    around = _flatten(document) if isinstance(document, dict) else {}
-    texts = [f"{key}: {value}" for key, value in around.items() if isinstance(value, str)]
-    return names, rows, texts[:100]
+    preamble = list(islice(_texts(document, ""), 100))
+    return Source(lambda: enumerate(rows, 1), "record {}".format, names=names, preamble=preamble)
+
+
+def _texts(node: Any, key: str) -> Iterator[str]:
+    """What the document says outside its lists, such as `unit: kWh` or `price_in_cents`."""
+    if isinstance(node, dict):
+        for name, child in node.items():
+            yield from _texts(child, f"{key}.{name}".lstrip("."))
+    elif isinstance(node, list) and len(node) == 1:
+        yield from _texts(node[0], key)
+    elif isinstance(node, str) or node is True:
+        yield f"{key}: {node}"
 
 
 def _parse(text: str) -> Any:
@@ -65,7 +79,9 @@ def _numbered_as_list(node: dict[str, Any]) -> Any:
 def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:
     """Yield records from lists of objects or of lists, parallel lists, and maps keyed by time."""
     if isinstance(node, list) and node:
-        if all(isinstance(item, list) for item in node):
+        if all(isinstance(item, list) and item and isinstance(item[0], dict) for item in node):
+            yield from _tables([record for item in node for record in item], key)
+        elif all(isinstance(item, list) for item in node):
             yield key, [{f"column {n}": v for n, v in enumerate(item, 1)} for item in node]
         elif objects := [item for item in node if isinstance(item, dict)]:
             yield key, [_flatten(item) for item in objects]
@@ -91,7 +107,6 @@ def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:
         if len(columns) > 1:
             rows = [list(row) for row in zip(*columns.values(), strict=True)]
             yield key, [dict(zip(columns, row, strict=True)) for row in rows]
-            return
         for name, child in node.items():
             yield from _tables(child, f"{key} {name}".strip())
 

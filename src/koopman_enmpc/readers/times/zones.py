@@ -4,14 +4,14 @@ import re
 from datetime import UTC, datetime, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
-import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.readers.cells import spaced
 from koopman_enmpc.readers.tables.options import REGIONS, parse_zone
 from koopman_enmpc.readers.tables.table import Table, first_line
-from koopman_enmpc.readers.tables.time_columns import TimeColumns
-from koopman_enmpc.readers.tables.times import usual_step
+from koopman_enmpc.readers.times.clock_changes import check_doubled_hours, explains_breaks, localize
+from koopman_enmpc.readers.times.columns import TimeColumns
 
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "oesz": 3, "west": 1, "wesz": 1, "bst": 1}
 _WINTER = {"cet": 1, "mez": 1, "eet": 2, "oez": 2, "wet": 0, "wez": 0}
@@ -23,6 +23,7 @@ _IN_TEXT = [
     "|".join(name.upper() for name in REGIONS if name not in ("west", "wet")),
     r"(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?",
 ]
+_GLUED = re.compile(r"DATE|TIME|STAMP|INTERVAL|HOUR")
 _OPTION = "--timezone (timezone in the params)"
 
 
@@ -31,12 +32,13 @@ def to_utc(
 ) -> tuple[pd.Series, str | None]:
     """Return UTC seconds per row, and the zone in words. An hour that never was gives NaN.
 
-    `times` is from `read_times`, with a column `filled` that marks the rows with values. If no
-    zone is known and none is `required`, times stay as written and the zone is None.
+    `times` is from `read_times`, with a column `filled` that marks the rows with values, and
+    optionally `filler` for values that look made up. If no zone is known and none is `required`,
+    times stay as written and the zone is None.
     """
     chosen = parse_zone(given) if given else None
     wall = times.day + times.clock
-    offsets = times.zone.map(_offsets(table, times.zone)).astype(float)
+    offsets = stated_offsets(table, times.zone)
     if offsets.notna().all():
         if chosen:
             table.notes.append(f"The times state their own zone, so {given} was not applied.")
@@ -53,20 +55,37 @@ def to_utc(
                 "Europe/Vienna or UTC.",
             )
         return wall, None
-    seconds = (wall - offsets).fillna(_localize(times, zone))
+    seconds = (wall - offsets).fillna(localize(times, zone))
+    if (lost := seconds.isna() & times.filled).any() and columns.hour is not None:
+        # A short day may be numbered 1 to 23, and padded with an empty hour 24.
+        last = times.clock[times.filled].groupby(times.day).max()
+        padded = times.day.isin(times.day[lost]) & (times.day.map(last) // 3600 == 22)
+        padded &= times.clock.groupby(times.day).transform("max") // 3600 == 23
+        times = times.assign(counted=times.counted | padded)
+        seconds = (wall - offsets).fillna(localize(times, zone)).mask(padded & ~times.filled)
     if (lost := seconds.isna() & times.filled).any():
-        raise table.error(
-            first_line(lost),
-            f"{pd.Timestamp(wall[first_line(lost)], unit='s'):%Y-%m-%d %H:%M} does not exist in "
-            f"{_label(zone)}, as the clocks went forward. Delete the row or, if the file ignores "
-            f"summer time, give {_OPTION} as {_standard(zone)}.",
-        )
-    _check_order(table, wall[offsets.isna() & times.filled & ~times.counted], zone)
+        _report_skipped(table, times[lost], zone)
+    check_doubled_hours(table, wall[offsets.isna() & ~times.counted], zone)
     return seconds, f"{_label(zone)}, {origin}"
 
 
-def _offsets(table: Table, zones: pd.Series) -> dict[str, float]:
-    """The offset in seconds of each zone text that fixes one."""
+def _report_skipped(table: Table, rows: pd.DataFrame, zone: tzinfo) -> None:
+    first = pd.Timestamp(rows.day.iloc[0] + rows.clock.iloc[0], unit="s")
+    text = (
+        f"Dropped {len(rows)} row(s) for a time that the clocks skipped in {_label(zone)}, the "
+        f"first for {first:%Y-%m-%d %H:%M} at {table.place(rows.index[0])}."
+    )
+    if "filler" in rows and rows.filler.all():
+        table.notes.append(text)
+    else:
+        table.warnings.append(
+            f"{text} Check that the source follows summer time: if it does not, its summer times "
+            f"were read an hour early, and {_OPTION} must give its fixed offset."
+        )
+
+
+def stated_offsets(table: Table, zones: pd.Series) -> pd.Series:
+    """The offset in seconds for each zone text that fixes one, else NaN."""
     texts = [text for text in zones.unique() if text]
     # CET means winter time only in a file that also says CEST.
     exact = _AMERICAN | _SUMMER | (_WINTER if {t.lower() for t in texts} & set(_SUMMER) else {})
@@ -79,20 +98,24 @@ def _offsets(table: Table, zones: pd.Series) -> dict[str, float]:
                 offsets[text] = zone.utcoffset(None).total_seconds()
         except InputError as error:
             raise table.error(first_line(zones == text), str(error)) from error
-    return offsets
+    return zones.map(offsets).astype(float)
 
 
 def _choose_zone(
     table: Table, times: pd.DataFrame, columns: TimeColumns, chosen: tzinfo | None
 ) -> tuple[tzinfo | None, str]:
     in_rows = _named_zone(" ".join(times.zone.unique()).upper())
-    stated = _named_zone(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", columns.name(table)).upper())
+    stated = _named_zone(
+        _GLUED.sub(
+            r" \g<0> ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced(columns.name(table))).upper()
+        )
+    )
     # A few rows in UTC say nothing about the rest.
     stated = stated or (in_rows if isinstance(in_rows, ZoneInfo) else None)
     if isinstance(stated, timezone) and stated != UTC:
         # Headers say "UTC+1" above local times, too.
         local = chosen or _zone_by_clock_change(times)
-        if local and _standard(local) == stated and _explains_breaks(times, local):
+        if local and _standard(local) == stated and explains_breaks(times, local):
             return local, f"since the file's clock changes contradict its {stated}"
     if stated and chosen != _standard(stated):
         if chosen and chosen != stated:
@@ -104,7 +127,8 @@ def _choose_zone(
     titles = [title for title in table.preamble if not re.search(r"(?<![+\d-])\d\d?:\d\d", title)]
     if titled := _named_zone(" ".join(titles)):
         return titled, "as the file's title states"
-    return _zone_by_clock_change(times), "inferred from the file's clock changes"
+    table.inferred["zone"] = table.inferred.get("zone") or _zone_by_clock_change(times)
+    return table.inferred["zone"], "inferred from the file's clock changes"
 
 
 def _named_zone(text: str) -> tzinfo | None:
@@ -120,60 +144,8 @@ def _named_zone(text: str) -> tzinfo | None:
 
 def _zone_by_clock_change(times: pd.DataFrame) -> tzinfo | None:
     """The one European zone whose clock changes explain the file's skipped or doubled hours."""
-    fits = [zone for zone in map(ZoneInfo, _LABELS) if _explains_breaks(times, zone)]
+    fits = [zone for zone in map(ZoneInfo, _LABELS) if explains_breaks(times, zone)]
     return fits[0] if len(fits) == 1 else None
-
-
-def _explains_breaks(times: pd.DataFrame, zone: tzinfo) -> bool:
-    wall = times.day + times.clock
-    step = usual_step(wall)
-
-    def breaks(seconds: pd.Series) -> int:
-        return int((np.diff(np.sort(seconds.dropna())) != step).sum())
-
-    seconds = _localize(times, zone)
-    return bool(seconds[times.filled].notna().all()) and breaks(seconds) < breaks(wall)
-
-
-def _readings(wall: pd.Series, zone: tzinfo) -> tuple[np.ndarray, np.ndarray]:
-    """UTC seconds if each doubled hour is the first, and if it is the second."""
-    local = pd.DatetimeIndex(pd.to_datetime(wall.to_numpy(), unit="s"))
-    first, second = (
-        local.tz_localize(zone, ambiguous=np.full(len(local), summer), nonexistent="NaT")
-        - pd.Timestamp(0, tz=UTC)
-        for summer in (True, False)
-    )
-    both = first.total_seconds().to_numpy(), second.total_seconds().to_numpy()
-    return np.minimum(*both), np.maximum(*both)
-
-
-def _localize(times: pd.DataFrame, zone: tzinfo) -> pd.Series:
-    wall = times.day + times.clock
-    if np.sign(wall.diff()).sum() < 0:
-        return _localize(times[::-1], zone)[::-1]
-    first, second = _readings(wall, zone)
-    seconds = pd.Series(first, index=wall.index)
-    for _, block in wall[second > first].groupby(times.day):
-        # The second pass starts where the clock goes back or, in a sorted file, at each repeat.
-        back = block.diff() <= 0
-        later = back.cummax() if back.sum() == 1 else block.groupby(block).cumcount() % 2 == 1
-        seconds[block.index[later]] += (second - first)[wall.index.get_loc(block.index[0])]
-    if times.counted.any():
-        seconds = seconds.mask(times.counted, _readings(times.day, zone)[0] + times.clock)
-    return seconds
-
-
-def _check_order(table: Table, wall: pd.Series, zone: tzinfo) -> None:
-    """Only the order of the rows tells the two passes of a doubled hour apart."""
-    signs = np.sign(wall.diff())
-    if min((signs > 0).sum(), (signs < 0).sum()) > 3 + len(wall) / 10:
-        first, second = _readings(wall, zone)
-        if (second > first).any():
-            raise table.error(
-                wall.index[second > first][0],
-                "this hour occurs twice, as the clocks went back, and the rows are in no order "
-                "that tells which is meant. Export the rows in order of time, or in UTC.",
-            )
 
 
 def _standard(zone: tzinfo) -> timezone:

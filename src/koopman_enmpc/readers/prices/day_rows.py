@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from koopman_enmpc.readers.tables.cells import is_missing, is_number, is_time
-from koopman_enmpc.readers.tables.formats import Row, Source
-from koopman_enmpc.readers.tables.hours import HOUR_CELL, HOUR_NAME
-from koopman_enmpc.readers.tables.table import Table, sample_rows
+from koopman_enmpc.readers.cells import is_missing, is_number, is_time
+from koopman_enmpc.readers.formats.source import Row, Source
+from koopman_enmpc.readers.tables.layout import sample_rows
+from koopman_enmpc.readers.tables.table import Table
+from koopman_enmpc.readers.times.hours import HOUR_CELL, HOUR_NAME
 
 
 def unfold_days(table: Table, name: str) -> Table:
@@ -21,7 +22,7 @@ def unfold_days(table: Table, name: str) -> Table:
         if column not in hours
         and (table.mostly(column, is_time) or not table.mostly(column, is_number))
     ]
-    cells = table.read(keys + hours)
+    cells = table.read(keys + hours).frame()
     width = len(table.headers)
 
     def rows() -> Iterator[Row]:

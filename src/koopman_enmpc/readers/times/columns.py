@@ -4,19 +4,32 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from koopman_enmpc.readers.tables.cells import is_epoch, is_number, is_time, words
-from koopman_enmpc.readers.tables.hours import (
+from koopman_enmpc.readers.cells import is_epoch, is_number, is_time, words
+from koopman_enmpc.readers.tables.table import Table
+from koopman_enmpc.readers.times.hours import (
     END_NAME,
     HOUR_CELL,
     HOUR_NAME,
     MINUTE_NAME,
     PART_NAME,
 )
-from koopman_enmpc.readers.tables.stamps import ZONE, has_clock
-from koopman_enmpc.readers.tables.table import Table
+from koopman_enmpc.readers.times.stamps import ZONE, has_clock, has_zone
 
-_TIME_NAME = re.compile(r"time|date|datum|zeit|fecha|\b(t|data|tijd|temps|elapsed|step|utc)\b")
-_SIDE_NAME = re.compile(r"creat|updat|publi|modif|export|fetch|auction|trad(e|ing)|intraday")
+TIME_NAME = re.compile(
+    r"time|date|datum|zeit|fecha|stamp|epoch|unix|^x value$"
+    r"|\b(t|ts\d*|data|tijd|temps|elapsed|step|utc)\b"
+)
+# Under these, too, a number such as 1700000000 or 20240131 is a time.
+_MOMENT_NAME = re.compile(r"start|begin|^column \d+$|^$|\b(from|von|at|day|tag|index|x|gmt)\b")
+_ZONE_NAME = re.compile(r"time ?zone|zeitzone|fuseau|horari|\b(tz|tzone|utc|gmt)\b")
+_COUNT_UNITS = {
+    "h|hrs?|hours?|std|stunden?": 3600.0,
+    "ms|msec|millis|milliseconds?": 0.001,
+    "min|mins|minutes?|minuten": 60.0,
+    "d|days?|tage": 86_400.0,
+    "s|secs?|seconds?|sekunden|x value": 1.0,  # LabVIEW's X_Value counts seconds.
+}
+SIDE_NAME = re.compile(r"creat|updat|publi|modif|export|fetch|auction|trad(e|ing)|intraday")
 _PARTS = ["year|jahr|ano|annee|anno|jaar", "month|monat|mes|mois|mese|maand", "day|tag|dia|jour"]
 _BARE_PARTS = re.compile(r"(19|20)\d\d (0?\d|1[0-2]) [0-3]?\d \d\d?")
 
@@ -43,19 +56,19 @@ class TimeColumns:
 def find_time_columns(
     table: Table, taken: Collection[int] = (), allow_counts: bool = False
 ) -> TimeColumns:
-    """Choose by content first and by name second. Columns in `taken` are known to be values."""
+    """Choose among the columns that are not `taken`. Bare numbers are times only by their name."""
     names = {column: words(table.name(column)) for column in table.columns if column not in taken}
 
     def rank(column: int) -> tuple[bool, ...]:
         name, values = names[column], table.values(column)
-        states_zone = re.search(r"\b(utc|gmt)\b", name) or re.search(r"Z|\+", values[0])
+        states_zone = re.search("utc|gmt", name) or has_zone(values[0])
         return (
             len(set(values)) == 1,
-            bool(_SIDE_NAME.search(name)),
-            bool(END_NAME.search(name)),
-            is_epoch(values[0]) and not _TIME_NAME.search(name),
+            bool(SIDE_NAME.search(name)),
+            is_epoch(values[0]) and not TIME_NAME.search(name),
             not any(map(has_clock, values)) and not is_epoch(values[0]),
             not states_zone,
+            bool(END_NAME.search(name)),
         )
 
     def is_hour(column: int) -> bool:
@@ -68,12 +81,12 @@ def find_time_columns(
             _counts_a_day(table.values(column)) or HOUR_NAME.search(names[column])
         )
 
-    dates = sorted((column for column in names if table.mostly(column, is_time)), key=rank)
+    dates = sorted((column for column in names if holds_times(table, column)), key=rank)
     hours = sorted(
         (column for column in names if column not in dates and is_hour(column)), key=rank
     )
     hour, minute = _clock_columns(table, names, hours)
-    zone = next((c for c in names if c not in dates and table.mostly(c, _is_zone_name)), None)
+    zone = next((c for c in names if c not in dates and _holds_zones(table, c)), None)
     if dates:
         values = table.values(dates[0])
         complete = any(map(has_clock, values)) or (is_epoch(values[0]) and len(set(values)) > 9)
@@ -90,26 +103,67 @@ def find_time_columns(
         return TimeColumns((0, 1, 2), 3, zone)
 
     numeric = [column for column in names if table.mostly(column, is_number)]
-    named = [c for c in numeric if _TIME_NAME.search(names[c]) or HOUR_NAME.search(names[c])]
+    named = [c for c in numeric if TIME_NAME.search(names[c]) or HOUR_NAME.search(names[c])]
+    named += [column for column in numeric if counts_time(table, column)]
+    # "time" is likelier than "residence time".
+    named.sort(key=lambda column: not counts_time(table, column))
     for column in named:
         cells = table.values(column)
         is_serial = all(re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell) for cell in cells)
+        is_serial &= count_unit(names[column]) in (None, 3600, 86_400)
         if is_serial and len({cell[:5] for cell in cells}) <= len(cells) / 12 + 1:
             return TimeColumns((column,), None if hour == column else hour, zone, "serial")
     unnamed = [column for column in numeric[:1] if column == 0 and not table.headers[0]]
     if allow_counts and (counts := named or unnamed):
         return TimeColumns((counts[0],), kind="count")
+    for column in numeric:
+        if table.mostly(column, is_time) and (len(set(table.values(column))) > 1 or hour):
+            table.warnings.append(
+                f"No header names a time, so '{table.name(column)}' was read as one. If that is "
+                "right, add 'time' to its name."
+            )
+            return TimeColumns((column,), None if table.mostly(column, is_epoch) else hour, zone)
     listed = ", ".join(f"'{table.name(column)}'" for column in table.columns[:12])
     for column, name in names.items():
-        if _TIME_NAME.search(name) and table.values(column):
+        if TIME_NAME.search(name) and table.values(column):
             listed += f": '{table.values(column)[0][:40]}' is not a date with a time"
             break
-    or_counts = ", or a column 'time' that counts hours" if allow_counts else ""
+    or_counts = ", or a count such as 'time (min)'" if allow_counts else ""
     raise table.error(
         table.sample[0][0],
         f"no time column was found among {listed}. The file needs dates with times, such as "
         f"2024-01-31 13:00{or_counts}.",
     )
+
+
+def holds_times(table: Table, column: int) -> bool:
+    """Whether the column has dates. A meter can read 1700000000, so numbers need a header too."""
+    name = words(table.name(column))
+    is_named = any(word.search(name) for word in (TIME_NAME, _MOMENT_NAME, HOUR_NAME, END_NAME))
+    is_written = table.mostly(column, lambda cell: not re.fullmatch(r"\d+(\.\d+)?", cell))
+    return table.mostly(column, is_time) and (is_named or is_written)
+
+
+def names_ends(table: Table, time: TimeColumns) -> bool:
+    """Whether the header says that the times end intervals. Numbered hours are read as starts."""
+    numbered = time.hour is not None and not table.mostly(time.hour, lambda cell: ":" in cell)
+    return not numbered and END_NAME.search(words(time.name(table))) is not None
+
+
+def counts_time(table: Table, column: int) -> bool:
+    """Whether the header says time, or a unit of time, and nothing else."""
+    rest = re.sub(rf"\b({'|'.join(_COUNT_UNITS)}|in)\b", "", words(table.name(column))).strip()
+    is_bare = re.fullmatch(r"(elapsed )?time( ?stamp)?|elapsed|zeit|t", rest) is not None
+    # Or it is a unit alone, as in "Seconds"; but "d" or "min" may be anything.
+    return is_bare or (not rest and len(table.name(column)) > 3)
+
+
+def count_unit(text: str) -> float | None:
+    """The seconds in the unit of time that `text` names."""
+    sizes = (
+        size for unit, size in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words(text))
+    )
+    return next(sizes, None)
 
 
 def _counts_a_day(cells: list[str]) -> bool:
@@ -142,6 +196,15 @@ def _clock_columns(
     return hour, None if has_minutes or hour != others[0] else minute
 
 
-def _is_zone_name(cell: str) -> bool:
-    # An area such as DE/LU has the form of a zone's name.
-    return len(cell) > 2 and bool(re.fullmatch(ZONE, cell.lower())) and "/" not in cell[:4]
+def _holds_zones(table: Table, column: int) -> bool:
+    """Whether the header says so, or the cells can be nothing else: -12 and WEST can."""
+    name = words(table.name(column))
+    if not table.mostly(column, lambda cell: re.fullmatch(ZONE, cell.lower())):
+        return False
+    if _ZONE_NAME.search(name):
+        return True
+    clear = r"(utc|gmt).*|[ce]es?t|[mow]es?z|bst|[ecmp]dt|[cmp]st|[+-]\d\d?:\d\d|"
+    clear += r"(africa|america|asia|australia|europe|pacific)/.*"
+    if name in ("zone", "offset") or not table.headers[column]:
+        clear += r"|est|[+-](0\d|1[0-4])(00|30|45)"
+    return any(re.fullmatch(clear, cell.lower()) for cell in table.values(column))

@@ -1,0 +1,85 @@
+"""Find the columns of quality flags, and the values that they mark as bad."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import pandas as pd
+
+from koopman_enmpc.readers.cells import is_missing, is_number, words
+from koopman_enmpc.readers.logs.names import bare
+from koopman_enmpc.readers.tables.table import Table
+
+_NAME = re.compile(
+    r"\b(data |opc |is )?(quality|qualitat|qualite|qual|q|qc|status|flags?|valid|validity|good|bad"
+    r"|questionable)( ?(code|flag|detail))?\b"
+)
+_GOOD = re.compile(r"(good|ok|valid|gut)")
+BAD = re.compile(
+    r"(bad|uncertain|questionable|suspect|doubt|invalid|not ?(ok|good|valid|conn)|no ?data|stale"
+    r"|comm? ?(fail|err|los)|timeout|offline|unreliable|error|fail|fault|nok"
+    r"|schlecht|ungultig|unsicher)"
+)
+_TRUE, _FALSE = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+
+
+def quality_columns(
+    table: Table, value: int, among: Sequence[int], taken: Collection[int], whole_row: bool = False
+) -> list[int]:
+    """The flags of the column `value`: named after it, or next to it, or the row's only ones."""
+    rests = {}
+    for column in among:
+        name = words(table.name(column))
+        is_flow = re.fullmatch(r"q( \d+)?", name) and not whole_row  # Q is also heat, or a flow.
+        if column not in taken and _NAME.search(name) and not is_flow:
+            # Spreadsheets and pandas number repeated headers.
+            rests[column] = re.sub(r"^\d+$", "", _NAME.sub("", name).replace(" ", ""))
+    header = words(bare((table.headers[value] or [""])[0]))
+    # AI101.PV has its flags in AI101.PV.Quality or in AI101.Quality.
+    stems = {
+        header.replace(" ", ""),
+        re.sub(r" (pv|value( y)?|wert)$", "", header).replace(" ", ""),
+    }
+    named = [column for column, rest in rests.items() if rest and rest in stems]
+    plain = [column for column, rest in rests.items() if not rest]
+    numbers = [c for c in among if c in taken or (c not in rests and table.mostly(c, is_number))]
+    owners = {c: max((n for n in numbers if n < c), default=None) for c in plain}
+    if whole_row or (len(set(owners.values())) == 1 and plain[0] > max(numbers, default=0)):
+        return named + plain
+    shared = [c for c in plain if len(set(owners.values())) == 1 and not _follows_value(table, c)]
+    return named + [column for column in plain if owners[column] == value or column in shared]
+
+
+def _follows_value(table: Table, column: int) -> bool:
+    return column > 0 and table.mostly(column - 1, is_number)
+
+
+def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
+    """Whether each cell marks its value as bad."""
+    name = words(table.name(column))
+    flags = {cell: words(cell) for cell in cells.unique() if not is_missing(cell)}
+    is_quality = "qual" in name
+    if re.search(r"\b(valid|validity|good|bad|questionable)\b", name):
+        marks = _TRUE if re.search("bad|questionable", name) else _FALSE
+        bad = [cell for cell, flag in flags.items() if flag in marks or BAD.match(flag)]
+    elif all(re.fullmatch(r"\d+(\.0)?|0x[\da-f]+", cell.lower()) for cell in flags):
+        codes = {c: int(c, 16) if "x" in c.lower() else int(float(c)) for c in flags}
+        bad = _bad_codes(codes)
+        if not bad and 1 < len(codes) <= 8 and 192 not in codes.values() and "status" not in name:
+            table.warnings.append(
+                f"The codes in '{table.name(column)}' ({', '.join(sorted(codes))}) are not those "
+                "of OPC, so no value was left out for them. Write the bad ones as 'Bad'."
+            )
+    else:
+        # Beside "Good", any other quality is not; but a status may also be "Auto" or "Running".
+        strict = is_quality and any(map(_GOOD.match, flags.values()))
+        bad = [
+            c for c, flag in flags.items() if BAD.match(flag) or (strict and not _GOOD.match(flag))
+        ]
+    return cells.isin(bad)
+
+
+def _bad_codes(codes: dict[str, int]) -> list[str]:
+    """OPC DA has good values from 192 to 255. OPC UA sets one of the top two of 32 bits if not."""
+    if 192 in codes.values() and len(codes) <= 16:
+        return [cell for cell, code in codes.items() if code & 192 != 192]
+    return [cell for cell, code in codes.items() if 1 << 30 <= code < 1 << 32]

@@ -1,0 +1,1 @@
+"""When each row applies: time columns, dates, hours, zones and spacing."""

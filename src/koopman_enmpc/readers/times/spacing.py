@@ -1,0 +1,68 @@
+"""How rows lie in time: their usual distance, and rows that repeat a time."""
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.readers.tables.table import Table, first_line
+from koopman_enmpc.readers.times.stamps import DAY
+
+_MAX_GAP_YEARS = 20
+
+
+def usual_step(seconds: pd.Series | np.ndarray) -> float:
+    """The median distance of distinct times, or an hour if there is only one."""
+    # A stable sort is by far the quickest for what is nearly in order already.
+    steps = np.diff(np.sort(seconds, kind="stable"))
+    steps = np.sort(steps[steps > 0], kind="stable")
+    return float(steps[(len(steps) - 1) // 2]) if len(steps) else 3600.0
+
+
+def refuse_coarse(table: Table, seconds: pd.Series, way_out: str, slack: float = 0.0) -> None:
+    step = usual_step(seconds)
+    if step <= 3600 + slack:
+        return
+    days = step / DAY
+    names = {"daily": (1, 1), "weekly": (7, 7), "monthly": (28, 31), "yearly": (365, 366)}
+    name = next((name for name, (low, high) in names.items() if low <= days <= high), None)
+    ordered = seconds.drop_duplicates().sort_values()
+    raise table.error(
+        first_line(ordered.diff() == step),
+        f"the rows are {name or f'{step / 3600:g} hours apart'}, which is coarser than hourly. "
+        + way_out,
+    )
+
+
+def refuse_leaps(table: Table, seconds: pd.Series) -> None:
+    """A mistyped year among rising times would make a grid of millions of empty steps."""
+    if (jump := seconds.diff() > _MAX_GAP_YEARS * 365 * DAY).any():
+        before = first_line(jump.shift(-1, fill_value=False))
+        raise table.error(
+            first_line(jump),
+            f"the time is over {_MAX_GAP_YEARS} years after that of {table.place(before)}, with "
+            "nothing between. Correct the wrong year.",
+        )
+
+
+def drop_repeats(table: Table, seconds: pd.Series, values: pd.Series, zone: str | None) -> pd.Index:
+    """Return the lines to keep, in order of time. Rows of one time must agree.
+
+    `zone` is as `to_utc` words it.
+    """
+    if (np.diff(seconds) > 0).all():
+        return seconds.index
+    rows = pd.concat([seconds, values], axis=1, ignore_index=True).sort_index()
+    distinct = rows.drop_duplicates()[0]
+    if (clash := distinct.duplicated()).any():
+        line = first_line(clash)
+        other = first_line(distinct == distinct[line])
+        way_out = "Delete the wrong rows."
+        if zone is None or (zone.startswith("UTC") and zone.endswith("as given")):
+            way_out += " If the clocks went back in that hour, give the local zone with --timezone."
+        raise table.error(
+            line,
+            f"this row repeats the time of {table.place(other)} with a different value "
+            f"({clash.sum()} conflicting duplicate(s) in all). {way_out}",
+        )
+    if repeats := len(rows) - len(distinct):
+        table.notes.append(f"Dropped {repeats} row(s) that repeat another exactly.")
+    return distinct.sort_values().index
