@@ -12,6 +12,7 @@ import typer
 
 from koopman_enmpc.cli.fit import fit
 from koopman_enmpc.cli.init import init
+from koopman_enmpc.cli.log import log
 from koopman_enmpc.cli.output import say
 from koopman_enmpc.cli.plan import plan
 from koopman_enmpc.cli.prices import prices
@@ -46,7 +47,7 @@ def _root(
     """Learn an economic MPC for a plant from little data, and plan with it."""
 
 
-for command in (init, train, evaluate, prices, fit, plan):
+for command in (init, train, evaluate, prices, log, fit, plan):
     app.command()(command)
 
 
