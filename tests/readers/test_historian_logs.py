@@ -142,6 +142,7 @@ def test_a_sampled_input_is_not_held_over_its_gap(read):
         ("T,Status,F,Status", "{},OK,5,OK", "9,Uncertain,5,OK"),
         ("T [K],T (Quality),F", "{},Good,5", "9,Bad,5"),
         ("T,T,F\n,Value,Quality,Value", "{},Good,5", "9,Bad,5"),
+        ("Quality,T,F", "Good,{},5", "Bad,9,5"),
         ("T,F,Quality", "{},5,192", "9,5,24"),
         ("T,F,StatusCode", "{},5,0", "9,5,2147483648"),
         ("T,T_valid,F", "{},True,5", "9,False,5"),
@@ -170,6 +171,11 @@ def test_a_bad_value_is_missing_and_reported(read, header, good, bad):
 )
 def test_other_flags_leave_the_values_alone(read, header, row):
     assert columns(read(f"time,{header}", *hourly(row, row)), "T") == [[1, 1]]
+
+
+def test_a_tag_that_is_never_good_is_known_by_the_others_codes(read):
+    with pytest.raises(InputError, match=r"'F' has no usable number.*flagged as bad"):
+        read("time,tag,value,quality", *hourly("T,1,192", "T,2,192"), *hourly("F,5,0", "F,5,0"))
 
 
 def test_unknown_quality_codes_are_a_warning(read):

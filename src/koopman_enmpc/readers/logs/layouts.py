@@ -57,7 +57,8 @@ def find_blocks(table: Table, wanted: Wanted, allow_counts: bool) -> list[Block]
     for name, own in own_time_columns(table, columns).items():
         taken = {*columns.values(), *(set(table.columns) - set(own))}
         time = find_time_columns(table, taken, allow_counts)
-        flags = quality_columns(table, columns[name], own, {*columns.values(), *time.all})
+        among = [column for column in own if column not in time.all]
+        flags = quality_columns(table, columns[name], among, columns.values())
         unit = columns[name] + 1
         has_unit = unit in table.columns and _is_unit(table, unit)
         labels = table.headers[columns[name]]

@@ -25,7 +25,10 @@ _TRUE, _FALSE = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
 def quality_columns(
     table: Table, value: int, among: Sequence[int], taken: Collection[int], whole_row: bool = False
 ) -> list[int]:
-    """The flags of the column `value`: named after it, or next to it, or the row's only ones."""
+    """The flags of the column `value`: named after it, or next to it, or the row's only ones.
+
+    `among` are the columns that share its times, and `taken` those known to hold values.
+    """
     rests = {}
     for column in among:
         name = words(table.name(column))
@@ -41,16 +44,12 @@ def quality_columns(
     }
     named = [column for column, rest in rests.items() if rest and rest in stems]
     plain = [column for column, rest in rests.items() if not rest]
-    numbers = [c for c in among if c in taken or (c not in rests and table.mostly(c, is_number))]
-    owners = {c: max((n for n in numbers if n < c), default=None) for c in plain}
-    if whole_row or (len(set(owners.values())) == 1 and plain[0] > max(numbers, default=0)):
+    values = [c for c in among if c in taken or (c not in rests and table.mostly(c, is_number))]
+    # Flags that stand together, before or after all values, are those of the row.
+    owners = {c: max((n for n in values if n < c), default=None) for c in plain}
+    if whole_row or set(owners.values()) in ({None}, {max(values, default=None)}):
         return named + plain
-    shared = [c for c in plain if len(set(owners.values())) == 1 and not _follows_value(table, c)]
-    return named + [column for column in plain if owners[column] == value or column in shared]
-
-
-def _follows_value(table: Table, column: int) -> bool:
-    return column > 0 and table.mostly(column - 1, is_number)
+    return named + [column for column in plain if owners[column] == value]
 
 
 def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
@@ -63,8 +62,9 @@ def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
         bad = [cell for cell, flag in flags.items() if flag in marks or BAD.match(flag)]
     elif all(re.fullmatch(r"\d+(\.0)?|0x[\da-f]+", cell.lower()) for cell in flags):
         codes = {c: int(c, 16) if "x" in c.lower() else int(float(c)) for c in flags}
-        bad = _bad_codes(codes)
-        if not bad and 1 < len(codes) <= 8 and 192 not in codes.values() and "status" not in name:
+        is_da = "192" in table.values(column) or 192 in codes.values()
+        bad = _bad_codes(codes, is_da)
+        if not bad and not is_da and 1 < len(codes) <= 8 and "status" not in name:
             table.warnings.append(
                 f"The codes in '{table.name(column)}' ({', '.join(sorted(codes))}) are not those "
                 "of OPC, so no value was left out for them. Write the bad ones as 'Bad'."
@@ -78,8 +78,8 @@ def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
     return cells.isin(bad)
 
 
-def _bad_codes(codes: dict[str, int]) -> list[str]:
+def _bad_codes(codes: dict[str, int], is_da: bool) -> list[str]:
     """OPC DA has good values from 192 to 255. OPC UA sets one of the top two of 32 bits if not."""
-    if 192 in codes.values() and len(codes) <= 16:
+    if is_da and len(codes) <= 16:
         return [cell for cell, code in codes.items() if code & 192 != 192]
     return [cell for cell, code in codes.items() if 1 << 30 <= code < 1 << 32]
