@@ -49,7 +49,7 @@ def write_study(folder, world, seeds=6, steps=STEPS, plant=REACTOR, edit=None):
             violations.append(bound | {"violations": 0 if agrees else 5})
     rows = {"metrics": metrics, "bounds": bounds, "violations": violations}
     tables = {name: pd.DataFrame(r) for name, r in (rows | {"predictions": predictions}).items()}
-    settings = Study(seeds=tuple(range(seeds))).model_dump(mode="json")
+    settings = Study(seeds=tuple(range(seeds))).on(cstr.plant).model_dump(mode="json")
     if edit:
         edit(tables, settings)
     for name, table in tables.items():

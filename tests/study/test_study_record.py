@@ -11,6 +11,7 @@ from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.figures import FROM_RUNS
 from koopman_enmpc.files import read_json, write_json, write_text
+from koopman_enmpc.plants import cstr
 from koopman_enmpc.study import publishing
 from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
@@ -36,7 +37,7 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REW
         "prices": {"file": str(results / "mine.csv"), "url": "https://me:secret@example.org/p.csv"},
         "report": {"summary_steps": [10, 50, 500]},
     }
-    study, tables = load_study(overrides=settings), results / "tables"
+    study, tables = load_study(overrides=settings).on(cstr.plant), results / "tables"
     for (variant, seed), folder in run_folders(study).items():
         rows = [
             (
@@ -81,6 +82,7 @@ def finished_study(results, seeds=(0, 1), synthetic=False, cost=0.9, rewards=REW
 def publish_to(published, results, files, prices_sha256=""):
     settings = read_json(results / "tables" / "provenance.json")["settings"]
     study = load_study(overrides={key: settings[key] for key in ("recipes", "variants")})
+    study = study.on(cstr.plant)
     today = Identities({v: study.for_variant(v) for v in study.recipes}, "cstr", prices_sha256)
     publishing.publish(results, files, published, today, lambda *_: None, FROM_RUNS)
 
