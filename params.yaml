@@ -1,13 +1,15 @@
-# The paper's study, plus this project's koopman_greybox. Files in studies/ override these keys.
+# The paper's study, plus two variants of this project. Files in studies/ override these keys.
 # A key left out takes the value shown here. docs/method.md says where each value comes from.
 
 results: results  # the output folder
-variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox]
+variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox, koopman_adaptive]
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 plant: cstr  # or the path of your plant file
 
 # A variant is a row here. Its `settings` override the blocks below, for that variant alone.
-#   controller: koopman | mlp    ensemble: pinn | plain | greybox | none    tuning: ppo | search | none
+#   controller: koopman | mlp | adaptive
+#   ensemble: pinn | plain | greybox | none, or lifted, which goes with the adaptive controller
+#   tuning: ppo | search | none
 recipes:
   koopman_pinn: {controller: koopman, ensemble: pinn, tuning: ppo}
   koopman_nn: {controller: koopman, ensemble: plain, tuning: ppo}
@@ -37,6 +39,14 @@ recipes:
         surrogate_rounds: 1
         surrogate_episodes: 80
       ocp: {terminal_storage: 1.0}
+  koopman_adaptive:
+    controller: adaptive
+    ensemble: lifted
+    tuning: search
+    max_steps: 200
+    settings:
+      collection:
+        schedule: [{steps: 20, until: 20}, {steps: 40, until: 100}, {steps: 100, until: 200}]
 
 prices:  # docs/prices.md explains these
   source: auto  # your file, else the download, else the built-in series; or synthetic, for that alone
@@ -138,6 +148,17 @@ greybox:
   known_signs: true  # false lets every term take either sign
   known_arguments: true  # false lets every term depend on the inputs as well as on the states
 
+adaptive:  # docs/adaptive.md explains these. It also reads ensemble.members and the greybox block
+  max_lags: 6  # the most past steps that the model may choose to use
+  curved: true  # false allows only linear models
+  lifted_states: 16  # learned ones, beside the measured states; half as many without physics
+  physics: true  # false ignores the plant's balances
+  final_worth: 1.0  # the share of its worth at which a plan counts what it leaves in store
+  filter: true  # false takes measurements as exact
+  bias: true  # false takes the model as unbiased
+  back_off: 3.0  # from the bounds, in standard deviations of its recent errors
+  cautions: [2.0, 3.0, 5.0]  # and in those of the members' predictions; tuning picks one
+
 networks:  # the critic and the neural policy
   branches: [24, 8, 8, 24]  # states; storage; price and price range; forecast
   trunk: [64, 64]
@@ -173,3 +194,18 @@ report:
   summary_steps: [20, 100, 200, 500, 1000, 2500]  # each variant's last step is added
   reward_target: 169.0  # the summary gives the plant steps needed to reach and keep it
   terminal_storage: 1.0  # hours; the target of the yardstick nmpc_terminal
+
+# For the target `stress`: by name, how the test weeks differ from training, as in studies/stress.yaml.
+# Each may set plant (a file with the same variables), measurement_noise and horizon.
+stresses: {}
+
+plants:  # for the target `plants`, which fits controllers to logs of simulated step tests
+  variant: koopman_adaptive
+  log_hours: 200
+  weeks: 4  # of the run, which has no restart
+  first_week: 1  # of the test period, counted from 0
+  horizon: 24  # hours of prices that are known in the run
+  # By name, as in studies/plants.yaml. Each has a plant, and may set measurement_noise, unmeasured
+  # (states), undeclared (disturbances), balances (false drops them), rival (a second variant),
+  # optimum (true computes it) and seeds.
+  cases: {}

@@ -1,7 +1,8 @@
-# `make demo`: the paper's five variants in a few minutes, with less data and larger learning rates.
+# `make demo`: the paper's five variants and koopman_adaptive in a few minutes,
+#, with less data and larger learning rates.
 
 results: results/quick
-variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn]
+variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_adaptive]
 seeds: [0, 1]
 prices: {source: synthetic, test_weeks: [0, 8, 17]}
 
@@ -21,5 +22,6 @@ stopping: {check_every: 8, window: 8, improving_share: 1.0, episodes: 1, max_ite
 recipes:
   mlp_pinn: {settings: {ppo: {epochs: 4, learning_rate: 3.0e-4}}}
   mlp_nn: {settings: {ppo: {epochs: 4, learning_rate: 3.0e-4}}}
+  koopman_adaptive: {settings: {collection: {schedule: [{steps: 50, until: 50}, {steps: 150, until: 200}]}}}
 
 report: {summary_steps: [50, 200, 500]}

@@ -1,8 +1,8 @@
-# A first try on the water tower: the grey-box controller beside the untuned one.
+# A first try on the water tower: the adaptive controller beside two of the older kind.
 
 results: results/water_tower
 plant: examples/water_tower.py
-variants: [koopman_greybox, koopman_si]
+variants: [koopman_adaptive, koopman_greybox, koopman_si]
 seeds: [0]
 prices:
   allow_download: false  # your file in data/prices/raw/, else the built-in series

@@ -39,7 +39,14 @@ def test_params_yaml_shows_every_key_with_its_default():
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("studies/*.yaml")), ids=lambda path: path.stem)
 def test_each_study_file_is_valid_and_has_its_own_results(path):
-    assert load_study([ROOT / "params.yaml", path]).results != Study().results
+    study, shared = (
+        load_study([ROOT / "params.yaml", path]),
+        {"variants", "seeds", "stresses", "plants"},
+    )
+    # One that trains nothing differently can use the main study's runs.
+    assert study.results != Study().results or study.model_dump(
+        exclude=shared
+    ) == Study().model_dump(exclude=shared)
 
 
 def test_later_layers_win_key_by_key(tmp_path):

@@ -1,6 +1,6 @@
 """`koopman-enmpc fit`: what it learns, and what it makes of the logs that plants really have."""
 
-import re
+import json
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 from koopman_enmpc import InputError, load_controller
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.operation.estimates import NO_CHANGE, Outlook, doubts
 from koopman_enmpc.operation.evidence import transitions
-from koopman_enmpc.operation.excitation import weaknesses
+from koopman_enmpc.operation.excitation import shortness, weaknesses
 from koopman_enmpc.operation.fitting import fit_controller, task_for
 from koopman_enmpc.operation.logged import read_logs
 from koopman_enmpc.plants.cstr import plant
@@ -72,32 +72,34 @@ def read(folder):
     return data_of
 
 
-def test_a_controller_from_a_log_alone_saves_money_on_the_true_plant(fit, prices):
+@pytest.mark.parametrize("variant", ["koopman_adaptive", "koopman_greybox"])
+def test_a_controller_from_a_log_alone_saves_what_was_promised(fit, prices, variant):
     Path("real.py").write_text(CHANGED_CSTR.format("dynamics=lambda *_: 1 / 0"))
     Path("more.yaml").write_text("task: {test_steps: 72}\nsearch: {episodes: 3}")
-    result = fit("--plant", "real.py", "--configfile", "more.yaml")
+    chosen = ["--variant", variant] * (variant != "koopman_adaptive")
+    result = fit("--plant", "real.py", "--configfile", "more.yaml", "--json", *chosen)
     assert result.code == 0, result.err
-    assert "Warning" not in result.err
-    assert "Fitted koopman_greybox to 99 hours" in result.out
-    assert "error on 24 held-out steps" in result.out
+    promise = json.loads(result.out)
+    assert promise["variant"] == variant
+    assert promise["errors"]["T"]["one_day"] < promise["errors"]["T"]["no_change_one_day"] / 3
 
-    task = Task(plant, SETTINGS.task)
-    weeks = {hour: {"price": prices.to_numpy()[hour:]} for hour in (500, 660, 820)}
+    task = Task(plant, TaskSettings(test_steps=450, horizon=24 if not chosen else 9))
+    weeks = {0: {"price": prices.to_numpy()}}
     runs = run_test_weeks(task, [load_controller("c.npz")], weeks, np.random.default_rng(0))
-    saving = 100 * (1 - runs.relative_cost().mean())
     assert runs.ran.all()
-    assert saving > 5
-    assert runs.violations.sum(axis=1).mean() < 10
-    expected = float(re.search(r"Expected saving: (.*)%", result.out)[1])
-    assert expected == pytest.approx(saving, abs=6)
+    assert runs.relative_cost()[0] < min(0.95, promise["price_blind_cost"] - 0.03)
+    assert runs.relative_cost()[0] == pytest.approx(promise["relative_cost"], abs=0.03)
+    # The older kind is tuned on a few days of two members here, which leaves it some violations.
+    assert runs.violations.sum() < (60 if chosen else 6)
 
 
-def test_a_plant_without_physics_gets_a_variant_that_needs_none(fit):
+def test_a_plant_without_physics_is_refused_by_the_variants_that_need_it(fit):
     Path("bare.py").write_text(CHANGED_CSTR.format("dynamics=None, balances=None, unknowns=()"))
     assert "needs the known physics" in fit("--plant", "bare.py", "--variant", "koopman_pinn").err
-    result = fit("--plant", "bare.py")
-    assert "Fitted koopman_blackbox" in result.out
-    assert "Warning: The model predicts c" in result.err, "twenty epochs cannot have been enough"
+    Path("more.yaml").write_text("plain: {max_epochs: 1}")
+    result = fit("--plant", "bare.py", "--variant", "koopman_blackbox", "--configfile", "more.yaml")
+    assert "Fitted koopman_blackbox to 99 hours" in result.out
+    assert "Warning: The model cannot predict c" in result.err, "one epoch cannot have been enough"
 
 
 def test_a_variant_without_an_ensemble_promises_nothing(fit):
@@ -123,7 +125,7 @@ def test_the_reported_error_is_of_a_fit_that_never_saw_those_hours(read, log, pr
         0,
         print,
     )
-    assert sizes == [75, 99]
+    assert sizes == [99, 75]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +158,7 @@ def test_each_rows_inputs_lead_to_the_next_rows_states_and_never_across_a_gap(re
         simulate_step(plant, data.states, data.inputs), data.next_states, 1e-6
     )
     assert np.flatnonzero(data.first & ~data.held_out).tolist() == [0, 39]
-    assert weaknesses(data, plant, with_physics=True) == []
+    assert weaknesses(data, plant) + shortness(data, plant, with_physics=True) == []
 
 
 def test_a_failed_sensor_becomes_a_gap(read, log):
@@ -221,31 +223,15 @@ def test_a_log_of_a_few_hours_is_refused(read, log):
     ],
 )
 def test_a_log_that_cannot_teach_enough_is_told_why(read, log, change, message):
-    (found,) = weaknesses(read(change(log)), plant, with_physics=True)
+    data = read(change(log))
+    (found,) = weaknesses(data, plant) + shortness(data, plant, with_physics=True)
     assert message in found
 
 
 def test_few_prices_shorten_the_episodes_and_too_few_are_refused():
-    prices = np.full(200, 40.0)
-    prices[[50, 151]] = np.nan
+    prices = Forecast(np.full((200, 1), 40.0))
+    prices.values[[50, 151]] = np.nan
     with pytest.warns(UserWarning, match="at most 100 hours"):
         assert task_for(plant, SETTINGS, prices, Path("p.csv")).settings.test_steps == 90
     with pytest.raises(InputError, match=r"p\.csv has at most 24 hours"):
         task_for(plant, SETTINGS, prices[:24], Path("p.csv"))
-
-
-@pytest.mark.parametrize(
-    ("error", "change", "message"),
-    [
-        ([0.2, 0.01], {}, "predicts c poorly"),
-        ([0.01, 0.06], {}, "predicts T poorly"),
-        ([0.01, 0.01], {"aborted": 1}, "ran away"),
-        ([0.01, 0.01], {"violations_per_week": 30}, "often breaks bounds"),
-        ([0.01, 0.01], {"saving": -0.02}, "saves nothing"),
-    ],
-)
-def test_a_poor_fit_is_told_so(error, change, message):
-    good = vars(Outlook(0.1, 0.5, episodes=50, aborted=0))
-    errors = {"ensemble": np.array(error), NO_CHANGE: np.array([0.5, 0.05])}
-    (found,) = doubts(plant, errors, Outlook(**good | change))
-    assert message in found

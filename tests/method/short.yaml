@@ -19,6 +19,7 @@ pinn:
   warm: {lbfgs_epochs: 1}
 plain: {learning_rate: 1.0e-2, max_epochs: 20}
 greybox: {lbfgs_epochs: 1}
+adaptive: {lifted_states: 0, physics: false}
 ppo: {environments: 8, steps: 64, batch_size: 16}
 stopping: {check_every: 1, window: 2, episodes: 1, max_iterations: 2}
 search: {episodes: 1, step_sizes: [0.04]}

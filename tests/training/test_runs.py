@@ -183,6 +183,10 @@ CHANGES = {
         | {"batch_size": 4, "reweight_every": 2, "reweight_average": 0.1, "adam_collocation": 4}
         | {"lbfgs_collocation": 4, "fresh": {"adam_steps": 2}, "warm": {"adam_epochs": 2}},
     },
+    "koopman_adaptive": {
+        "adaptive": {"curved": False, "lifted_states": 4, "physics": False, "final_worth": 0.5}
+        | {"filter": False, "bias": False, "back_off": 30, "cautions": [50]},
+    },
     "own": {
         "koopman": {"surrogate_rounds": 2, "surrogate_episodes": 6},
         "greybox": {"hidden": [2], "substeps": 1, "weight_prior": 0.01, "lbfgs_epochs": 2}
@@ -190,8 +194,9 @@ CHANGES = {
         "search": {"episodes": 9, "step_sizes": [0.07], "margin": 0.1},
     },
 }
-# These are tested where they act: in evaluation, in the solvers, and in the schedule above.
-ELSEWHERE = {"task.test_storage", "ocp.solver", "collection.max_steps"}
+# These are tested where they act: in evaluation, in the solvers, in the schedule above, and
+# in the choice of a structure.
+ELSEWHERE = {"task.test_storage", "ocp.solver", "collection.max_steps", "adaptive.max_lags"}
 BASES = {
     "koopman_si": {"koopman": {"prediction_steps": 3, "learning_rate": 0.05, "max_epochs": 60}},
     "koopman_nn": {
@@ -201,6 +206,7 @@ BASES = {
         "stopping": {"max_iterations": 12},
     },
     "koopman_pinn": {"ensemble": {"reset_probability": 0}},
+    "koopman_adaptive": {"greybox": {"lbfgs_epochs": 3}},
     "own": {
         "recipes": {"own": {"controller": "koopman", "ensemble": "greybox", "tuning": "search"}},
         "variants": ["own"],

@@ -76,6 +76,12 @@ def code(script):
     return lambda wildcards: fingerprint()
 
 
+def plant_checksum(name):
+    with plain_errors():
+        load_plant(name)
+    return sha256_of(plant_file(name))
+
+
 def figure_files(names, suffix):
     return [f"{RESULTS}/figures/{name}.{suffix}" for name in names]
 

@@ -10,6 +10,7 @@ from typing import Annotated
 
 import typer
 
+from koopman_enmpc.cli.backtest import backtest
 from koopman_enmpc.cli.fit import fit
 from koopman_enmpc.cli.init import init
 from koopman_enmpc.cli.log import log
@@ -47,7 +48,7 @@ def _root(
     """Learn an economic MPC for a plant from little data, and plan with it."""
 
 
-for command in (init, train, evaluate, prices, log, fit, plan):
+for command in (init, train, evaluate, prices, log, fit, plan, backtest):
     app.command()(command)
 
 

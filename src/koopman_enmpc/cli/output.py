@@ -44,11 +44,13 @@ def rounded(variable: "Variable", value: float) -> str:
     return f"{value:z.{decimals}f}"
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
-    """Align the first column to the left and the others to the right."""
+def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Align the first `left` columns to the left and the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        "  ".join(
+            [*map(str.ljust, row[:left], widths), *map(str.rjust, row[left:], widths[left:])]
+        ).rstrip()
         for row in rows
     )
 

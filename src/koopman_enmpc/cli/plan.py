@@ -1,11 +1,14 @@
 """The `plan` command."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from koopman_enmpc.cli.fit import JsonOption
+from koopman_enmpc.cli.log import TagOption, parse_tags
 from koopman_enmpc.cli.output import check_writable, collected_warnings, rounded, say, table
 from koopman_enmpc.cli.prices import (
     ColumnOption,
@@ -32,8 +35,14 @@ def plan(
     file: Annotated[Path, typer.Argument(metavar="CONTROLLER", help="From `fit` or `train`.")],
     prices: Annotated[Path, typer.Option(metavar="FILE", help="Prices for the coming hours.")],
     state: Annotated[
-        str, typer.Option(metavar="NAME=VALUE,...", help="Every measured state now, in its unit.")
-    ],
+        str | None,
+        typer.Option(metavar="NAME=VALUE,...", help="Every measured state now, in its unit."),
+    ] = None,
+    log: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The recent log, up to now, in place of --state."),
+    ] = None,
+    tag: TagOption = None,
     storage: Annotated[
         float | None,
         typer.Option(metavar="HOURS", help="The product in stock, in hours of nominal production."),
@@ -49,7 +58,7 @@ def plan(
             metavar="TIME", help="The first step, such as 2024-03-18T06:00+01:00. By default now."
         ),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a table.")] = False,
+    as_json: JsonOption = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also draw the plan: PNG, PDF or SVG.")
     ] = None,
@@ -60,29 +69,38 @@ def plan(
     unit: UnitOption = None,
 ) -> None:
     """Print the next inputs, and the planned steps with their predicted states and cost."""
-    import warnings
-
     from koopman_enmpc.control.stored import load_controller
     from koopman_enmpc.operation.forecast import first_step, prices_from, with_forecast
+    from koopman_enmpc.operation.recent import read_recent
     from koopman_enmpc.operation.schedule import make_schedule
     from koopman_enmpc.operation.series import read_market
 
-    controller, states = load_controller(file), _parse_values("--state", state)
-    plant, last = controller.plant, None if applied is None else _parse_values("--applied", applied)
-    if plant.stores and storage is None:
+    if (state is None) == (log is None):
         raise InputError(
-            f"--storage is missing. Give the hours of product that '{plant.name}' has."
+            "Give either --state, with the measured states now, or --log, with the recent log."
         )
+    controller, states, past = load_controller(file), _parse_values("--state", state or ""), None
+    plant, last = controller.plant, None if applied is None else _parse_values("--applied", applied)
     if plot is not None:
-        check_writable("--plot", plot, filter(None, [file, prices, forecast]))
+        check_writable("--plot", plot, filter(None, [file, prices, forecast, log]))
     with collected_warnings() as doubts:
         market = read_market(prices, plant, say, column, timezone, date_order, max_gap_hours, unit)
         start = first_step(at, timezone, market.zone, plant.step_minutes)
+        if log is not None:
+            options = {"timezone": timezone, "date_order": date_order, "tags": parse_tags(tag)}
+            recent = read_recent(log, plant, start, say, **options)
+            states, past = recent.state, recent.past if len(recent.past) else None
+            storage = recent.storage if storage is None else storage
+        if plant.stores and storage is None:
+            raise InputError(
+                f"--storage is missing. Give the hours of product that '{plant.name}' has."
+            )
         known = prices_from(market.series, start, controller, prices)
         ahead = with_forecast(known, controller, forecast, say, timezone, date_order)
-        schedule = make_schedule(controller.start(), states, storage, last, ahead)
-        for text in controller.lacks_without_a_past(last is not None):
-            warnings.warn(text, stacklevel=1)
+        schedule = make_schedule(controller.start(past), states, storage, last, ahead)
+        if past is None:
+            for text in controller.lacks_without_a_past(last is not None):
+                warnings.warn(text, stacklevel=1)
     if plot is not None:
         from koopman_enmpc.figures.plan import plot_schedule
 

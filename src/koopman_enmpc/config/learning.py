@@ -4,14 +4,20 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from koopman_enmpc.config.limits import (
+    MAX_DEPTH,
+    MAX_EPISODE,
+    MAX_HORIZON,
+    MAX_LAGS,
+    MAX_MEMBERS,
+    MAX_PLANT_STEPS,
+    MAX_WIDTH,
+)
 from koopman_enmpc.config.section import Section
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import MAX_SUBSTEPS
 
 WEEK_HOURS = 168
-# Every size has a limit far above real use, so that a slip is refused and takes no memory.
-MAX_HORIZON, MAX_WIDTH, MAX_DEPTH, MAX_MEMBERS = 500, 1024, 16, 200
-MAX_EPISODE, MAX_PLANT_STEPS = 200_000, 1_000_000
 
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
 CountOrZero = Annotated[int, Field(ge=0, le=1_000_000)]
@@ -151,6 +157,22 @@ class GreyboxSettings(Section):
     lbfgs_epochs: Count = 10
     known_signs: bool = True
     known_arguments: bool = True
+
+
+class AdaptiveSettings(Section):
+    max_lags: Annotated[int, Field(ge=0, le=MAX_LAGS)] = 6
+    curved: bool = True
+    lifted_states: Annotated[int, Field(ge=0, le=200)] = 16
+    physics: bool = True
+    final_worth: Share = 1.0
+    filter: bool = True
+    bias: bool = True
+    back_off: NonNegative = 3.0
+    cautions: Annotated[tuple[NonNegative, ...], Field(min_length=1, max_length=20)] = (
+        2.0,
+        3.0,
+        5.0,
+    )
 
 
 class NetworkSettings(Section):

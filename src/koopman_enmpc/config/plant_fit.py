@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
+from koopman_enmpc.config.limits import MAX_NUMBERS, check_ocp
 from koopman_enmpc.config.problems import Problem, SettingsError
-from koopman_enmpc.config.sizes import MAX_NUMBERS, check_ocp, working_arrays
+from koopman_enmpc.config.sizes import working_arrays
 from koopman_enmpc.config.study import RunSettings, Study
 from koopman_enmpc.config.yaml_file import Key
 from koopman_enmpc.errors import InputError
@@ -40,7 +41,10 @@ def try_fitting(plant: Plant, settings: RunSettings) -> None:
 
     Imports torch only for a user's plant, and only if the ensemble uses its balances.
     """
-    uses_balances = plant.balances and settings.parts.ensemble in _WITH_PHYSICS
+    may_use = settings.parts.ensemble == "lifted" and settings.adaptive.physics
+    uses_balances = plant.observable.balances and (
+        settings.parts.ensemble in _WITH_PHYSICS or may_use
+    )
     if not uses_balances or settings.plant == "cstr":
         return
     try:

@@ -11,6 +11,7 @@ from koopman_enmpc.config.prices import PriceSettings
 from koopman_enmpc.config.problems import Problem, SettingsError, problems_in
 from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.config.section import Section, merged
+from koopman_enmpc.config.trials import PlantsSettings, Stress
 from koopman_enmpc.config.yaml_file import Key
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
@@ -32,8 +33,8 @@ Text = Annotated[str, Field(min_length=1)]
 class Parts(Section):
     """What a variant is made of."""
 
-    controller: Literal["koopman", "mlp"]
-    ensemble: Literal["pinn", "plain", "greybox", "none"]
+    controller: Literal["koopman", "mlp", "adaptive"]
+    ensemble: Literal["pinn", "plain", "greybox", "lifted", "none"]
     tuning: Literal["ppo", "search", "none"]
 
     @model_validator(mode="after")
@@ -42,6 +43,10 @@ class Parts(Section):
             raise ValueError("tuning needs an ensemble")
         if self.controller == "mlp" and self.tuning != "ppo":
             raise ValueError("an mlp controller needs `tuning: ppo`")
+        if (self.controller == "adaptive") != (self.ensemble == "lifted"):
+            raise ValueError("`controller: adaptive` and `ensemble: lifted` go together")
+        if self.controller == "adaptive" and self.tuning == "ppo":
+            raise ValueError("an adaptive controller needs `tuning: search` or `none`")
         return self
 
 
@@ -65,6 +70,12 @@ _GREYBOX: dict[str, dict[str, Any]] = {
     },
     "ocp": {"terminal_storage": 1.0},
 }
+_FEW_ROUNDS = [
+    {"steps": 20, "until": 20},
+    {"steps": 40, "until": 100},
+    {"steps": 100, "until": 200},
+]
+_ADAPTIVE = {"collection": {"schedule": _FEW_ROUNDS}}
 RECIPES = {
     "koopman_pinn": Recipe(controller="koopman", ensemble="pinn", tuning="ppo"),
     "koopman_nn": Recipe(controller="koopman", ensemble="plain", tuning="ppo"),
@@ -73,6 +84,9 @@ RECIPES = {
     "mlp_nn": Recipe(controller="mlp", ensemble="plain", tuning="ppo", settings=_NEURAL_PPO),
     "koopman_greybox": Recipe(
         controller="koopman", ensemble="greybox", tuning="search", max_steps=200, settings=_GREYBOX
+    ),
+    "koopman_adaptive": Recipe(
+        controller="adaptive", ensemble="lifted", tuning="search", max_steps=200, settings=_ADAPTIVE
     ),
 }
 
@@ -86,6 +100,7 @@ class _Blocks(Section):
     pinn: learning.PinnSettings = learning.PinnSettings()
     plain: learning.PlainSettings = learning.PlainSettings()
     greybox: learning.GreyboxSettings = learning.GreyboxSettings()
+    adaptive: learning.AdaptiveSettings = learning.AdaptiveSettings()
     networks: learning.NetworkSettings = learning.NetworkSettings()
     ppo: learning.PpoSettings = learning.PpoSettings()
     stopping: learning.StoppingSettings = learning.StoppingSettings()
@@ -99,6 +114,8 @@ _BLOCKS_OF_PART = {
     "pinn": ("ensemble", "pinn"),
     "plain": ("ensemble", "plain"),
     "greybox": ("ensemble", "greybox"),
+    "adaptive": ("adaptive",),
+    "lifted": ("ensemble", "greybox"),
     "ppo": ("networks", "ppo", "stopping"),
     "search": ("search",),
 }
@@ -115,6 +132,8 @@ class RunSettings(_Blocks):
         used = {"plant", "parts", "task", "collection"}
         for part in (self.parts.controller, self.parts.ensemble, self.parts.tuning):
             used.update(_BLOCKS_OF_PART.get(part, ()))
+        if self.parts.controller == "adaptive":  # It searches its own `cautions`.
+            used.discard("search")
         return self.model_dump(mode="json", include=used)
 
 
@@ -134,6 +153,8 @@ class Study(_Blocks):
     prices: PriceSettings = PriceSettings()
     disturbances: DisturbanceSettings = DisturbanceSettings()
     report: ReportSettings = ReportSettings()
+    stresses: dict[VariantName, Stress] = Field(default_factory=dict)
+    plants: PlantsSettings = PlantsSettings()
     recipes: dict[VariantName, Recipe] = RECIPES
 
     @field_validator("variants", "seeds")

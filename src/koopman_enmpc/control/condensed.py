@@ -6,14 +6,17 @@ quadratic programme in the stacked inputs U.
 
 import threading
 from dataclasses import dataclass
+from functools import lru_cache
 
 import daqp
 import numpy as np
 
-from koopman_enmpc.control.ocp import Ocp, Parameters
+from koopman_enmpc.control.ocp import Ocp, Output, Parameters
 
-# DAQP's bits for the kind and the state of a constraint, and its number for no bound.
-_ACTIVE, _AT_LOWER, _SOFT, _UNBOUNDED = 1, 2, 8, 1e30
+# DAQP's bit for a soft constraint, its number for no bound, and its bits for a constraint that is
+# inactive, at its upper bound, and at its lower one.
+_SOFT, _UNBOUNDED, _STATES = 8, 1e30, np.array([0, 1, 3], np.int32)
+_SIDES = np.array([-1.0, 1.0])[:, None, None]
 # The most entries of Hessians that are held at once.
 _HESSIAN_ENTRIES = 2**22
 
@@ -26,6 +29,8 @@ class Solution:
     """(batch, horizon, m + bounded outputs): -1 at the lower bound, 1 at the upper, else 0."""
     solved: np.ndarray
     """(batch,)."""
+    outputs: np.ndarray
+    """(batch, horizon, bounded outputs)."""
 
 
 def a_step_later(active: np.ndarray) -> np.ndarray:
@@ -36,15 +41,17 @@ def a_step_later(active: np.ndarray) -> np.ndarray:
 class CondensedSolver:
     def __init__(self, ocp: Ocp) -> None:
         self.ocp, self._size = ocp, ocp.horizon * ocp.n_inputs
-        soft, hard = ocp.count("soft"), ocp.count("hard")
         outputs, lead = condense(ocp), ocp.steps.shape[:-3]
-        self._priced = outputs[..., : self._size].reshape(*lead, -1, self._size)
-        bounded = outputs[..., : soft + hard, :].reshape(*lead, -1, outputs.shape[-1])
+        self._priced = outputs.reshape(*lead, -1, outputs.shape[-1])[..., : self._size]
+        self._soft, self._stiffness, self._kinds, self._compliance = _constraints(
+            ocp.outputs, ocp.settings.slack_weight, ocp.horizon, ocp.n_inputs
+        )
+        bounded = outputs[..., : len(self._soft) // ocp.horizon, :].reshape(
+            *lead, len(self._soft), -1
+        )
         self._G, self._S = bounded[..., : self._size].copy(), bounded[..., self._size :]
-        self._soft = np.arange(bounded.shape[-2]) % (soft + hard) < soft
-        self._kinds = np.concatenate([np.zeros(self._size), _SOFT * self._soft]).astype(np.int32)
         # No input moves these rows, so they would only upset the solver's scaling.
-        self._idle = np.abs(self._G).max(axis=-1) < 1e-9
+        self._idle = np.vecdot(self._G, self._G) < 1e-18
         self._shared: daqp.Model | None = None
         self._lock = threading.Lock()  # A shared model has one workspace.
 
@@ -52,42 +59,47 @@ class CondensedSolver:
         self,
         parameters: Parameters,
         guess: np.ndarray | None = None,
-        centre: np.ndarray | None = None,
+        anchor: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> Solution:
-        """`centre` (batch, horizon, m) is zero by default.
+        """A `guess` of the active set changes how long the solve takes, but not its result.
 
-        A `guess` of the active set changes how long the solve takes, but not its result.
+        An `anchor` is inputs and weights (batch, horizon, m). It adds the weighted squared
+        distance from those inputs to the cost. It needs a model for each sample.
         """
         ocp, batch, size = self.ocp, len(parameters.start), self._size
         cost = _times(parameters.weights.reshape(batch, -1), self._priced)
-        if centre is not None:
-            cost -= 2 * ocp.settings.input_weight * centre.reshape(batch, size)
+        squares = np.full((batch, size), 2 * ocp.settings.input_weight)
+        if anchor is not None:
+            cost -= 2 * (anchor[0] * anchor[1]).reshape(batch, size)
+            squares += 2 * anchor[1].reshape(batch, size)
         given = np.concatenate([parameters.start, parameters.known.reshape(batch, -1)], axis=1)
         unforced = _times(given, self._S.mT)
-        limits = np.empty((2, batch, len(self._kinds)))
-        limits[0, :, :size], limits[1, :, :size] = -1, 1
         bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
-        limits[:, :, size:] = np.where(self._idle, [[[-np.inf]], [[np.inf]]], bounds - unforced)
+        limits = np.empty((2, batch, len(self._kinds)))
+        limits[:, :, :size] = _SIDES
+        limits[:, :, size:] = np.where(self._idle, _UNBOUNDED * _SIDES, bounds - unforced)
         # Bounds that were moved past each other meet in the middle.
-        crossing = np.maximum(limits[0] - limits[1], 0) / 2
-        lower = np.maximum(limits[0] - crossing, -_UNBOUNDED)
-        upper = np.minimum(limits[1] + crossing, _UNBOUNDED)
+        limits += np.maximum(limits[0] - limits[1], 0) / 2 * _SIDES
+        lower, upper = np.maximum(limits[0], -_UNBOUNDED), np.minimum(limits[1], _UNBOUNDED)
 
-        sides = np.zeros(lower.shape, np.int8)
         if guess is None:
-            sides[:, :size] = (cost < 0).astype(np.int8) - (cost > 0)
-        else:
-            sides[:, :size] = guess[..., : ocp.n_inputs].reshape(batch, -1)
-            sides[:, size:] = guess[..., ocp.n_inputs :].reshape(batch, -1)
-        at_lower, at_upper = (sides < 0) & (lower > -_UNBOUNDED), (sides > 0) & (upper < _UNBOUNDED)
-        senses = self._kinds + (_ACTIVE + _AT_LOWER) * at_lower.astype(np.int32) + at_upper
+            guess = np.zeros((batch, ocp.horizon, len(self._kinds) // ocp.horizon), np.int8)
+            guess[..., : ocp.n_inputs] = np.sign(np.nan_to_num(-cost)).reshape(
+                batch, ocp.horizon, -1
+            )
+        parts = guess[..., : ocp.n_inputs], guess[..., ocp.n_inputs :]
+        sides = np.concatenate([part.reshape(batch, -1) for part in parts], axis=1)
+        senses = (
+            self._kinds + _STATES[sides * (np.abs(np.where(sides < 0, lower, upper)) < _UNBOUNDED)]
+        )
 
         inputs, multipliers = np.full((batch, size), np.nan), np.zeros(lower.shape)
         finite = np.isfinite((cost.sum(1) + unforced.sum(1)) + (lower + upper).sum(1))
         with self._lock:
             for i in np.flatnonzero(finite).tolist():
-                for sense in (senses[i], self._kinds):  # After a failure, again from cold.
-                    workspace = self._workspace(i, cost[i], upper[i], lower[i], sense)
+                for cold in (False, True):
+                    sense = self._kinds.copy() if cold else senses[i]
+                    workspace = self._workspace(i, squares[i], cost[i], upper[i], lower[i], sense)
                     optimum, _, flag, info = workspace.solve()
                     if flag > 0:
                         inputs[i], multipliers[i] = optimum, info["lam"]
@@ -95,25 +107,27 @@ class CondensedSolver:
                     self._shared = None
 
         solved = np.isfinite(inputs).all(axis=1)
-        inputs[~solved], multipliers[~solved] = 0, 0
+        if not solved.all():
+            inputs[~solved], multipliers[~solved] = 0, 0
         sides, by_step = np.sign(multipliers).astype(np.int8), (batch, ocp.horizon, -1)
         active = [sides[:, :size].reshape(by_step), sides[:, size:].reshape(by_step)]
-        return Solution(inputs.clip(-1, 1).reshape(by_step), np.concatenate(active, 2), solved)
+        outputs = (unforced + _times(inputs, self._G.mT)).reshape(by_step)
+        return Solution(
+            inputs.clip(-1, 1).reshape(by_step), np.concatenate(active, 2), solved, outputs
+        )
 
     def _workspace(
-        self, sample: int, cost: np.ndarray, upper: np.ndarray, lower: np.ndarray, sense: np.ndarray
+        self, sample: int, squares: np.ndarray, cost: np.ndarray, *limits: np.ndarray
     ) -> daqp.Model:
-        workspace = self._shared
-        if workspace is None:
-            settings, ones, workspace = self.ocp.settings, np.ones(len(sense)), daqp.Model()
-            G = self._G if self._G.ndim == 2 else self._G[sample]
-            hessian = np.diag(2 * settings.input_weight * ones[: self._size])
-            workspace.setup(hessian, np.zeros(self._size), G, ones, -ones, self._kinds.copy())
-            # DAQP's one global soft weight acts on normalised rows; these give exactly M s^2.
-            compliance = ones / (2 * settings.slack_weight)
-            workspace.soft_weights(rho_l=compliance, rho_u=compliance)
-            self._shared = workspace if self._G.ndim == 2 else None
-        workspace.update(None, cost, None, upper, lower, sense)
+        """`limits` are the upper and the lower bounds, and the constraints' kinds and states."""
+        if self._shared is not None:
+            self._shared.update(None, cost, None, *limits)
+            return self._shared
+        workspace, G = daqp.Model(), self._G if self._G.ndim == 2 else self._G[sample]
+        workspace.setup(np.diag(squares), cost.copy(), G, limits[0], limits[1], self._kinds.copy())
+        workspace.soft_weights(rho_l=self._compliance, rho_u=self._compliance)
+        workspace.update(None, None, None, None, None, limits[2])
+        self._shared = workspace if self._G.ndim == 2 else None
         return workspace
 
     def differentiate(self, solution: Solution, of_inputs: np.ndarray) -> Parameters:
@@ -126,7 +140,7 @@ class CondensedSolver:
         free = (solution.active[..., : ocp.n_inputs] == 0).reshape(batch, size)
         free &= solution.solved[:, None]
         sides = solution.active[..., ocp.n_inputs :].reshape(batch, -1)
-        stiffness = 2 * ocp.settings.slack_weight * ((sides != 0) & self._soft)
+        stiffness = self._stiffness * ((sides != 0) & self._soft)
         held = sides[:, ~self._soft] != 0
         pull = np.hstack([of_inputs.reshape(batch, size) * free, np.zeros(held.shape)])
 
@@ -164,16 +178,44 @@ class CondensedSolver:
 def condense(ocp: Ocp) -> np.ndarray:
     """(..., horizon, y, columns): each step's outputs, from all inputs, the start and all known."""
     horizon, z, m, w = ocp.horizon, ocp.n_states, ocp.n_inputs, ocp.n_known
-    steps, size = np.moveaxis(ocp.steps, -3, 0), horizon * m
-    maps = np.zeros((*steps.shape[:-1], size + z + horizon * w))
-    maps[0, ..., size : size + z] = steps[0, ..., :z]
-    for t in range(horizon):
-        if t:
-            np.matmul(steps[t, ..., :z], maps[t - 1, ..., :z, :], out=maps[t])
-        maps[t, ..., t * m : (t + 1) * m] = steps[t, ..., z : z + m]
-        if w:
-            maps[t, ..., size + z + t * w : size + z + (t + 1) * w] = steps[t, ..., z + m :]
-    return np.moveaxis(maps[..., z:, :], 0, -3)
+    y, size = len(ocp.outputs), horizon * m
+    # With outputs before states, and the step's own inputs after them, each step is one product.
+    steps = ocp.steps[..., np.arange(-y, z), :].swapaxes(0, -3)
+    maps = np.zeros((horizon + 1, *steps.shape[1:-2], y + z + m + w, size + z + horizon * w))
+    t, rows, columns = _given(horizon, z, m, w)
+    maps[t, ..., y + rows, columns] = 1
+    for step, before, after in zip(
+        steps, maps[..., y:, :], maps[1:, ..., : y + z, :], strict=False
+    ):
+        np.matmul(step, before, out=after)
+    return np.ascontiguousarray(maps[1:, ..., :y, :].swapaxes(0, -3))
+
+
+@lru_cache
+def _given(horizon: int, z: int, m: int, w: int) -> np.ndarray:
+    """The step, the row of [z; u; w] and the column of all inputs, the start and all known."""
+    inputs = [(t, z + i) for t in range(horizon) for i in range(m)]
+    known = [(t, z + m + i) for t in range(horizon) for i in range(w)]
+    places = [*inputs, *((0, i) for i in range(z)), *known]
+    return np.column_stack([places, np.arange(len(places))]).T
+
+
+@lru_cache
+def _constraints(
+    outputs: tuple[Output, ...], weight: float, horizon: int, m: int
+) -> tuple[np.ndarray, ...]:
+    """Whether each output row is soft, and how stiff. Of all rows, DAQP's kind and weight."""
+    bounded = [output for output in outputs if output.bounded != "no"] * horizon
+    soft = np.array([output.bounded == "soft" for output in bounded])
+    stiffness = 2 * weight * np.array([output.stiffness for output in bounded])
+    # DAQP's one global soft weight acts on normalised rows; these give exactly M s^2.
+    compliance = np.concatenate([np.ones(horizon * m), 1 / stiffness])
+    return (
+        soft,
+        stiffness,
+        np.append(np.zeros(horizon * m), _SOFT * soft).astype(np.int32),
+        compliance,
+    )
 
 
 def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_enmpc.control.arguments import Bounds, Named, observation_of
-from koopman_enmpc.control.condensed import Solution
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.operation import Operation, Plan
 from koopman_enmpc.errors import InputError
@@ -123,9 +122,10 @@ class Planner(Controller):
         """The whole plan whose first inputs `act` returns. The arguments are the same."""
         return self._once(state, storage, prices, forecast, bounds, applied)
 
-    def _decision(self, observation: Observation, solution: Solution, memory: Any) -> Decision:
-        inputs, failed = solution.inputs, ~solution.solved
-        if failed.any():
+    def _decision(
+        self, observation: Observation, inputs: np.ndarray, solved: np.ndarray, memory: Any
+    ) -> Decision:
+        if (failed := ~solved).any():
             inputs[failed] = self.fallback(observation[failed], inputs.shape[1])
         return Decision(inputs, memory, int(failed.sum()))
 

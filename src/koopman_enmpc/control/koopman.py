@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.config.learning import OcpSettings
 from koopman_enmpc.control.condensed import CondensedSolver, a_step_later
 from koopman_enmpc.control.controller import Planner
 from koopman_enmpc.control.observation import Decision, Observation
-from koopman_enmpc.control.ocp import Ocp, Parameters
+from koopman_enmpc.control.ocp import Ocp, OcpOptions, Parameters
 from koopman_enmpc.control.statement import LinearModel, Statement
 from koopman_enmpc.models.koopman import KoopmanModel
 
@@ -20,7 +19,7 @@ class KoopmanController(Planner):
     """It remembers only its last active set, which makes the next solve quicker."""
 
     model: KoopmanModel
-    settings: OcpSettings
+    settings: OcpOptions
     offsets: np.ndarray
     """(levels, 2), added to the lower and upper bounds: scaled for states, hours for storage."""
 
@@ -31,7 +30,9 @@ class KoopmanController(Planner):
             self._solvers[steps] = CondensedSolver(self.ocp(steps))
         guess = memory if memory is not None and memory.shape[1] == steps else None
         solution = self._solvers[steps].solve(parameters, guess)
-        return self._decision(observation, solution, a_step_later(solution.active))
+        return self._decision(
+            observation, solution.inputs, solution.solved, a_step_later(solution.active)
+        )
 
     def predict(self, observation: Observation, decision: Decision) -> np.ndarray:
         return self.model.predict(observation.states, self._drives(observation, decision.inputs))

@@ -6,15 +6,17 @@ plain network with a mask, which takes half the time of its eleven small layers.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from koopman_enmpc.config.learning import NetworkSettings
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
 from koopman_enmpc.plants.base import Plant
+
+if TYPE_CHECKING:
+    from koopman_enmpc.config.learning import NetworkSettings
 
 
 def features(plant: Plant, observation: Observation) -> np.ndarray:
@@ -42,7 +44,7 @@ def branch_sizes(plant: Plant, horizon: int) -> tuple[int, int, int, int]:
 
 
 class BranchedShape:
-    def __init__(self, plant: Plant, horizon: int, outputs: int, sizes: NetworkSettings) -> None:
+    def __init__(self, plant: Plant, horizon: int, outputs: int, sizes: "NetworkSettings") -> None:
         inputs, width = branch_sizes(plant, horizon), sum(sizes.branches)
         self.network = Mlp([sum(inputs), width, width, *sizes.trunk, outputs])
         self.mask = np.ones(self.network.n_weights, np.float32)

@@ -1,7 +1,7 @@
 """The one optimal control problem (Eq. 8), which every Koopman controller and both solvers share.
 
     minimise  the sum over steps of  weights'y + M |distance of y from its soft bounds|^2
-                                     + eps |u - centre|^2
+                                     + eps |u|^2
     with      [z+; y] = step [z; u; w],  -1 <= u <= 1,  and y within its hard bounds
 
 z is the state, u the inputs, w the known disturbances and y the outputs.
@@ -12,13 +12,24 @@ from typing import Any, Literal
 
 import numpy as np
 
-from koopman_enmpc.config.learning import OcpSettings
+
+@dataclass(frozen=True)
+class OcpOptions:
+    """The `ocp` block of the params, in a form that a deployed controller can hold."""
+
+    slack_weight: float
+    input_weight: float
+    terminal_storage: float | None = None
+    max_offset: float = 1.0
+    solver: str = "daqp"
 
 
 @dataclass(frozen=True)
 class Output:
     name: str
     bounded: Literal["soft", "hard", "no"]
+    stiffness: float = 1.0
+    """A soft bound's weight, as a multiple of M."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +39,7 @@ class Ocp:
     outputs: tuple[Output, ...]
     """Those with soft bounds come first, and those with none last."""
     n_inputs: int
-    settings: OcpSettings
+    settings: OcpOptions
 
     @property
     def horizon(self) -> int:

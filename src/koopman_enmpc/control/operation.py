@@ -152,12 +152,20 @@ def _unfamiliar(controller: "Controller", observation: Observation) -> dict[str,
             f"storage = {observation.storage.item():.4g} is far outside 0 to "
             f"{plant.storage_hours:g} hours, {poor} its unit."
         )
-    if not controller.filters:
-        size, tuned = np.abs(observation.forecast.prices).mean(), controller.price_scale
-        if size and not 1 / _OTHER_SCALE < size / (tuned or _USUAL_PRICE) < _OTHER_SCALE:
-            found["prices"] = (
-                f"The prices have a mean size of {size:.3g}, far from the "
-                f"{f'{tuned:.3g}' if tuned else 'prices per MWh'} that this controller was tuned "
-                f"for, {poor} their unit."
-            )
+    for text in price_doubt(controller, observation.forecast.prices):
+        found["prices"] = text
     return found
+
+
+def price_doubt(controller: "Controller", prices: np.ndarray) -> list[str]:
+    """A sentence, if the controller's inputs depend on a scale that these prices are far from."""
+    if controller.filters:
+        return []
+    size, tuned = np.abs(prices).mean(), controller.price_scale
+    if not size or 1 / _OTHER_SCALE < size / (tuned or _USUAL_PRICE) < _OTHER_SCALE:
+        return []
+    return [
+        f"The prices have a mean size of {size:.3g}, far from the "
+        f"{f'{tuned:.3g}' if tuned else 'prices per MWh'} that this controller was tuned for, so "
+        "the inputs may be poor. Check their unit."
+    ]

@@ -30,11 +30,12 @@ def state_problem(ocp: Ocp) -> tuple[cp.Problem, list[cp.Parameter], cp.Variable
     for t, step in enumerate(ocp.steps):
         known = [given[size + t * ocp.n_known :][: ocp.n_known]] if ocp.n_known else []
         constraints.append(cp.hstack([z[t + 1], y[t]]) == step @ cp.hstack([z[t], u[t], *known]))
+    stiffness = np.array([output.stiffness for output in ocp.outputs[:soft]])
     give = slack @ np.eye(soft, bounded)
     constraints += [lower - give <= y[:, :bounded], y[:, :bounded] <= upper + give]
     cost = (
         cp.sum(cp.multiply(weights, y))
-        + settings.slack_weight * cp.sum_squares(slack)
+        + settings.slack_weight * cp.sum_squares(slack @ np.diag(stiffness**0.5))
         + settings.input_weight * cp.sum_squares(u)
     )
     return cp.Problem(cp.Minimize(cost), constraints), [given, weights, lower, upper], u

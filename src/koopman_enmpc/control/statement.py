@@ -9,9 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_enmpc.config.learning import OcpSettings
 from koopman_enmpc.control.observation import Observation
-from koopman_enmpc.control.ocp import Ocp, Output, Parameters
+from koopman_enmpc.control.ocp import Ocp, OcpOptions, Output, Parameters
 from koopman_enmpc.plants.base import Plant
 
 
@@ -31,7 +30,8 @@ class LinearModel:
 class Statement:
     """For a model with `size` states, which takes `known` disturbances as the OCP's w.
 
-    `worth` (size + stores,) values a state, in scaled power over a step.
+    `worth` (size + stores,) values a state, in scaled power over a step. The storage's bounds are
+    `stiffer` times as stiff as those of the states.
     """
 
     def __init__(
@@ -39,15 +39,17 @@ class Statement:
         plant: Plant,
         size: int,
         known: int,
-        settings: OcpSettings,
+        settings: OcpOptions,
         worth: np.ndarray | None = None,
+        stiffer: float = 1.0,
     ) -> None:
         self._plant, self._size, self._known = plant.observable, size, known
         plant, limited = self._plant, plant.limited_index
         self._settings, self._kept = settings, size + len(plant.stores)
         self._worth = np.zeros(self._kept) if worth is None else worth
         self.outputs = (
-            *(Output(level.name, "soft") for level in plant.levels),
+            *(Output(state.name, "soft") for state in plant.states),
+            *(Output(store.name, "soft", stiffer) for store in plant.stores),
             *(Output(f"change of {plant.input_names[i]}", "hard") for i in limited),
             Output("power", "no"),
             Output("worth", "no"),

@@ -1,23 +1,28 @@
 """A controller as one self-contained file."""
 
+from math import comb
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.config.learning import OcpSettings
-from koopman_enmpc.config.sizes import check_network, check_ocp
+from koopman_enmpc.config.limits import MAX_LAGS, check_network, check_ocp
+from koopman_enmpc.control.adaptive import AdaptiveController, Corrections
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import NeuralController
 from koopman_enmpc.control.observation import Forecast, Observation
+from koopman_enmpc.control.ocp import OcpOptions
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.mlp import Mlp
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
+
+_ADAPTIVE_ARRAYS = ("members", "worth", "curvature", "usual_errors", "log_beliefs")
 
 
 def save_controller(path: Path, controller: Controller) -> None:
@@ -29,8 +34,14 @@ def save_controller(path: Path, controller: Controller) -> None:
     arrays = {"data_range": controller.data_range}
     if isinstance(controller, KoopmanController):
         model, settings = controller.model, controller.settings
-        header |= {"kind": "koopman", "layers": model.encoder_sizes, "ocp": settings.model_dump()}
+        header |= {"kind": "koopman", "layers": model.encoder_sizes, "ocp": vars(settings)}
         arrays |= {"weights": model.weights, "offsets": controller.offsets}
+    elif isinstance(controller, AdaptiveController):
+        lifted = controller.model
+        header |= {"kind": "adaptive", "lags": lifted.lags, "degree": lifted.degree}
+        header |= {"corrections": vars(controller.corrections)}
+        arrays |= {"lifting": lifted.lifting, "weights": lifted.weights}
+        arrays |= {name: getattr(controller, name) for name in _ADAPTIVE_ARRAYS}
     else:
         assert isinstance(controller, NeuralController)
         header |= {"kind": "mlp", "layers": controller.network.sizes}
@@ -57,7 +68,8 @@ def load_controller(path: str | PathLike[str]) -> Controller:
             plant.input_scaling.nominal[None],
             Forecast(np.ones((1, 1, 1 + known)), known),
         )
-        controller(trial).inputs.reshape(len(plant.inputs))
+        first = controller(trial)
+        controller(trial, first.memory).inputs.reshape(len(plant.inputs))
         return controller
 
 
@@ -65,12 +77,31 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Controll
     plant, horizon = checked_declaration(Plant.from_description(header["plant"])), header["horizon"]
     seen, scale = plant.observable, header.get("price_scale")
     common = plant, horizon, arrays["data_range"].reshape(2, len(seen.states))
+    if header["kind"] == "adaptive":
+        lags, degree = header["lags"], header["degree"]
+        if not (0 <= lags <= MAX_LAGS and 1 <= degree <= 2):
+            raise InputError(
+                f"its model has {lags} lags and the degree {degree}, and the limits are "
+                f"{MAX_LAGS} and 2."
+            )
+        lifted = LiftedModel(len(plant.drives), lags, degree, arrays["lifting"], arrays["weights"])
+        check_ocp(seen, horizon, lifted.n_states + lifted.n_past)
+        if lifted.weights.shape != (
+            lifted.n_past
+            + (len(lifted.lifting.T) + len(lifted.lifting))
+            * comb(len(plant.drives) + degree, degree),
+            len(seen.states),
+        ):
+            raise ValueError("The weights are not those of the structure")
+        parts: dict[str, Any] = {name: arrays[name] for name in _ADAPTIVE_ARRAYS}
+        corrections = Corrections(**header["corrections"])
+        return AdaptiveController(*common, lifted, corrections=corrections, **parts)
     check_network(header["layers"])
     if header["kind"] == "koopman":
         check_ocp(seen, horizon, header["layers"][-1])
         model = KoopmanModel(header["layers"], len(plant.drives), arrays["weights"])
         offsets = arrays["offsets"].reshape(len(seen.levels), 2)
-        settings = OcpSettings(**header["ocp"])
+        settings = OcpOptions(**header["ocp"])
         return KoopmanController(*common, model, settings, offsets, price_scale=scale)
     check_ocp(seen, horizon, 0)
     return NeuralController(*common, Mlp(header["layers"]), arrays["weights"], price_scale=scale)

@@ -13,7 +13,12 @@ from koopman_enmpc.plants.base import Plant
 
 _TITLE = "Chained predictions of the ensembles"
 _LIMIT = 2.0
-_MEMBERS = {"pinn": "PINNs", "plain": "plain networks", "greybox": "grey-box models"}
+_MEMBERS = {
+    "pinn": "PINNs",
+    "plain": "plain networks",
+    "greybox": "grey-box models",
+    "lifted": "lifted models",
+}
 
 
 def ensemble_predictions(

@@ -19,7 +19,7 @@ from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.weeks import Weeks, run_test_weeks
-from koopman_enmpc.study.evaluation import saved_steps
+from koopman_enmpc.study.evaluation import on_task, saved_steps
 from koopman_enmpc.study.predictions import (
     chained_predictions,
     reference_trajectories,
@@ -61,7 +61,7 @@ def _trajectories(study: Study, task: Task, week: Weeks, looks: Mapping[str, Loo
         episodes[variant] = {
             steps: run_test_weeks(
                 short,
-                [load_controller(folder.controller(steps))],
+                [on_task(load_controller(folder.controller(steps)), task)],
                 week,
                 np.random.default_rng(seed),
             )

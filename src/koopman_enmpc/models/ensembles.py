@@ -4,15 +4,17 @@ Here, as in all models, `inputs` are the plant's drives: its inputs and then its
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from koopman_enmpc.models.array_files import open_arrays, write_arrays
+from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
 from koopman_enmpc.plants.base import Columns, Plant
 from koopman_enmpc.plants.physics import known_rates, runge_kutta_step
@@ -37,10 +39,13 @@ class Ensemble(ABC):
         """Every member's next states (members, batch, n) from shared states and inputs."""
         return self.predict(*(np.broadcast_to(a, (len(self), *a.shape)) for a in (states, inputs)))
 
-    def predict_in_blocks(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        """Next states (batch, n), with the batch dealt to the members in equal blocks."""
-        blocks = (a.reshape(len(self), -1, a.shape[-1]) for a in (states, inputs))
-        return self.predict(*blocks).reshape(states.shape)
+    def of_members(self, members: np.ndarray) -> Self:
+        """Only for predicting, with these members in this order."""
+        return replace(self, weights=self.weights[members])
+
+    def runner(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """`predict` for consecutive steps of the same episodes, whose past a model may need."""
+        return self.predict
 
 
 @dataclass(frozen=True)
@@ -134,7 +139,42 @@ class GreyboxEnsemble(Ensemble):
         return xp.stack(columns, -1) if columns else raw
 
 
-_KINDS: dict[str, Any] = {c.kind: c for c in (PlainEnsemble, PinnEnsemble, GreyboxEnsemble)}
+@dataclass(frozen=True)
+class LiftedEnsemble(Ensemble):
+    """The members of a lifted model. Its `weights` are (members, features, n)."""
+
+    kind = "lifted"
+    lags: int
+    degree: int
+    lifting: np.ndarray
+
+    @classmethod
+    def of(cls, plant: Plant, model: LiftedModel, members: np.ndarray) -> "LiftedEnsemble":
+        return cls(plant, (), members, model.lags, model.degree, model.lifting)
+
+    def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+        return self.runner()(states, inputs)
+
+    def runner(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+        """Before its first step, the plant has stood at those states, under nominal drives."""
+        model = LiftedModel(
+            len(self.plant.drives), self.lags, self.degree, self.lifting, self.weights
+        )
+        past = None
+
+        def step(states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
+            nonlocal past
+            if past is None:
+                past = model.at_rest(states, 0 * inputs + self.plant.drive_scaling.nominal)
+            reached, past = model.step(states, past, inputs), model.shifted(states, past, inputs)
+            return reached
+
+        return step
+
+
+_KINDS: dict[str, Any] = {
+    c.kind: c for c in (PlainEnsemble, PinnEnsemble, GreyboxEnsemble, LiftedEnsemble)
+}
 
 
 def save_ensemble(path: Path, ensemble: Ensemble) -> None:

@@ -36,17 +36,25 @@ class GreyboxTrainer:
         )
         self._in_network = np.arange(len(self._prior)) < network.n_weights
 
-    def untrained(self, rng: np.random.Generator) -> GreyboxEnsemble:
-        weights = rng.normal(0, self._prior * self._in_network, (self._members, len(self._prior)))
+    def untrained(self, rng: np.random.Generator, members: int | None = None) -> GreyboxEnsemble:
+        weights = rng.normal(
+            0, self._prior * self._in_network, (members or self._members, len(self._prior))
+        )
         shape = self._settings.model_dump(include={"known_signs", "known_arguments"})
         return GreyboxEnsemble(self._plant, self._settings.hidden, weights, self._substeps, **shape)
 
     def fit(
         self, start: GreyboxEnsemble, fresh: np.ndarray, data: Transitions, rng: np.random.Generator
     ) -> GreyboxEnsemble:
+        return self.fit_weighted(start, data, rng.dirichlet(np.ones(len(data)), len(start)))
+
+    def fit_weighted(
+        self, start: GreyboxEnsemble, data: Transitions, weighting: np.ndarray
+    ) -> GreyboxEnsemble:
+        """Each row of `weighting` (members, rows) adds up to one."""
         if not self._plant.unknowns:
             return start
-        shares = torch.from_numpy(rng.dirichlet(np.ones(len(data)), len(start))[..., None])
+        shares = torch.from_numpy(weighting[..., None])
         states, inputs, targets, prior = map(
             torch.tensor, (data.states, data.inputs, data.next_states, self._prior)
         )

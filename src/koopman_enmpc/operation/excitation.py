@@ -13,18 +13,21 @@ _STILL, _FROZEN = 0.1, 1e-6
 _TOGETHER = 0.95
 
 
-def weaknesses(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
-    """A sentence for each reason to doubt a model that is fitted on `data`."""
-    found = []
+def shortness(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
+    """A sentence, if the log is short. `plant` is as its sensors show it."""
     per_variable = _HOURS_WITH_PHYSICS if with_physics else _HOURS_WITHOUT
-    plant, m = plant.observable, len(plant.inputs)
-    if (len(data) + 1) * plant.step_hours < (
-        advised := per_variable * (len(plant.states) + len(plant.drives))
-    ):
-        found.append(
-            f"The log is short: {len(data) * plant.step_hours:g} hours, where this plant and "
-            f"variant should have about {advised} or more. Log more, and fit again with all logs."
-        )
+    advised = per_variable * (len(plant.states) + len(plant.drives))
+    if (len(data) + 1) * plant.step_hours >= advised:
+        return []
+    return [
+        f"The log is short: {len(data) * plant.step_hours:g} hours, where this plant and variant "
+        f"should have about {advised} or more. Log more, and fit again with all logs."
+    ]
+
+
+def weaknesses(data: Transitions, plant: Plant) -> list[str]:
+    """A sentence for each effect that the log does not show."""
+    found, m = [], len(plant.inputs)
     moving = data.inputs[:, :m].std(axis=0) >= _STILL
     logged = plant.input_scaling.unscale(data.inputs[:, :m])
     for i in np.flatnonzero(~moving).tolist():

@@ -1,32 +1,56 @@
-"""Learn a controller from logged hours alone, and estimate what it is worth."""
+"""Learn a controller from logged steps alone, and estimate what it is worth."""
 
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.control.adaptive import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation.estimates import Errors, Outlook, held_out_errors, outlook
+from koopman_enmpc.operation import doubts
+from koopman_enmpc.operation.excitation import shortness, weaknesses
+from koopman_enmpc.operation.held_out import HeldOut, held_out
+from koopman_enmpc.operation.outlook import Outlook, outlook
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.simulation.surrogate import Surrogate
 from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.simulation.windows import longest_stretch
+from koopman_enmpc.training.adaptive import replayed
 from koopman_enmpc.training.learner import Learned, Learner
 
-PHASES = ("testing a fit on held-out hours", "fitting", "tuning", "estimating the saving")
+PHASES = ("fitting", "tuning", "testing on held-out hours", "estimating the saving")
 
 
 @dataclass(frozen=True)
 class Fit:
     controller: Controller
-    errors: Errors
+    hours: float
+    model: str
+    """What an adaptive controller chose, in words. Empty for the other kinds."""
+    tested: HeldOut
     outlook: Outlook | None
-    """None for a variant that has no ensemble to run the controller on."""
+    """None where the log or the variant cannot support an estimate."""
+    warnings: list[str]
+
+    def as_data(self) -> dict[str, Any]:
+        keys = (
+            "relative_cost",
+            "cost_range",
+            "price_blind_cost",
+            "violations_per_week",
+            "violation_range",
+        )
+        values = {key: getattr(self.outlook, key, np.nan) for key in keys}
+        return {"errors": self.tested.as_data(self.controller.plant.observable)} | {
+            key: value if np.isfinite(value).all() else None for key, value in values.items()
+        }
 
 
 def fit_controller(
@@ -35,45 +59,71 @@ def fit_controller(
     data: Transitions,
     period: Forecast,
     seed: int,
-    on_phase: Callable[[str], None],
+    on_phase: Callable[[str], None] = lambda _: None,
+    estimate_for: Forecast | None = None,
 ) -> Fit:
-    """Identify and tune on `data`. `period` (steps,) has typical prices and disturbances."""
+    """Identify and tune on `data`. `period` (steps,) has typical prices and disturbances.
+
+    The estimate is for the same period, unless `estimate_for` gives another.
+    """
     learner = Learner(task, settings, period, seed)
     on_phase(PHASES[0])
-    # Some fits use every row they get, so only a fit without the held-out rows can be tested.
-    rest = data.training.holding_out_last(settings.collection.validation_share)
-    errors = held_out_errors(learner.identify(Learned(), rest), data.validation)
-    on_phase(PHASES[1])
     learned = learner.identify(Learned(), data)
-    on_phase(PHASES[2])
+    on_phase(PHASES[1])
     learned = learner.tune(learned, data)
-    on_phase(PHASES[3])
-    controller, ensemble, rng = learned.controller, learned.ensemble, np.random.default_rng(seed)
-    assert controller is not None
-    if ensemble is None:
-        return Fit(controller, errors, None)
-    return Fit(
-        controller, errors, outlook(controller, Surrogate(learner.task, ensemble, period), rng)
+    on_phase(PHASES[2])
+    controller, plant, tested = (
+        learned.controller,
+        learner.task.plant,
+        held_out(learner, learned, data),
     )
+    assert controller is not None
+    found = learned.identified
+    with_physics = found.uses_physics if found else settings.parts.ensemble in ("greybox", "pinn")
+
+    # Known physics says what an input does even where the log hardly shows it.
+    unseen, useless = weaknesses(data, plant), doubts.useless_model(plant, tested)
+    texts = (
+        shortness(data, plant, with_physics)
+        + unseen
+        + (useless or doubts.model_doubts(plant, tested))
+    )
+    expected = None
+    if learned.ensemble is None:
+        texts.append("This variant tunes no bounds. Expect its controller to break them often.")
+    elif not (useless or (unseen and not with_physics) or len(data) < plant.steps_in(24)):
+        on_phase(PHASES[3])
+        surrogate = Surrogate(
+            learner.task, learned.ensemble, period if estimate_for is None else estimate_for
+        )
+        share = np.ones(len(plant.states))
+        if isinstance(controller, AdaptiveController):
+            share = replayed(controller.estimator, data, controller.usual_errors).real_share[0]
+        expected = outlook(
+            controller, surrogate, tested.residuals, share, np.random.default_rng(seed)
+        )
+        texts += doubts.outlook_doubts(expected) + doubts.disturbance_doubts(controller, data)
+        expected = None if expected.aborted else expected
+    model = found.description if found else ""
+    return Fit(controller, len(data) * plant.step_hours, model, tested, expected, texts)
 
 
-def task_for(plant: Plant, settings: RunSettings, prices: np.ndarray, path: Path) -> Task:
+def task_for(plant: Plant, settings: RunSettings, period: Forecast, path: Path) -> Task:
     """The task, with episodes no longer than the prices allow."""
-    task = Task(plant, settings.task)
-    gaps = np.flatnonzero(np.isnan(np.pad(prices, 1, constant_values=np.nan)))
-    longest = int(np.diff(gaps).max()) - 1
-    steps = longest - task.prices_needed(0)
-    hours, day = longest * plant.step_hours, plant.steps_in(24)
+    task, longest, day = Task(plant, settings.task), longest_stretch(period), plant.steps_in(24)
+    steps, few = (
+        longest - task.prices_needed(0),
+        f"{path} has at most {longest * plant.step_hours:g} hours of prices in a row",
+    )
     if steps < day:
         raise InputError(
-            f"{path} has at most {hours:g} hours of prices in a row, and tuning needs "
-            f"{task.prices_needed(day) * plant.step_hours:g}. Give typical past prices, best some "
-            "months of them."
+            f"{few}, and tuning needs {task.prices_needed(day) * plant.step_hours:g}. Give typical "
+            "past prices, best some months of them."
         )
     if steps < task.test_steps:
         warnings.warn(
-            f"{path} has at most {hours:g} hours of prices in a row, so the tuning and the "
-            "expected saving rest on few prices. Give some months of them if you can.",
+            f"{few}, so the tuning and the expected saving rest on few prices. Give some months of "
+            "them if you can.",
             stacklevel=2,
         )
         return Task(plant, settings.task.model_copy(update={"test_steps": steps}))

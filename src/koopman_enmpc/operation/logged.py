@@ -51,7 +51,7 @@ def read_logs(
         )
         pass_on(path, log.notes, log.warnings, note)
         rows = pd.concat(log.episodes)
-        plausible = _plausible(path, rows, plant, limit)
+        plausible = plausible_rows(path, rows, plant, limit)
         # A step needs the rows at both of its ends.
         usable = plausible & np.roll(plausible, -1)
         usable[np.cumsum([len(episode) for episode in log.episodes]) - 1] = False
@@ -65,7 +65,7 @@ def read_logs(
     return logs
 
 
-def _plausible(path: Path, rows: pd.DataFrame, plant: Plant, limit: float) -> np.ndarray:
+def plausible_rows(path: Path, rows: pd.DataFrame, plant: Plant, limit: float) -> np.ndarray:
     """Whether each row can be a measurement. That of a failed sensor cannot."""
     keep, (states, held) = np.ones(len(rows), dtype=bool), logged_variables(plant)
     for variable in states + held:

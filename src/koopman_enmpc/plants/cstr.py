@@ -1,6 +1,8 @@
 """The paper's continuous stirred-tank reactor (Eq. 6 and 7, Tables 1 and 2)."""
 
+from dataclasses import replace
 from types import ModuleType
+from typing import Any
 
 from koopman_enmpc.plants.base import Columns, Plant
 from koopman_enmpc.plants.variables import UnknownTerm, Variable
@@ -21,8 +23,12 @@ def balances(states: Columns, inputs: Columns, unknowns: Columns, xp: ModuleType
 
 
 def dynamics(states: Columns, inputs: Columns, xp: ModuleType) -> Columns:
+    return balances(states, inputs, [_reaction(states, xp)], xp)
+
+
+def _reaction(states: Columns, xp: ModuleType) -> Any:
     c, T = states
-    return balances(states, inputs, [c * REACTION_CONSTANT * xp.exp(-ACTIVATION_ENERGY / T)], xp)
+    return c * REACTION_CONSTANT * xp.exp(-ACTIVATION_ENERGY / T)
 
 
 plant = Plant(
@@ -37,3 +43,13 @@ plant = Plant(
     balances=balances,
     dynamics=dynamics,
 )
+
+
+def drifted(reaction: float = 1.0, heat_transfer: float = 1.0) -> Plant:
+    """The reactor whose simulator has these multiples of its reaction rate and heat transfer."""
+
+    def changed(states: Columns, inputs: Columns, xp: ModuleType) -> Columns:
+        rho, F = inputs
+        return balances(states, [rho, heat_transfer * F], [reaction * _reaction(states, xp)], xp)
+
+    return replace(plant, dynamics=changed)

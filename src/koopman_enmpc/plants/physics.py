@@ -1,6 +1,7 @@
 """A plant's equations in scaled units, and their integration over one step."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from math import ceil
 from types import ModuleType
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.plants.base import Columns, Plant
+
+_FEW = 4
 
 
 def runge_kutta_step(
@@ -51,8 +54,15 @@ def true_step(plant: Plant, states: Columns, drives: Columns, xp: ModuleType) ->
 
 def simulate_step(plant: Plant, states: np.ndarray, drives: np.ndarray) -> np.ndarray:
     """The true scaled states (..., n) after one step at the scaled drives (..., m + d)."""
-    if states.shape[:-1] == drives.shape[:-1] == (1,):
-        # Arithmetic on scalars is several times as fast as on arrays of one entry.
-        return simulate_step(plant, states[0], drives[0])[None]
+    if states.ndim == drives.ndim == 2 and len(states) == len(drives) <= _FEW:
+        # Python's own numbers are many times as fast as short arrays. Where they raise an error
+        # in place of giving infinity or NaN, or the plant file wants arrays, arrays are used.
+        rows = (
+            plant.state_scaling.unscale(states).tolist(),
+            plant.drive_scaling.unscale(drives).tolist(),
+        )
+        with suppress(ArithmeticError, AttributeError, IndexError, TypeError):
+            reached = [true_step(plant, x, u, np) for x, u in zip(*rows, strict=True)]
+            return plant.state_scaling.scale(np.array(reached, dtype=float))
     x, u = plant.state_scaling.columns(states), plant.drive_scaling.columns(drives)
     return plant.state_scaling.scale(np.stack(true_step(plant, x, u, np), -1))

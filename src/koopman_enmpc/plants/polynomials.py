@@ -20,11 +20,13 @@ class Monomials:
 
     def __call__(self, values: np.ndarray) -> np.ndarray:
         """(..., terms) from values (..., size)."""
-        padded = np.ones((*values.shape[:-1], self.size + 1))
-        padded[..., 1:] = values
-        terms = padded[..., self._factors[0]] if self.degree else padded[..., :1]
+        padded = np.empty((*values.shape[:-1], self.size + 1))
+        padded[..., 0], padded[..., 1:] = 1, values
+        if self.degree == 1:
+            return padded
+        terms = padded.take(self._factors[0], axis=-1)
         for factors in self._factors[1:]:
-            terms *= padded[..., factors]
+            terms *= padded.take(factors, axis=-1)
         return terms
 
     @cached_property

@@ -24,7 +24,7 @@ class PowerLaw:
     unit: str
 
     def __post_init__(self) -> None:
-        if self.degree > MAX_DEGREE or len(self.coefficients) != comb(
+        if not 1 <= self.degree <= MAX_DEGREE or len(self.coefficients) != comb(
             self.size + self.degree, self.degree
         ):
             raise ValueError("The coefficients are not those of the degree")

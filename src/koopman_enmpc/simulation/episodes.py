@@ -107,7 +107,7 @@ class Trajectories:
     @property
     def violations(self) -> np.ndarray:
         """(batch, steps): the step's hours if it ended beyond a bound, and else 0."""
-        return self.beyond.any(axis=(2, 3)) * self.plant.step_hours
+        return np.where(self.beyond.any(axis=(2, 3)), self.plant.step_hours, 0.0)
 
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
         """What each step (batch, steps) cost, and what it would have at the nominal inputs."""

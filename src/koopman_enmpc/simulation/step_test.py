@@ -1,5 +1,6 @@
 """A log of a step test on a plant's simulator, such as an engineer would bring from the plant."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,7 @@ from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.simulation.episodes import Starts, run_episodes
 from koopman_enmpc.simulation.task import Task
 
-_CANDIDATES, _LONGEST_HOLD_HOURS = 16, 3
+_CANDIDATES, _LONGEST_HOLD_HOURS, _AFTER_HOURS = 200, 3, 3
 
 
 def step_test(plant: Plant, known: pd.DataFrame, noise: float = 0.0, seed: int = 0) -> pd.DataFrame:
@@ -23,6 +24,8 @@ def step_test(plant: Plant, known: pd.DataFrame, noise: float = 0.0, seed: int =
     random values for up to three hours each. Like an operator who knows the plant, the test
     passes over values that would take it out of its bounds.
     """
+    # A step test pays no heed to the power, which for a meter the simulator would not know.
+    plant = replace(plant, power_input=plant.input_names[0], power=None)
     rng, task = np.random.default_rng(seed), Task(plant, TaskSettings(horizon=1), sees_all=True)
     series = {PRICE: np.ones(len(known))} | {str(name): known[name].to_numpy() for name in known}
     rows = np.arange(task.prices_needed(len(known))).clip(max=len(known) - 1)
@@ -45,12 +48,16 @@ def step_test(plant: Plant, known: pd.DataFrame, noise: float = 0.0, seed: int =
 def _safe_inputs(
     plant: Plant, observation: Observation, steps: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """The first of some random inputs (m,) that keep the bounds for `steps`, or else the best."""
-    inputs = rng.uniform(-1, 1, (_CANDIDATES, len(plant.inputs)))
-    drives = np.hstack([inputs, observation.forecast.disturbances[:, 0].repeat(_CANDIDATES, 0)])
+    """The first of some random inputs (m,) that keep the bounds, or else the best of them.
+
+    They are held for `steps`, and followed by the nominal ones. Later ones lie nearer to those.
+    """
+    nominal, (lower, upper) = plant.input_scaling.nominal, plant.state_scaling.bounds.T
+    boldness = np.linspace(2, 0.2, _CANDIDATES).clip(max=1)[:, None]
+    inputs = nominal + boldness * (rng.uniform(-1, 1, (_CANDIDATES, len(nominal))) - nominal)
+    known = observation.forecast.disturbances[:, 0].repeat(_CANDIDATES, 0)
     states, excess = observation.states.repeat(_CANDIDATES, 0), np.zeros(_CANDIDATES)
-    lower, upper = plant.state_scaling.bounds.T
-    for _ in range(steps):
-        states = simulate_step(plant, states, drives)
+    for now in [inputs] * steps + [0 * inputs + nominal] * plant.steps_in(_AFTER_HOURS):
+        states = simulate_step(plant, states, np.hstack([now, known]))
         excess += np.abs(states - states.clip(lower, upper)).sum(axis=1)
     return inputs[np.nanargmin(excess)]

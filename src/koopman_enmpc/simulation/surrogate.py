@@ -7,7 +7,7 @@ import numpy as np
 from koopman_enmpc.control.observation import Forecast, Policy
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
+from koopman_enmpc.simulation.episodes import Starts, Trajectories, Transition, run_episodes
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import Windows
 
@@ -27,6 +27,16 @@ class Surrogate:
         members = rng.integers(len(self.ensemble), size=len(states))
         return self.ensemble.predict_all(states, drives)[members, np.arange(len(states))]
 
+    def in_blocks(self) -> Transition:
+        """For new episodes, which are dealt to the members in equal blocks."""
+        predict, members = self.ensemble.runner(), len(self.ensemble)
+
+        def step(states: np.ndarray, drives: np.ndarray) -> np.ndarray:
+            blocks = (part.reshape(members, -1, part.shape[-1]) for part in (states, drives))
+            return predict(*blocks).reshape(states.shape)
+
+        return step
+
     def windows(self, steps: int) -> Windows:
         return Windows(self.period, self.task.prices_needed(steps))
 
@@ -44,7 +54,7 @@ class MemberEpisodes:
 
     def run(self, policy: Policy) -> Trajectories:
         """The episodes in closed loop, those of the first member first."""
-        task, transition = self._surrogate.task, self._surrogate.ensemble.predict_in_blocks
+        task, transition = self._surrogate.task, self._surrogate.in_blocks()
         rng = np.random.default_rng(self._noise_seed)
         return run_episodes(task, transition, policy, self._starts, self._steps, rng)
 

@@ -57,11 +57,14 @@ def measure_yardsticks(
     return pd.concat(tables, names=["yardstick", "week"]).reset_index(), failed
 
 
-def optimum(task: Task, forecast: Forecast, steps: int) -> Trajectories:
-    """The best plan for each whole episode of `forecast`. A failed solve leaves it steady."""
+def optimum(task: Task, forecast: Forecast, steps: int, refill: bool = True) -> Trajectories:
+    """The best plan for each whole episode of `forecast`. A failed solve leaves it steady.
+
+    It ends with the storage and the tanks as they began, unless it need not `refill` them.
+    """
     plant, storage = task.plant, task.settings.test_storage
     ocp, starts = (
-        TrueOcp(task, steps, storage, tanks(plant)),
+        TrueOcp(task, steps, storage * refill, tanks(plant) * refill),
         Starts.steady(task, storage, forecast),
     )
     whole = Observation(starts.states, starts.storage, starts.last_inputs, forecast)

@@ -51,7 +51,11 @@ def why_outdated(run: Mapping[str, Any], study: Mapping[str, Any], today: Identi
         return "other training prices"
     try:
         # Through today's schema, which gives a setting that was added since its default.
-        blocks = {key: value for key, value in study.items() if key not in ("prices", "report")}
+        blocks = {
+            key: value
+            for key, value in study.items()
+            if key not in ("prices", "report", "stresses", "plants")
+        }
         earlier = Study.model_validate(blocks | {"plant": settings.plant})
         same = earlier.for_variant(run["variant"]).relevant() == settings.relevant()
     except ValueError:

@@ -13,7 +13,7 @@ from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.weeks import Weeks, run_test_weeks
-from koopman_enmpc.study.evaluation import saved_steps
+from koopman_enmpc.study.evaluation import on_task, saved_steps
 from koopman_enmpc.training.prepared import load_test_weeks
 from koopman_enmpc.training.run_folder import RunFolder
 
@@ -30,16 +30,23 @@ def true_states(truth: Trajectories) -> np.ndarray:
     return truth.states[..., truth.plant.measured_index]
 
 
-def chained_predictions(ensemble: Ensemble, truth: Trajectories) -> np.ndarray:
+def chained_predictions(
+    ensemble: Ensemble, truth: Trajectories, chained: bool = True
+) -> np.ndarray:
     """Each member's scaled states (members, batch, steps + 1, n), to set beside `true_states`.
 
-    A member gets the true first state and the true inputs, and after that its own predictions.
+    A member gets the true first state and the true inputs, and after that its own predictions,
+    or the true states if not `chained`.
     """
     inputs = np.broadcast_to(truth.drives, (len(ensemble), *truth.drives.shape))
-    states = np.repeat(true_states(truth)[None], len(ensemble), axis=0)
+    true = np.repeat(true_states(truth)[None], len(ensemble), axis=0)
+    states = true.copy()
+    predict = ensemble.runner()
     with np.errstate(all="ignore"):
         for t in range(truth.drives.shape[1]):
-            states[:, :, t + 1] = _held(ensemble.predict(states[:, :, t], inputs[:, :, t]))
+            states[:, :, t + 1] = _held(
+                predict((states if chained else true)[:, :, t], inputs[:, :, t])
+            )
     return states
 
 
@@ -48,10 +55,10 @@ def prediction_errors(ensemble: Ensemble, truth: Trajectories) -> dict[str, floa
 
     They are the median member's, since one diverged member would swamp a mean.
     """
-    before, after = true_states(truth)[:, :-1][truth.ran], true_states(truth)[:, 1:][truth.ran]
-    with np.errstate(all="ignore"):
-        single = _held(ensemble.predict_all(before, truth.drives[truth.ran]))
-    chained = chained_predictions(ensemble, truth)[:, :, 1:][:, truth.ran]
+    after = true_states(truth)[:, 1:][truth.ran]
+    single, chained = (
+        chained_predictions(ensemble, truth, kind)[:, :, 1:][:, truth.ran] for kind in (False, True)
+    )
     one_step, whole = (np.sqrt(((p - after) ** 2).mean(axis=(1, 2))) for p in (single, chained))
     errors = np.median(one_step), np.median(whole), whole.max(), (whole < ACCURATE).mean()
     return dict(zip(_ERRORS, map(float, errors), strict=True))
@@ -65,7 +72,7 @@ def reference_variant(variants: Sequence[str]) -> str:
 def reference_trajectories(task: Task, folder: RunFolder, weeks: Weeks, seed: int) -> Trajectories:
     """The test weeks under the last controller of the run in `folder`."""
     controller = load_controller(folder.controller(saved_steps(folder)[-1]))
-    return run_test_weeks(task, [controller], weeks, np.random.default_rng(seed))
+    return run_test_weeks(task, [on_task(controller, task)], weeks, np.random.default_rng(seed))
 
 
 def prediction_table(study: Study, prices_dir: Path) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from koopman_enmpc.study.csv_files import read_table
 from koopman_enmpc.study.evaluation import METRICS_FILE
 from koopman_enmpc.study.gathering import run_folders
 from koopman_enmpc.training.prepared import SOURCE_FILE
+from koopman_enmpc.training.stamp import current_stamp
 
 _ANALYSIS_PACKAGES = ("casadi", "pandas", "scipy")
 _RUN_KEYS = ("variant", "seed", "last_env_steps", "method", "plant", "prices_sha256", "stamps")
@@ -81,9 +82,20 @@ def _entry(record: dict[str, Any]) -> dict[str, Any]:
     return {key: run[key] for key in _RUN_KEYS}
 
 
+def brief_provenance(study: Study, prices: dict[str, Any]) -> dict[str, Any]:
+    """The prices' source, the settings, and the software that is running now."""
+    return {
+        "synthetic": prices["synthetic"],
+        "prices": prices,
+        "settings": _public_settings(study),
+        "stamp": current_stamp(),
+    }
+
+
 def _public_settings(study: Study) -> dict[str, Any]:
     settings = study.model_dump(mode="json", exclude={"results"})
-    settings["plant"] = Path(study.plant).name
+    for block in (settings, *settings["stresses"].values(), *settings["plants"]["cases"].values()):
+        block["plant"] = block["plant"] and Path(block["plant"]).name
     for block in (settings["prices"], settings["disturbances"]):
         block["file"] = block["file"] and Path(block["file"]).name
     # A mirror's address may hold a password or an internal host.

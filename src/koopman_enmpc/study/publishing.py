@@ -73,6 +73,25 @@ def publish_side_study(results: Path, tables: Sequence[Path]) -> Path:
     return target
 
 
+def publish_trials(files: Sequence[Path]) -> Path:
+    """Put the `files` of results/KIND/ into results/published/KIND/.
+
+    Those of a side study's results/NAME/KIND/ go to results/published/NAME/.
+    """
+    folder = files[0].parent
+    _real_provenance(folder.parent, folder)
+    for home in (folder, folder.parent):
+        if (published := home.parent / "published").is_dir():
+            target = published / home.name
+            others = [
+                path for path in published.rglob("*") if path.is_file() and path.parent != target
+            ]
+            _check_size(folder, [*others, *files])
+            _copy({Path(path.name): path for path in files}, target)
+            return target
+    raise InputError(f"There is no record beside {folder}. Publish the main study first.")
+
+
 def _check_size(results: Path, files: Iterable[Path]) -> None:
     if (size := sum(path.stat().st_size for path in files)) > MAX_BYTES:
         raise InputError(
@@ -99,8 +118,8 @@ def _of_first_seeds(
     return {path.relative_to(published): path for path in paths if path.is_file()}
 
 
-def _real_provenance(results: Path) -> dict[str, Any]:
-    provenance = read_json(results / "tables" / "provenance.json")
+def _real_provenance(results: Path, folder: Path | None = None) -> dict[str, Any]:
+    provenance = read_json((folder or results / "tables") / "provenance.json")
     if provenance["synthetic"]:
         raise InputError(
             f"The study in {results} ran on synthetic prices, which are not for the record. Run "

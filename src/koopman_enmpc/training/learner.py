@@ -5,16 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.control.adaptive import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import BranchedShape, NeuralController
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.models.ensembles import Ensemble
+from koopman_enmpc.control.ocp import OcpOptions
+from koopman_enmpc.models.ensembles import Ensemble, LiftedEnsemble
 from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
 from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.models.structure import Identified, identify
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.simulation.surrogate import Surrogate
 from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.training.adaptive import adaptive_controller, tune_caution
 from koopman_enmpc.training.identify import identify_koopman
 from koopman_enmpc.training.ledger import PHASES, Ledger
 from koopman_enmpc.training.process import keep_freed_memory
@@ -28,6 +32,8 @@ class Learned:
     controller: Controller | None = None
     ensemble: Ensemble | None = None
     critic: np.ndarray | None = None
+    identified: Identified | None = None
+    """How an adaptive controller's model was chosen. It is not stored."""
 
 
 class Learner:
@@ -47,7 +53,7 @@ class Learner:
         self._period, self._seed = period, seed
         keep_freed_memory()
         self._trainer = None
-        if settings.parts.ensemble != "none":
+        if settings.parts.ensemble not in ("none", "lifted"):
             self._trainer = make_trainer(self.task.plant, settings, np.random.default_rng(seed))
 
     def rng(self, iteration: int, phase: str) -> np.random.Generator:
@@ -56,6 +62,8 @@ class Learner:
 
     def identify(self, learned: Learned, data: Transitions, iteration: int = 0) -> Learned:
         """Fit the ensemble and the Koopman model to the data."""
+        if self.settings.parts.controller == "adaptive":
+            return self._identify_adaptive(data, iteration)
         ensemble = None
         if self._trainer is not None:
             with self.ledger.phase("ensemble"):
@@ -81,7 +89,11 @@ class Learner:
         surrogate = Surrogate(self.task, learned.ensemble, self._period)
         rng = self.rng(iteration, "tune")
         with self.ledger.phase("tune"):
-            if settings.parts.tuning == "search":
+            if isinstance(controller, AdaptiveController):
+                controller = tune_caution(
+                    controller, surrogate, settings.adaptive.cautions, self.ledger, rng
+                )
+            elif settings.parts.tuning == "search":
                 assert isinstance(controller, KoopmanController)
                 controller = tune_by_search(controller, surrogate, settings, self.ledger, rng)
             else:
@@ -90,7 +102,16 @@ class Learner:
                 controller, critic = tune_by_ppo(
                     controller, critic, surrogate, data, settings, self.ledger, rng
                 )
-        return Learned(controller, learned.ensemble, critic)
+        return replace(learned, controller=controller, critic=critic)
+
+    def _identify_adaptive(self, data: Transitions, iteration: int) -> Learned:
+        seen = self.task.plant
+        with self.ledger.phase("ensemble"):
+            found = identify(seen, data, self.settings, self.rng(iteration, "ensemble"))
+        with self.ledger.phase("koopman"):
+            controller = adaptive_controller(self._plant, found, data, self.settings)
+        ensemble = LiftedEnsemble.of(seen, found.model, found.members)
+        return Learned(controller, ensemble, identified=found)
 
     def _controller_for(
         self,
@@ -122,7 +143,9 @@ class Learner:
                 KoopmanModel.random(sizes, len(seen.drives), rng),
                 np.zeros((len(seen.levels), 2)),
             )
-            return KoopmanController(*common, model, settings.ocp, offsets, price_scale=scale)
+            return KoopmanController(
+                *common, model, OcpOptions(**settings.ocp.model_dump()), offsets, price_scale=scale
+            )
         shape = BranchedShape(seen, self.task.horizon, len(seen.inputs), settings.networks)
         return NeuralController(
             *common, shape.network, shape.random_weights(rng), price_scale=scale

@@ -92,7 +92,7 @@ def prepare_study(study: Study, out_dir: Path | str) -> None:
             "synthetic": path is None,
             "name": name,
             "sha256": checksum,
-            "disturbances_sha256": (file := find_disturbance_file(study)) and sha256_of(file),
+            "disturbances_sha256": (given := find_disturbance_file(study)) and sha256_of(given),
             "column": prices.column,
             "zone": prices.zone,
             "step_minutes": plant.step_minutes,

@@ -1,0 +1,42 @@
+"""Settings of the two studies that leave the paper's task: stresses, and plants fitted to logs."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from koopman_enmpc.config.learning import Horizon, Share
+from koopman_enmpc.config.section import Section
+
+Seeds = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(min_length=1)]
+
+
+class Stress(Section):
+    """How the test weeks differ from training. What is left open stays as it was."""
+
+    plant: str | None = None
+    measurement_noise: Share | None = None
+    horizon: Horizon | None = None
+
+
+class Case(Section):
+    """A plant as an engineer might bring it. The simulator always runs the whole plant."""
+
+    plant: str
+    measurement_noise: Share = 0.0
+    unmeasured: tuple[str, ...] = ()
+    undeclared: tuple[str, ...] = ()
+    balances: bool = True
+    rival: str | None = None
+    optimum: bool = False
+    seeds: Seeds | None = None
+
+
+class PlantsSettings(Section):
+    variant: str = "koopman_adaptive"
+    log_hours: Annotated[int, Field(ge=24, le=20_000)] = 200
+    weeks: Annotated[int, Field(ge=1, le=52)] = 4
+    first_week: Annotated[int, Field(ge=0)] = 1
+    horizon: Horizon = 24
+    cases: dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")], Case] = Field(
+        default_factory=dict
+    )

@@ -1,0 +1,116 @@
+"""A plant in its own units: day-long predictions against its log, and a week under a controller."""
+
+import textwrap
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from koopman_enmpc.figures.page import GREY, INK, Drawing, new_page
+from koopman_enmpc.figures.strips import BOUND
+from koopman_enmpc.figures.variants import add_legend
+from koopman_enmpc.operation.held_out import HeldOut
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import Variable
+from koopman_enmpc.simulation.episodes import Trajectories
+
+_OURS, _BLIND, _GIVEN = "#0072B2", "#E69F00", GREY
+_MOST_PANELS = 14
+
+
+def predictions_against_log(plant: Plant, tested: HeldOut) -> Drawing:
+    days, scaling = tested.stretches, plant.state_scaling
+    logged, predicted = (scaling.unscale(days.targets - part) for part in (0, tested.errors))
+    figure, states = (
+        new_page(0.8 + 1.3 * min(len(plant.states), _MOST_PANELS)),
+        plant.states[:_MOST_PANELS],
+    )
+    panels = figure.subplots(len(states), sharex=True, squeeze=False)[:, 0]
+    begin, drawn = days.rows[0], 0
+    for number, row in enumerate(days.rows):
+        if row < begin or drawn == 7:
+            continue
+        steps = int(days.present[:, number].sum())
+        hours, begin, drawn = (
+            (row - days.rows[0] + np.arange(steps + 1)) * plant.step_hours,
+            row + steps,
+            drawn + 1,
+        )
+        for i, axes in enumerate(panels):
+            first = scaling.unscale(days.states[number])[i]
+            axes.plot(hours, [first, *logged[:steps, number, i]], color=INK, linewidth=0.9)
+            axes.plot(
+                hours,
+                [first, *predicted[:steps, number, i]],
+                color=_OURS,
+                ls=(0, (4, 2)),
+                marker="o",
+                markevery=[0],
+                ms=3.5,
+            )
+    for axes, state in zip(panels, states, strict=True):
+        _label(axes, state)
+    panels[-1].set_xlabel("Held-out time (h)")
+    add_legend(
+        figure,
+        [("log", Line2D([], [], color=INK)), ("prediction", Line2D([], [], color=_OURS, ls="--"))],
+    )
+    caption = (
+        "The end of the log, which this fit did not see. Each prediction starts at a dot, and from "
+        "there gets only the logged inputs and disturbances, for up to a day."
+    )
+    return Drawing(figure, "Predictions against the log", caption)
+
+
+def typical_week(runs: Trajectories, origin: str) -> Drawing:
+    """Of the first two rows of `runs`: the controller, and the same one given flat prices."""
+    plant, week = runs.plant, min(runs.plant.steps_in(168), runs.ran.shape[1])
+    count = runs.ran.shape[1] // week
+    paid, steady = (
+        cost[0, : count * week].reshape(count, week).sum(axis=1) for cost in runs.costs()
+    )
+    first = week * int(np.argsort(paid - steady)[count // 2])
+    steps, hours = np.s_[first : first + week], np.arange(week + 1) * plant.step_hours
+
+    seen, held = plant.observable, plant.drive_scaling.unscale(runs.drives[:2, steps])
+    states = seen.state_scaling.unscale(runs.states[:2][..., plant.measured_index])
+    levels = np.concatenate([states, runs.storage[:2]], axis=-1)[:, first : first + week + 1]
+    variables = [*plant.drives, *seen.levels][:_MOST_PANELS]
+    figure = new_page(0.8 + 0.85 * (1 + len(variables)))
+    top, *panels = figure.subplots(1 + len(variables), sharex=True)
+    top.stairs(runs.forecast.prices[0, steps], hours, baseline=None, color=_GIVEN)
+    top.set(ylabel="price\nper MWh", xlim=(0, hours[-1]), xticks=np.arange(0, hours[-1] + 1, 24))
+    bounds = np.broadcast_to(runs.forecast[0, steps].bounds(plant), (week, len(seen.states), 2))
+    bounds = np.hstack(
+        [
+            seen.state_scaling.unscale(bounds.mT).mT,
+            np.tile([0, plant.storage_hours], (week, len(plant.stores), 1)),
+        ]
+    )
+    for i, (axes, variable) in enumerate(zip(panels, variables, strict=True)):
+        _label(axes, variable)
+        for row, colour in ((1, _BLIND), (0, _OURS)):
+            if i < len(plant.drives):
+                colour = colour if i < len(plant.inputs) else _GIVEN
+                axes.stairs(held[row, :, i], hours, baseline=None, color=colour, linewidth=1)
+            else:
+                axes.plot(hours, levels[row, :, i - len(plant.drives)], color=colour, linewidth=1)
+        if i >= len(plant.drives):
+            axes.step(hours[1:], bounds[:, i - len(plant.drives)], where="mid", **BOUND)
+    panels[-1].set_xlabel("Time (h)")
+    lines = (
+        ("controller", Line2D([], [], color=_OURS)),
+        ("price-blind", Line2D([], [], color=_BLIND)),
+    )
+    add_legend(figure, [*lines, ("bounds", Line2D([], [], **BOUND))])
+    caption = (
+        f"The week with the median saving in one run on {origin}. Price-blind is the same "
+        "controller given flat prices, so the difference between the two is the load that is "
+        "shifted."
+    )
+    return Drawing(figure, "A typical week", caption)
+
+
+def _label(axes: Axes, variable: Variable) -> None:
+    name = textwrap.fill(variable.name, 14, max_lines=3, placeholder="…")
+    axes.set_ylabel(name + f"\n({variable.unit[:14]})" * bool(variable.unit))

@@ -1,0 +1,118 @@
+"""The adaptive controller's model: a Koopman model whose lifted state interacts with the drives.
+
+    z = [1, y, tanh([1, y] lifting)]
+    y+ = y + [past, z (x) monomials(v)] weights
+
+y are the measured states and v the drives, all scaled. `past` holds y and v of the last `lags`
+steps, newest first, and stands in for states that have no sensor. Each step lifts y anew.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from koopman_enmpc.plants.polynomials import Monomials, monomials
+
+
+@dataclass(frozen=True, eq=False)
+class LiftedModel:
+    n_drives: int
+    lags: int
+    degree: int
+    """Of the monomials of the drives."""
+    lifting: np.ndarray
+    """(1 + n, learned lifted states)."""
+    weights: np.ndarray
+    """(features, n). With a leading axis of members, only `step` may be used."""
+
+    @property
+    def n_states(self) -> int:
+        return len(self.lifting) - 1
+
+    @property
+    def n_past(self) -> int:
+        return self.lags * (self.n_states + self.n_drives)
+
+    @property
+    def terms(self) -> Monomials:
+        return monomials(self.n_drives, self.degree)
+
+    def lift(self, states: np.ndarray) -> np.ndarray:
+        plain = monomials(self.n_states, 1)(states)
+        return np.concatenate([plain, np.tanh(plain @ self.lifting)], axis=-1)
+
+    def products(self, states: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        """The features (..., products) that are not of the past."""
+        return _outer(self.lift(states), self.terms(drives))
+
+    def features(self, states: np.ndarray, past: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        return np.concatenate([past, self.products(states, drives)], axis=-1)
+
+    def step(self, states: np.ndarray, past: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        """The next states (..., batch, n)."""
+        return states + self.features(states, past, drives) @ self.weights
+
+    def shifted(self, states: np.ndarray, past: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        """The past (..., n_past) once this step is over."""
+        return np.concatenate([states, drives, past], axis=-1)[..., : self.n_past]
+
+    def at_rest(self, states: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        """The past of a plant that has stood at these values."""
+        return np.tile(np.concatenate([states, drives], axis=-1), self.lags)
+
+    def predict(self, states: np.ndarray, past: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        """The states (steps, batch, n) after each of the drives (steps, batch, ...)."""
+        predicted = []
+        for now in drives:
+            states, past = self.step(states, past, now), self.shifted(states, past, now)
+            predicted.append(states)
+        return np.stack(predicted)
+
+    def linearised(
+        self, states: np.ndarray, drives: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A, B and c, such that [y; past]+ = A [y; past] + B v + c near these states and drives."""
+        n, lead = self.n_states, states.shape[:-1]
+        lifted, terms = self.lift(states), self.terms(drives)
+        by_lifted = (terms @ self._by_term).reshape(*lead, -1, n)
+        bend = (1 - lifted[..., 1 + n :] ** 2)[..., None] * by_lifted[..., 1 + n :, :]
+        by_states = by_lifted[..., 1 : 1 + n, :] + self.lifting[1:] @ bend
+        found = (_outer(lifted, terms) @ self._with_slopes).reshape(*lead, -1, n)
+        change, by_drives = found[..., 0, :], found[..., 1:, :]
+
+        A, B = (np.empty(lead + matrix.shape) for matrix in self._shift)
+        A[:], B[:] = self._shift
+        A[..., :n, :n] += by_states.mT
+        B[..., :n, :] = by_drives.mT
+        c = np.zeros(A.shape[:-1])
+        linear = states[..., None, :] @ by_states + drives[..., None, :] @ by_drives
+        c[..., :n] = change - linear[..., 0, :]
+        return A, B, c
+
+    @cached_property
+    def _by_term(self) -> np.ndarray:
+        """(terms, lifted * n)."""
+        products = self.weights[self.n_past :].reshape(-1, len(self.terms), self.n_states)
+        return products.swapaxes(0, 1).reshape(len(self.terms), -1)
+
+    @cached_property
+    def _with_slopes(self) -> np.ndarray:
+        """(products, (1 + drives) * n): the change of state, and its slope by each drive."""
+        by_term = self._by_term.reshape(len(self.terms), -1, self.n_states)
+        both = np.concatenate([by_term[:, None], self.terms.derivatives(by_term)], axis=1)
+        return both.transpose(2, 0, 1, 3).reshape(len(self.weights) - self.n_past, -1)
+
+    @cached_property
+    def _shift(self) -> tuple[np.ndarray, np.ndarray]:
+        """The parts of A and B that are the same everywhere."""
+        n, size = self.n_states, self.n_states + self.n_past
+        unit = np.eye(size + self.n_drives)
+        states, past, drives = unit[:, :n], unit[:, n:size], unit[:, size:]
+        ahead = states + past @ self.weights[: self.n_past]
+        both = np.hstack([ahead, self.shifted(states, past, drives)]).T
+        return both[:, :size], both[:, size:]
+
+
+def _outer(lifted: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    return (lifted[..., None] * terms[..., None, :]).reshape(*lifted.shape[:-1], -1)

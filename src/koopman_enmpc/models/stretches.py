@@ -1,0 +1,64 @@
+"""Stretches of logged steps, over which a model is fitted and judged."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from koopman_enmpc.models.transitions import Transitions
+
+# A prediction that runs away counts as this far off, in scaled units.
+_FAR_OFF = 10.0
+
+
+@dataclass(frozen=True)
+class Stretches:
+    rows: np.ndarray
+    """(count,): the row of the data at which each one starts."""
+    states: np.ndarray
+    """(count, n), at the start."""
+    past: np.ndarray
+    """(count, lags * (n + drives)), newest first."""
+    drives: np.ndarray
+    """(steps, count, drives)."""
+    targets: np.ndarray
+    """(steps, count, n)."""
+    present: np.ndarray
+    """(steps, count, 1). A stretch ends early at a gap, or at a row that it may not use."""
+
+    @classmethod
+    def of(
+        cls, data: Transitions, usable: np.ndarray, lags: int, steps: int, most: int | None = None
+    ) -> "Stretches":
+        """From each `usable` row that has `lags` rows before it, or from `most` spread evenly."""
+        episode, rows = episode_numbers(data), np.arange(len(data))
+        starts = rows[usable & (rows >= lags) & (episode[np.maximum(rows - lags, 0)] == episode)]
+        if most is not None and len(starts) > most:
+            starts = starts[np.linspace(0, len(starts) - 1, most).round().astype(int)]
+        ahead = np.arange(steps)[:, None] + starts
+        within = ahead.clip(max=len(data) - 1)
+        present = (
+            (ahead < len(data)) & (episode[within] == episode[starts]) & usable[within]
+        ).cumprod(0)
+        before = np.hstack([data.states, data.inputs])[starts[:, None] - np.arange(1, lags + 1)]
+        past = before.reshape(len(starts), lags * before.shape[-1])
+        return cls(
+            starts,
+            data.states[starts],
+            past,
+            data.inputs[within],
+            data.next_states[within],
+            present[..., None] > 0,
+        )
+
+    def errors(self, predicted: np.ndarray) -> np.ndarray:
+        """(steps, count, n): the targets less the predictions, and 0 where not `present`."""
+        errors = np.nan_to_num(self.targets - predicted, nan=_FAR_OFF).clip(-_FAR_OFF, _FAR_OFF)
+        return errors * self.present
+
+
+def episode_numbers(data: Transitions) -> np.ndarray:
+    """(rows,). An episode that was only cut to hold its end out counts as one."""
+    cut = (
+        data.held_out[1:] & ~data.held_out[:-1] & (data.states[1:] == data.next_states[:-1]).all(1)
+    )
+    return np.cumsum(data.first & ~np.append(False, cut))

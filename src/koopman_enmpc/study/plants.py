@@ -1,0 +1,203 @@
+"""The study of plants: fit to the log of a step test, and run for weeks without a restart.
+
+The log and the tuning are from the training period. The run, and the estimate that `fit` gives for
+it, are on the test period's prices, on which nothing is chosen.
+"""
+
+import time
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.config.plant_fit import check_fit
+from koopman_enmpc.config.study import Study
+from koopman_enmpc.config.trials import Case
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.observation import PRICE, Forecast, Observation, Series
+from koopman_enmpc.errors import InputError, nearest
+from koopman_enmpc.files import read_json, write_json
+from koopman_enmpc.operation.comparison import Balance, blind_in, flat_price, observed
+from koopman_enmpc.operation.evidence import transitions, typical_period
+from koopman_enmpc.operation.fitting import fit_controller
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.loading import load_plant
+from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
+from koopman_enmpc.simulation.step_test import step_test
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.simulation.weeks import week_forecasts
+from koopman_enmpc.simulation.yardsticks import optimum
+from koopman_enmpc.study.evaluation import on_task
+from koopman_enmpc.study.prices.prepare import prepare_study
+from koopman_enmpc.study.provenance import brief_provenance
+from koopman_enmpc.training.learner import Learned, Learner
+from koopman_enmpc.training.prepared import SOURCE_FILE, load_test_weeks, load_training_period
+
+
+def run_case(study: Study, name: str, path: Path) -> None:
+    """Write a row for each seed and way of operating, and where they come from, as JSON."""
+    settings, case = study.plants, study.plants.cases[name]
+    plant, declared = _plants(case, name)
+    steps = plant.steps_in(168 * settings.weeks)
+    lengths = {
+        "horizon": settings.horizon,
+        "test_steps": steps,
+        "measurement_noise": case.measurement_noise,
+    }
+    task = Task(plant, study.task.model_copy(update=lengths))
+    prices = study.prices.model_copy(update={"test_weeks": (settings.first_week,)})
+    with TemporaryDirectory() as scratch:
+        prepare_study(
+            study.model_copy(update={"plant": case.plant, "task": task.settings, "prices": prices}),
+            scratch,
+        )
+        training, weeks = load_training_period(scratch), load_test_weeks(scratch)
+        source = read_json(Path(scratch, SOURCE_FILE))
+    forecast, study = week_forecasts(task, weeks), study.with_fit_recipes()
+    check_fit(study, declared, list(filter(None, [settings.variant, case.rival])), simulated=False)
+
+    rows = []
+    if case.optimum:
+        best = optimum(replace(task, sees_all=True), forecast, steps, refill=False)
+        rows.append(
+            {"operation": "optimum"} | _measured(best, 0) | {"failed_solves": best.failed_solves}
+        )
+    for seed in case.seeds or study.seeds:
+        log = _log(plant, training, settings.log_hours, case.measurement_noise, seed)
+        rows += [
+            {"seed": seed} | row
+            for row in _one_seed(study, case, declared, task, log, training, forecast, seed)
+        ]
+    rows = [{"case": name, "plant": plant.name} | row for row in rows]
+    write_json(path, {"rows": rows} | brief_provenance(study, source))
+
+
+def _plants(case: Case, name: str) -> tuple[Plant, Plant]:
+    """The plant with the case's sensors, and the plant as its engineer declares it."""
+    whole = load_plant(case.plant)
+    for key, choices in (
+        ("unmeasured", whole.state_names),
+        ("undeclared", names_of(whole.disturbances)),
+    ):
+        for word in set(getattr(case, key)) - set(choices):
+            raise InputError(
+                f"plants.cases.{name}.{key}: the plant has no '{word}'. {nearest(word, choices)}"
+            )
+    states = [
+        replace(s, measured=s.measured and s.name not in case.unmeasured) for s in whole.states
+    ]
+    plant = replace(whole, states=states)
+    declared = replace(
+        plant, disturbances=[d for d in plant.disturbances if d.name not in case.undeclared]
+    )
+    if case.undeclared or not case.balances:
+        declared = replace(declared, balances=None, unknowns=())
+    return plant, declared.without_simulator()
+
+
+def _log(plant: Plant, training: Series, hours: int, noise: float, seed: int) -> pd.DataFrame:
+    """Each seed's step test is in other weeks of the training period."""
+    frame = pd.DataFrame(dict(training))
+    known = (
+        frame.drop(columns=PRICE)
+        .iloc[plant.steps_in(2 * 168 * seed) :]
+        .iloc[: plant.steps_in(hours)]
+    )
+    if len(known) < plant.steps_in(hours) or known[names_of(plant.disturbances)].isna().any(
+        axis=None
+    ):
+        raise InputError(
+            f"The training period has no {hours} unbroken hours for the log of seed {seed}."
+        )
+    return step_test(plant, known, noise, seed)
+
+
+def _one_seed(
+    study: Study,
+    case: Case,
+    declared: Plant,
+    task: Task,
+    log: pd.DataFrame,
+    training: Series,
+    forecast: Forecast,
+    seed: int,
+) -> list[dict[str, Any]]:
+    variant, settings = study.plants.variant, study.for_variant(study.plants.variant)
+    data = transitions([[log]], [Path(case.plant)], declared, settings.collection.validation_share)
+    period, tested = (
+        typical_period(declared, pd.Series(prices), [[log]])
+        for prices in (training[PRICE], forecast.prices[0])
+    )
+    started = time.process_time()
+    fit = fit_controller(
+        Task(declared, settings.task), settings, data, period, seed, estimate_for=tested
+    )
+    seconds, promise = time.process_time() - started, fit.as_data()
+    runs = _run(task, fit.controller, forecast[[0, 0]], seed)
+    settled = Balance.of(runs, fit.controller).relative_cost(0)
+    ours = {
+        "fit_seconds": seconds,
+        "model": fit.model,
+        "cost_with_stock": settled if runs.ran[0].all() else None,
+        "promised_cost": promise["relative_cost"],
+        "promised_violations": promise["violations_per_week"],
+        "warnings": " ".join(fit.warnings),
+    }
+    rows = [
+        {"operation": variant} | _measured(runs, 0) | ours,
+        {"operation": "price_blind"} | _measured(runs, 1),
+    ]
+    if case.rival:
+        # The paper's kind has the horizon that it was made with.
+        learner = Learner(
+            Task(declared, task.settings.model_copy(update={"test_steps": None})),
+            study.for_variant(case.rival),
+            period,
+            seed,
+        )
+        rival = learner.tune(learner.identify(Learned(), data), data).controller
+        assert rival is not None
+        rows.append({"operation": case.rival} | _measured(_run(task, rival, forecast, seed), 0))
+    return rows
+
+
+def _run(task: Task, controller: Controller, forecast: Forecast, seed: int) -> Trajectories:
+    """Any second row of `forecast` is run price-blind."""
+    plant, known = task.plant, names_of(controller.plant.disturbances)
+    columns = [0, *(1 + i for i, d in enumerate(plant.disturbances) if d.name in known)]
+    columns += range(1 + len(plant.disturbances), forecast.values.shape[-1])
+
+    def as_declared(observation: Observation) -> Observation:
+        return replace(
+            observation, forecast=Forecast(observation.forecast.values[..., columns], len(known))
+        )
+
+    policy = blind_in(np.arange(len(forecast))[1:], on_task(controller, task), flat_price(forecast))
+    starts, rng = (
+        Starts.steady(task, task.settings.test_storage, forecast),
+        np.random.default_rng(seed),
+    )
+    return run_episodes(
+        task,
+        partial(simulate_step, plant),
+        observed(policy, as_declared),
+        starts,
+        task.test_steps,
+        rng,
+    )
+
+
+def _measured(runs: Trajectories, row: int) -> dict[str, Any]:
+    """A run that lost the plant has no cost."""
+    weeks, whole = runs.ran[row].sum() / runs.plant.steps_in(168), bool(runs.ran[row].all())
+    return {
+        "relative_cost": float(runs.relative_cost()[row]) if whole else None,
+        "violations_per_week": float(runs.violations[row].sum() / weeks),
+        "completed": whole,
+    }

@@ -1,0 +1,121 @@
+"""The lifted model: its slopes, its fit over whole days, and the choice of its structure."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from koopman_enmpc import Plant, UnknownTerm, Variable
+from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.models.fit_lifted import Structure, refine, regress
+from koopman_enmpc.models.stretches import Stretches
+from koopman_enmpc.models.structure import identify
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.operation.evidence import transitions
+from koopman_enmpc.plants import cstr
+from koopman_enmpc.simulation.scenario import scenario_over
+from koopman_enmpc.simulation.step_test import step_test
+
+
+def identified(plant, hours=150, declared=None, **adaptive):
+    log = step_test(plant, scenario_over(plant, pd.Timestamp("2018-03-05", tz="UTC"), hours))
+    overrides = {"ensemble": {"members": 2}, "greybox": {"lbfgs_epochs": 3}, "adaptive": adaptive}
+    data, known = transitions([[log]], [], plant, 0.25), (declared or plant).observable
+    return identify(
+        known,
+        data,
+        load_study([], overrides).for_variant("koopman_adaptive"),
+        np.random.default_rng(0),
+    )
+
+
+@settings(derandomize=True, deadline=None, database=None, max_examples=40)
+@given(*(st.integers(*ends) for ends in [(1, 3), (1, 3), (0, 2), (1, 2), (0, 4), (0, 999)]))
+def test_the_tangent_is_that_of_finite_differences(n, drives, lags, degree, learned, seed):
+    rng, structure = np.random.default_rng(seed), Structure(lags, degree, True, learned)
+    model = structure.untrained(n, drives, rng)
+    model = replace(model, weights=rng.normal(size=(len(structure.prior(model)), n)))
+    size = n + model.n_past
+
+    def ahead(points):
+        parts = np.split(points, [n, size], axis=-1)
+        return np.concatenate([model.step(*parts), model.shifted(*parts)], axis=-1)
+
+    point, moves = rng.uniform(-1, 1, size + drives), 1e-6 * np.eye(size + drives)
+    A, B, c = model.linearised(point[:n], point[size:])
+    assert np.hstack([A, B]) == pytest.approx(
+        (ahead(point + moves) - ahead(point - moves)).T / 2e-6, abs=1e-6
+    )
+    assert np.hstack([A, B]) @ point + c == pytest.approx(ahead(point))
+
+
+def test_a_fit_over_whole_days_sees_through_noise_that_misleads_a_fit_over_one_step():
+    rng, states = np.random.default_rng(0), [0.0]
+    inputs = rng.uniform(-1, 1, 2000)
+    for value in inputs:
+        states.append(0.95 * states[-1] + 0.1 * value)
+    # The noise has a quarter of the state's variance, so regression finds 0.95 / 1.25 = 0.76.
+    measured = rng.normal(states, np.std(states) / 2)[:, None]
+    data, usable = (
+        Transitions.episode(measured, inputs[:, None], np.zeros((2000, 0))),
+        np.ones(2000, bool),
+    )
+    model = Structure().untrained(1, 1, rng)
+    prior = Structure().prior(model)
+    short = regress(model, prior, Stretches.of(data, usable, 0, 1))[0]
+    long = refine(short, prior, Stretches.of(data, usable, 0, 24), 2000)
+    kept = [fit.linearised(np.zeros(1), np.zeros(1))[0].item() for fit in (short, long)]
+    assert kept[0] == pytest.approx(0.76, abs=0.05)
+    assert kept[1] == pytest.approx(0.95, abs=0.04)
+
+
+def test_stretches_stop_at_gaps_but_not_at_the_cut_before_the_held_out_end():
+    def episode(first, last):
+        rows = np.arange(first, last + 1.0)[:, None]
+        return Transitions.episode(rows, -rows[:-1], rows[:-1])
+
+    data = Transitions.join([episode(0, 3), episode(10, 15)]).holding_out_last(0.25)
+    found = Stretches.of(data, np.ones(8, bool), lags=1, steps=3)
+    assert found.states[:, 0].tolist() == [1, 2, 11, 12, 13, 14]
+    assert found.past[2].tolist() == [10, -10]
+    assert found.present.sum(axis=0)[:, 0].tolist() == [2, 1, 3, 3, 2, 1]
+
+
+def test_hidden_states_bring_a_past_unless_the_settings_forbid_it(example):
+    found, without = (identified(example("house"), max_lags=lags, curved=False) for lags in (6, 0))
+    assert (found.model.lags > 0, without.model.lags) == (True, 0)
+    assert found.trial.score < without.trial.score / 10
+
+
+def test_a_linear_plant_gets_a_linear_model_with_no_past(example):
+    found = identified(example("water_tower"), physics=False)
+    assert found.description.startswith("The model is linear, and uses only the present.")
+
+
+def test_the_reactor_gets_curves_from_its_log_alone():
+    found, linear = (
+        identified(cstr.plant, physics=False, max_lags=0, curved=on) for on in (True, False)
+    )
+    assert found.trial.score < linear.trial.score / 3
+
+
+def test_right_physics_is_used_and_wrong_physics_changes_nothing():
+    def tank(gain):
+        return Plant(
+            "Tank",
+            [Variable("level", 0, 10, 5)],
+            [Variable("pump", 0, 2, 1)],
+            "pump",
+            unknowns=[UnknownTerm("outflow", 1.0, "positive")],
+            balances=lambda x, u, k, xp: [gain * u[0] - k[0]],
+            dynamics=lambda x, u, xp: [u[0] - xp.exp((x[0] - 5) / 10)],
+        )
+
+    right, wrong = (identified(tank(1), 60, tank(gain), lifted_states=4) for gain in (1, 0.5))
+    assert (right.uses_physics, wrong.uses_physics) == (True, False)
+    assert (
+        wrong.model.weights == identified(tank(1), 60, physics=False, lifted_states=4).model.weights
+    ).all()
