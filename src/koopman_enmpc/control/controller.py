@@ -21,6 +21,7 @@ class Controller(ABC):
     """A trained controller. It never changes: what it remembers is passed from call to call."""
 
     plant: Plant
+    """As it was declared, without its functions."""
     horizon: int
     """The most steps that it plans."""
     data_range: np.ndarray
@@ -70,8 +71,17 @@ class Controller(ABC):
     ) -> np.ndarray:
         """The inputs (m,) for the coming step, in physical units and within their bounds.
 
-        It remembers nothing between calls. The arguments are those of `Operation.step`, but the
-        paper's kinds of controller need `horizon + 1` prices here.
+        It remembers nothing between calls. To run a plant, use `start` and `step`.
+
+        Args:
+            state: The measured states now, by name or in the plant's order, in their units.
+            storage: Hours of nominal production in the product storage, if the plant has one.
+            prices: Per MWh, one for each step from this one on. An adaptive controller plans with
+                as many as there are, and the other kinds need `horizon + 1`.
+            forecast: By name, each disturbance for each step from this one on, in its unit.
+            bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
+                own. Each is a number, or one for the end of each step. None keeps the plant's own.
+            applied: The last step's inputs, in their units. By default the nominal ones.
         """
         return self._once(state, storage, prices, forecast, bounds, applied).inputs[0]
 
@@ -119,7 +129,18 @@ class Planner(Controller):
         bounds: Bounds | None = None,
         applied: Named | None = None,
     ) -> Plan:
-        """The whole plan whose first inputs `act` returns. The arguments are the same."""
+        """The whole plan whose first inputs `act` returns. It remembers nothing between calls.
+
+        Args:
+            state: The measured states now, by name or in the plant's order, in their units.
+            storage: Hours of nominal production in the product storage, if the plant has one.
+            prices: Per MWh, one for each step from this one on. An adaptive controller plans with
+                as many as there are, and the other kinds need `horizon + 1`.
+            forecast: By name, each disturbance for each step from this one on, in its unit.
+            bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
+                own. Each is a number, or one for the end of each step. None keeps the plant's own.
+            applied: The last step's inputs, in their units. By default the nominal ones.
+        """
         return self._once(state, storage, prices, forecast, bounds, applied)
 
     def _decision(

@@ -34,9 +34,9 @@ class Plan:
     storage: np.ndarray | None
     """(steps,), in hours at each step's end. None for a plant without a product storage."""
     prices: np.ndarray
-    """(steps,)."""
+    """(steps,), per MWh."""
     cost: np.ndarray
-    """(steps,): the price times the power times the step's hours."""
+    """(steps,): the price times the power times the step's hours. It is money only for MW."""
     power: np.ndarray
     """(steps,), in the plant's `power_unit`."""
 
@@ -71,9 +71,9 @@ class Operation:
             prices: Per MWh, one for each step from this one on, as many as are known.
             storage: Hours of nominal production in the product storage, if the plant has one.
             forecast: By name, each disturbance for each step from this one on, in its unit.
-            bounds: By the name of a state, `(lower, upper)` in place of the plant's own. Each is
-                a number, or one for the end of each step. None keeps the plant's own.
-            applied: The last step's inputs, if they were not the planned ones.
+            bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
+                own. Each is a number, or one for the end of each step. None keeps the plant's own.
+            applied: The last step's inputs in their units, if they were not the planned ones.
         """
         observation = observation_of(
             self.controller, state, storage, prices, forecast, bounds, applied

@@ -38,7 +38,7 @@ class Plant:
         storage_hours: That storage's capacity, in hours of nominal production.
         unknowns: The terms of `balances` whose law is not known.
         balances: The known physics, `(states, inputs, unknowns, xp)`, which gives a rate for each
-            state. Learners may use it.
+            state. Learners may use it if every state is measured.
         dynamics: The true law, `(states, inputs, xp)`, for the simulator and the yardsticks alone.
         substeps: The least number of Runge-Kutta steps an hour in the simulator.
         power: A function `(states, inputs, xp)` that gives kW, or the `Variable` of a logged meter.

@@ -21,7 +21,7 @@ class Variable:
         unit: A text such as "kW" or "°C".
         enforce: For a state, which bounds to keep: "both", "lower", "upper" or "none". A bound
             that is not enforced only gives the scale.
-        measured: False for a state that only the physics and the simulator know.
+        measured: False for a state that has no sensor, and that only the simulator knows.
         max_change: For an input, its largest change in `unit` an hour. It always holds.
     """
 

@@ -62,12 +62,17 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[np.ndarray, dict[str, Any]]:
+        """Start at the nominal point. `seed` fixes the time and storage; `options` is unused."""
         super().reset(seed=seed)
         simulator, rng = self._simulator, self.np_random
         self._episode = Episodes(self.task, simulator.transition, simulator.draw_start(rng), rng)
         return self._flattening.flat(self._episode.observe())[0], {}
 
     def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        """Hold `action` (m,), the inputs scaled to [-1, 1] by their bounds, for one step.
+
+        The info's `violated` says whether the step ended beyond a bound.
+        """
         episode, last_step = self._episode, self.task.episode_steps
         if episode is None or episode.time[0] == last_step:
             raise gymnasium.error.ResetNeeded("Call reset() to start an episode.")
@@ -86,7 +91,15 @@ class PlantEnv(gymnasium.Env[np.ndarray, np.ndarray]):
 
 
 def make_cstr_env(prices: np.ndarray | None = None) -> PlantEnv:
-    """The paper's environment on hourly `prices` per MWh, or on the built-in synthetic series."""
+    """The paper's environment, which gymnasium knows as `koopman_enmpc:CSTRDemandResponse-v0`.
+
+    An observation (13,) holds c and T, scaled to [-1, 1] by their bounds, the storage in hours, and
+    the prices per MWh of this hour and the next nine. An action (2,) holds rho and F, scaled alike.
+
+    Args:
+        prices: Hourly prices per MWh, in which each episode starts at random. By default the
+            built-in synthetic series.
+    """
     if prices is None:
         from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 
