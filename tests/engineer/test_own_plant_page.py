@@ -1,5 +1,9 @@
-"""Run the commands and the Python of docs/own-plant.md, in order, at small budgets."""
+"""Run the commands and the Python of docs/own-plant.md, in order, at small budgets.
 
+The Python of docs/python.md follows, since it uses the controller that the first page fits.
+"""
+
+import json
 import re
 import shlex
 import subprocess
@@ -8,33 +12,57 @@ from pathlib import Path
 
 import pytest
 
-
-@pytest.fixture
-def page(repository):
-    return (repository / "docs" / "own-plant.md").read_text(encoding="utf-8")
+# The page's study ends after its first round.
+SHORT_STUDY = "recipes:\n  koopman_adaptive: {max_steps: 20}\n"
 
 
-def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", page, re.DOTALL | re.MULTILINE)
+def blocks(repository, page, languages):
+    text = (repository / "docs" / page).read_text(encoding="utf-8")
+    return re.findall(rf"^```({languages})\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-def test_the_walk_through_runs(page, command, small_params, monkeypatch):
-    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
+def run_lines(code, command, params, monkeypatch):
+    """Yield each call of `koopman-enmpc` with what it printed."""
+    for line in code.replace("\\\n", "").splitlines():
         program, *arguments = shlex.split(line, comments=True)
         if program == "cd":
             monkeypatch.chdir(*arguments)
-            Path("params.yaml").write_text(small_params)
+            Path("params.yaml").write_text(params)
         elif program == "koopman-enmpc":
             result = command(*arguments)
             assert result.code == 0, f"{line}\n{result.err}"
+            yield arguments[0] + " --json" * ("--json" in arguments), result.out
         elif program == "snakemake":
             # The workflow's own tests run its jobs.
             subprocess.run([sys.executable, "-m", program, *arguments, "--dry-run"], check=True)
         else:
             assert program == "python"
             subprocess.run([sys.executable, *arguments], check=True)
-    assert Path("plan.png").read_bytes().startswith(b"\x89PNG")
-    assert Path("results/two_reactors/runs/koopman_greybox/seed0/metrics.csv").is_file()
-    names = {}
-    exec("".join(blocks(page, "python")), names)
-    assert 0 <= names["chiller"] <= 70
+
+
+def test_the_walk_through_runs(repository, command, small_params, monkeypatch):
+    params, printed, names = small_params.replace("recipes:\n", SHORT_STUDY), {}, {}
+    for language, code in blocks(repository, "own-plant.md", "sh|python"):
+        if language == "sh":
+            printed.update(run_lines(code, command, params, monkeypatch))
+        elif file := re.match(r"# (\S+\.py)\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+        else:
+            exec(code, names)
+
+    assert "dynamics" not in Path("house.py").read_text(encoding="utf-8")
+    assert "Fitted koopman_adaptive to 199 hours of 'House'." in printed["fit"]
+    assert "on the simulator of 'House'" in printed["backtest"]
+    job = json.loads(printed["plan --json"])
+    assert job["warnings"] == [] and len(job["hours"]) == 36
+    assert f"heater = {job['inputs']['heater']:.3f} kW" in printed["plan"]
+    assert 0 <= names["heater"] <= 5.1
+    for name in ("log.png", "plan.png"):
+        assert Path(name).read_bytes().startswith(b"\x89PNG")
+    for name in ("fit.html", "backtest.html"):
+        assert "House" in Path(name).read_text(encoding="utf-8")
+    assert Path("results/water_tower/runs/koopman_adaptive/seed0/metrics.csv").is_file()
+
+    with pytest.warns(UserWarning, match="needs the last"):  # `act` has no past.
+        exec("".join(code for _, code in blocks(repository, "python.md", "python")), names)
+    assert names["plan"].states.shape == (6, 1) and names["observation"].shape == (13,)
