@@ -6,6 +6,24 @@ from koopman_enmpc.training.process import pin_threads
 pin_threads()
 
 
+def pytest_addoption(parser):
+    text = "change every random stream, to find tests that pass by the luck of a seed"
+    parser.addoption("--reseed", type=int, default=0, metavar="N", help=text)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _other_seeds(pytestconfig):
+    import numpy as np
+
+    number, seeded = pytestconfig.getoption("reseed"), np.random.default_rng
+    with pytest.MonkeyPatch.context() as patch:
+        if number:
+            patch.setattr(
+                np.random, "default_rng", lambda seed: seeded([*np.ravel(seed).tolist(), number])
+            )
+        yield
+
+
 @pytest.fixture(scope="session")
 def plant_hours():
     """600 hours of the CSTR near its operating range, in episodes of six hours."""

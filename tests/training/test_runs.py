@@ -223,15 +223,23 @@ def test_the_changes_cover_every_key():
 
 @pytest.mark.parametrize("variant", CHANGES)
 def test_every_key_has_an_effect(variant, prices, tmp_path):
-    def outcome(name, change):
-        train(tmp_path / name, prices, variant, **merged(BASES[variant], change))
-        folder = RunFolder(tmp_path / name)
+    """A key that nothing reads changes no run. One that is read may leave some runs as they are,
+    as a patience does that never runs out, so it gets further seeds until it shows.
+    """
+
+    def outcome(name, change, seed):
+        path = tmp_path / f"{name} {seed}"
+        train(path, prices, variant, seed, **merged(BASES[variant], change))
+        folder = RunFolder(path)
         files = [folder.controller(40), folder.ensemble(40), folder.checkpoint(40)]
         archives = [np.load(path) for path in files if path.exists()]
         return [array.tobytes() for a in archives for key, array in a.items() if key != "header"]
 
-    unchanged = outcome("unchanged", {})
-    changes = {
+    left = {
         f"{b}.{k}": {b: {k: v}} for b, keys in CHANGES[variant].items() for k, v in keys.items()
     }
-    assert [name for name, change in changes.items() if outcome(name, change) == unchanged] == []
+    for seed in range(30):
+        if left:
+            unchanged = outcome("unchanged", {}, seed)
+            left = {name: c for name, c in left.items() if outcome(name, c, seed) == unchanged}
+    assert not left

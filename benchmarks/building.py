@@ -1,0 +1,60 @@
+"""Predict a measured building from its heating power and the outdoor temperature.
+
+    python benchmarks/building.py LOG
+
+LOG is docs/tutorials/data/demo_data.csv of czagoni/darkgreybox, with the columns Ti, Ph and Ta. The
+first two errors are those that `fit` reports. The third is of one prediction over the last five
+days, by a fit to the days before. The last line is JSON, with root mean squares in K.
+"""
+
+import json
+import sys
+from pathlib import Path
+
+import reactor  # isort: skip
+import numpy as np
+
+from koopman_enmpc import Plant, Variable
+from koopman_enmpc.config.study import Study
+from koopman_enmpc.models.stretches import Stretches
+from koopman_enmpc.models.structure import identify
+from koopman_enmpc.operation.evidence import transitions
+from koopman_enmpc.operation.held_out import HeldOut
+from koopman_enmpc.operation.logged import read_logs
+
+PLANT = Plant(
+    name="Building",
+    states=[Variable("Ti", 20, 23, 21, "°C")],
+    inputs=[Variable("Ph", 0, 160, 30, "kW")],
+    disturbances=[Variable("Ta", -5, 15, 7, "°C")],
+    power_input="Ph",
+)
+LAST_HOURS = 120
+
+
+def main(path: Path) -> None:
+    reactor.keep_freed_memory()
+    settings, rng = Study().for_variant("koopman_adaptive"), np.random.default_rng(0)
+    logs = read_logs([path], PLANT, settings.task.abort_limit, print)
+    data = transitions(logs, [path], PLANT, 0.25)
+    found = identify(PLANT, data, settings, rng)
+    errors = HeldOut(found.trial.days, found.trial.errors, found.trial.residuals).as_data(PLANT)[
+        "Ti"
+    ]
+    print(f"{len(data)} steps. {found.description}")
+
+    model = identify(
+        PLANT, transitions([[logs[0][0].iloc[:-LAST_HOURS]]], [path], PLANT, 0.25), settings, rng
+    ).model
+    days = Stretches.of(
+        data, np.arange(len(data)) >= len(data) - LAST_HOURS, model.lags, LAST_HOURS
+    )
+    missed = days.errors(model.predict(days.states, days.past, days.drives))[:, 0]
+    errors["last_five_days"] = float(np.sqrt((missed**2).mean()) * PLANT.state_scaling.radius[0])
+    print(json.dumps({name: round(error, 3) for name, error in errors.items()}))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]))
