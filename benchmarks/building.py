@@ -47,7 +47,7 @@ def main(path: Path) -> None:
         PLANT, transitions([[logs[0][0].iloc[:-LAST_HOURS]]], [path], PLANT, 0.25), settings, rng
     ).model
     days = Stretches.of(
-        data, np.arange(len(data)) >= len(data) - LAST_HOURS, model.lags, LAST_HOURS
+        data, np.arange(len(data)) >= len(data) - LAST_HOURS, model.past, LAST_HOURS
     )
     missed = days.errors(model.predict(days.states, days.past, days.drives))[:, 0]
     errors["last_five_days"] = float(np.sqrt((missed**2).mean()) * PLANT.state_scaling.radius[0])

@@ -145,9 +145,26 @@ def test_it_bridges_missing_measurements_and_says_so_once(controller, recwarn):
     assert heat.max() > 11
 
 
+@pytest.mark.parametrize(("reading", "steps"), [(0, 1), (85, 2), (-9999, 12)])
+def test_a_failed_sensor_is_taken_for_a_missing_one(controller, recwarn, reading, steps):
+    def reads(value):
+        return lambda t, T: value if 20 <= t < 20 + steps else T
+
+    failed = operate(controller.start(), boiler(), 50, reads(reading))
+    assert any("Check the sensor" in str(warning.message) for warning in recwarn)
+    assert failed == pytest.approx(operate(controller.start(), boiler(), 50, reads(np.nan)))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_jump_that_lasts_is_believed(controller):
+    operation = controller.start()
+    ahead = [operation.step([T], [40] * 5, applied=[5]).states[0, 0] for T in [50] * 5 + [30] * 5]
+    assert min(ahead[5:8]) > 44 > max(ahead[8:])
+
+
 def test_the_house_needs_a_past_and_act_says_so(house):
-    assert house.model.lags > 0
-    with pytest.warns(UserWarning, match=f"needs the last {house.model.lags} step"):
+    assert house.model.past.lags > 0
+    with pytest.warns(UserWarning, match=f"needs the last {house.model.past.lags} step"):
         house.act([21], None, PRICES[:5], {"outdoor": 7})
 
 

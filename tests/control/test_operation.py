@@ -72,6 +72,16 @@ def test_the_limit_on_changes_holds_from_step_to_step_and_after_an_override(cont
     assert flow(controller.start(log), 9) == pytest.approx(140)
 
 
+def test_after_an_override_beyond_the_bounds_the_plan_still_keeps_its_limit(controller):
+    plan = controller.start().step(HALF_FULL, [-9] * 3, forecast={"demand": 61}, applied=[-30])
+    assert plan.inputs[:, 0] == pytest.approx([30, 90, 150])
+
+
+def test_a_log_whose_last_steps_are_unknown_is_refused(controller):
+    with pytest.raises(InputError, match="in its last row, or in the one before"):
+        controller.start({"volume": [400] * 3, "flow": [9, np.nan, np.nan], "demand": [61] * 3})
+
+
 def test_act_says_when_it_does_not_know_the_last_inputs(controller):
     with pytest.warns(UserWarning, match="flow may only change so fast"):
         assert controller.act(HALF_FULL, None, PRICES, DEMAND) == pytest.approx([1])
@@ -102,6 +112,7 @@ def test_a_warning_comes_once_and_never_for_a_state_within_its_bounds(controller
         ({"forecast": {"demand": [np.nan] * 6}}, "forecast of demand must be finite"),
         ({"bounds": {"flow": (0, 1)}}, "'flow', which is no measured state"),
         ({"bounds": {"volume": 5}}, "must be a pair"),
+        ({"bounds": {"volume": np.array(5)}}, "must be a pair"),
         ({"bounds": {"volume": (900, None)}}, "above its upper bound in step 1"),
         ({"applied": {"pump": 1}}, "each of flow, but has pump"),
     ],

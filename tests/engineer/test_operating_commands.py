@@ -160,6 +160,39 @@ def test_what_cannot_be_planned_is_refused_by_name(plan, options, at, message):
     assert message in result.err
 
 
+def test_plan_from_a_log_bridges_a_missing_measurement_and_forgets_before_a_false_drive(plan):
+    def first(log):
+        log.to_csv("recent.csv", index=False)
+        found = json.loads(plan("--log", "recent.csv").out)
+        return found["hours"][0]["states"]["volume"], " ".join(found["warnings"])
+
+    log = pd.read_csv("log.csv")
+    whole, rows = first(log), log.index
+    unmeasured = first(log.assign(volume=log["volume"].mask(rows == rows[-1])))
+    false = first(log.assign(demand=log["demand"].mask(rows == rows[-9], -999)))
+    assert [unmeasured[0], false[0]] == pytest.approx([whole[0]] * 2, abs=8)
+    assert ("volume was not measured" in unmeasured[1], "left out 1 row" in false[1]) == (
+        True,
+        True,
+    )
+    assert "no time zone" in first(log.assign(time=log["time"].str[:16]))[1]
+
+
+@pytest.mark.parametrize(
+    ("noise", "message"),
+    [(5, "Warning: The law that was learned"), (500, "Error: In the log, the meter")],
+)
+def test_a_meter_that_the_log_does_not_explain_is_doubted_or_refused(
+    command, tower, noise, message
+):
+    log = pd.read_csv("log.csv")
+    log.assign(meter=(log["meter"] + noise * np.sin(log.index**2)).clip(0, 40)).to_csv(
+        "log.csv", index=False
+    )
+    given = ["log.csv", "--plant", "plant.py", "--prices", "no such file", "--out", "d.npz"]
+    assert message in command("fit", *given).err
+
+
 def test_prices_appear_at_their_local_time_even_when_the_clocks_change():
     times = pd.date_range(
         "2024-03-30", "2024-04-02", freq="h", tz="Europe/Vienna", inclusive="left"

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from koopman_enmpc import Plant, UnknownTerm, Variable
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.models.fit_lifted import Structure, refine, regress
+from koopman_enmpc.models.past import Past
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.structure import identify
 from koopman_enmpc.models.transitions import Transitions
@@ -35,7 +36,10 @@ def identified(plant, hours=150, declared=None, **adaptive):
 @settings(derandomize=True, deadline=None, database=None, max_examples=40)
 @given(*(st.integers(*ends) for ends in [(1, 3), (1, 3), (0, 2), (1, 2), (0, 4), (0, 999)]))
 def test_the_tangent_is_that_of_finite_differences(n, drives, lags, degree, learned, seed):
-    rng, structure = np.random.default_rng(seed), Structure(lags, degree, True, learned)
+    rng, structure = (
+        np.random.default_rng(seed),
+        Structure(Past(lags, 1 + seed % 3), degree, True, learned),
+    )
     model = structure.untrained(n, drives, rng)
     model = replace(model, weights=rng.normal(size=(len(structure.prior(model)), n)))
     size = n + model.n_past
@@ -65,8 +69,8 @@ def test_a_fit_over_whole_days_sees_through_noise_that_misleads_a_fit_over_one_s
     )
     model = Structure().untrained(1, 1, rng)
     prior = Structure().prior(model)
-    short = regress(model, prior, Stretches.of(data, usable, 0, 1))[0]
-    long = refine(short, prior, Stretches.of(data, usable, 0, 24), 2000)
+    short = regress(model, prior, Stretches.of(data, usable, Past(), 1))[0]
+    long = refine(short, prior, Stretches.of(data, usable, Past(), 24), 2000)
     kept = [fit.linearised(np.zeros(1), np.zeros(1))[0].item() for fit in (short, long)]
     assert kept[0] == pytest.approx(0.76, abs=0.05)
     assert kept[1] == pytest.approx(0.95, abs=0.04)
@@ -78,15 +82,21 @@ def test_stretches_stop_at_gaps_but_not_at_the_cut_before_the_held_out_end():
         return Transitions.episode(rows, -rows[:-1], rows[:-1])
 
     data = Transitions.join([episode(0, 3), episode(10, 15)]).holding_out_last(0.25)
-    found = Stretches.of(data, np.ones(8, bool), lags=1, steps=3)
+    found = Stretches.of(data, np.ones(8, bool), Past(1), steps=3)
     assert found.states[:, 0].tolist() == [1, 2, 11, 12, 13, 14]
     assert found.past[2].tolist() == [10, -10]
     assert found.present.sum(axis=0)[:, 0].tolist() == [2, 1, 3, 3, 2, 1]
 
 
+def test_a_slow_past_follows_a_step_as_a_chain_of_lags_does():
+    steps = np.array([[0.0], [4], [4], [4]])
+    assert Past(2).of(steps[:2]).tolist() == [4, 0]
+    assert Past(2, slowness=2).of(steps).tolist() == [3.5, 2]
+
+
 def test_hidden_states_bring_a_past_unless_the_settings_forbid_it(example):
     found, without = (identified(example("house"), max_lags=lags, curved=False) for lags in (6, 0))
-    assert (found.model.lags > 0, without.model.lags) == (True, 0)
+    assert (found.model.past.lags > 0, without.model.past.lags) == (True, 0)
     assert found.trial.score < without.trial.score / 10
 
 

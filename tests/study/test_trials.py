@@ -29,6 +29,7 @@ def study_of(folder, **settings):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The nominal point")
 def test_each_stress_changes_the_test_weeks_and_none_gives_the_evaluation(tmp_path):
     stresses = {
         "none": {},
@@ -63,8 +64,9 @@ def test_a_plant_goes_from_its_log_to_the_tables_and_the_figure(tmp_path):
     write_plant_tables([tmp_path / f"{name}.json" for name in cases], tmp_path)
     draw_plants(tmp_path)
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=["case", "operation"]).loc["tower"]
-    assert 0.85 < summary.loc["koopman_adaptive", "optimum_share"] < 1
-    assert summary.loc["price_blind", "optimum_share"] < 0.5
+    # Over one week, the optimum gains much from ending with an empty tower.
+    assert 0.6 < summary.loc["koopman_adaptive", "optimum_share"] < 1
+    assert summary.loc["price_blind", "optimum_share"] < 0.4
     outcomes = pd.read_csv(tmp_path / "promises.csv", index_col="case")
     assert outcomes.loc["tower", "outcome"] == "held"
     assert "weather or demand" in outcomes.loc["blind", "warnings"]

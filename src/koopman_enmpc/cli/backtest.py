@@ -72,8 +72,8 @@ def backtest(
     controller, appear = load_controller(file), _time_of_day(published)
     check_report(report, filter(None, [file, prices, forecast, Path(plant_name or file)]))
     with collected_warnings() as doubts:
-        simulated = past.simulator_for(controller, plant_name)
-        plant = simulated or controller.plant
+        plant = past.plant_for(controller, plant_name)
+        simulated = plant if plant.dynamics else None
         market = read_market(prices, plant, say, column, timezone, date_order, max_gap_hours, unit)
         local = market.series.tz_convert(past.market_zone(zone or timezone, market.zone))
         known, steps = past.period_of(local, first, last, prices)

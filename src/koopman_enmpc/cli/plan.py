@@ -88,7 +88,7 @@ def plan(
         start = first_step(at, timezone, market.zone, plant.step_minutes)
         if log is not None:
             options = {"timezone": timezone, "date_order": date_order, "tags": parse_tags(tag)}
-            recent = read_recent(log, plant, start, say, **options)
+            recent = read_recent(log, plant, start, say, controller.filters, **options)
             states, past = recent.state, recent.past if len(recent.past) else None
             storage = recent.storage if storage is None else storage
         if plant.stores and storage is None:

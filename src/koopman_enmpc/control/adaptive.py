@@ -31,6 +31,9 @@ _UNANSWERED_HOURS = 3
 _INWARD = np.array([1.0, -1.0])
 # An error in the power only costs a little, so it counts at this share of one in a state.
 _POWER_SHARE = 0.1
+# In scaled units: a reading this far from both the last state and the prediction is taken for a
+# sensor's fault. That lasts for some steps, or for as long as the reading is absurd.
+_JUMP, _DOUBTED_STEPS, _ABSURD = 1.0, 3, 10.0
 # The plant has changed when errors stay above this multiple of the fit's, and above this scaled
 # size, for this many hours.
 _CHANGE_FACTOR, _CHANGE_SIZE, _CHANGE_HOURS = 4.0, 0.02, 12
@@ -51,6 +54,8 @@ class Memory:
     estimate: Estimate
     steps_off: np.ndarray
     """(batch, n): for how many steps in a row the errors have been far above those of the fit."""
+    steps_doubted: np.ndarray
+    """(batch, n): for how many steps in a row a reading has been taken for a sensor's fault."""
     guesses: tuple[np.ndarray, ...] = ()
     """Active sets of the last step's QPs. They only make the next solves quicker."""
     predicted: np.ndarray | None = None
@@ -136,7 +141,7 @@ class AdaptiveController(Planner):
             rows, guess = rows[unsettled], solution.active[good][unsettled]
             if not len(rows):
                 break
-        memory = Memory(memory.estimate, memory.steps_off, tuple(guesses), states[:, 1:])
+        memory = replace(memory, guesses=tuple(guesses), predicted=states[:, 1:])
         return self._decision(observation, inputs, solved, memory)
 
     def _solve(
@@ -181,13 +186,26 @@ class AdaptiveController(Planner):
         measured, applied = observation.states, observation.last_inputs
         disturbances = observation.forecast.disturbances[:, 0]
         if memory is None:
-            drives = np.hstack([applied, disturbances])
+            drives, none = np.hstack([applied, disturbances]), np.zeros(measured.shape, dtype=int)
             first = self.estimator.first(measured, drives, self.log_beliefs, self.usual_errors)
-            return Memory(first, np.zeros(measured.shape, dtype=int))
-        estimate = self.estimator.next(memory.estimate, applied, measured, disturbances)
+            return Memory(first, none, none)
+        last, doubted = memory.estimate, memory.steps_doubted * 0
+        if (np.abs(measured - last.mean[:, : measured.shape[1]]) > _JUMP).any():
+            miss = np.abs(measured - self.estimator.expected(last, applied))
+            doubted = (memory.steps_doubted + 1) * (miss > _JUMP + 5 * np.sqrt(last.errors[:, 0]))
+            measured = np.where(doubted, np.nan, measured)
+        estimate = self.estimator.next(last, applied, measured, disturbances)
+        # A reading that stays where the model cannot follow is real after all, if it can be.
+        if (
+            lost := ((doubted > _DOUBTED_STEPS) & (np.abs(observation.states) < _ABSURD)).any(
+                axis=1
+            )
+        ).any():
+            anew = self.remember(observation, None).estimate
+            estimate, doubted[lost] = estimate.with_rows(lost, anew), 0
         bias = self.estimator.parts(estimate)[1]
         off = estimate.errors[:, 0] + (bias * bias).sum(axis=1) > self._too_far**2
-        return Memory(estimate, (memory.steps_off + 1) * off, memory.guesses)
+        return Memory(estimate, (memory.steps_off + 1) * off, doubted, memory.guesses)
 
     def doubts(self, observation: Observation, memory: Memory) -> dict[str, str]:
         found, names = {}, self.plant.observable.state_names
@@ -202,14 +220,21 @@ class AdaptiveController(Planner):
             found[f"missing {i}"] = (
                 f"{names[i]} was not measured, so the model stands in for it, with more back-off."
             )
+        for i in np.flatnonzero(memory.steps_doubted[0]):
+            found[f"jump {i}"] = (
+                f"{names[i]} jumped further than the plant can, so the model stands in for that "
+                "reading. Check the sensor."
+            )
         return found
 
     def lacks_without_a_past(self, knows_inputs: bool) -> list[str]:
+        past = self.model.past
         needs = (
-            f"This controller's model needs the last {self.model.lags} step(s), and without them "
-            "it takes the plant to have been at rest. Use `start` and `step`, or `plan --log`."
+            f"This controller's model needs the last {past.lags * past.slowness} step(s), and "
+            "without them it takes the plant to have been at rest. Use `start` and `step`, or "
+            "`plan --log`."
         )
-        return super().lacks_without_a_past(knows_inputs) + [needs] * (self.model.lags > 0)
+        return super().lacks_without_a_past(knows_inputs) + [needs] * (past.lags > 0)
 
     @cached_property
     def worth_of_levels(self) -> np.ndarray:
@@ -255,7 +280,7 @@ class AdaptiveController(Planner):
         model, n = self.model, self.model.n_states
         apart = (self.members - self.members.mean(axis=0)) / max(len(self.members) - 1, 1) ** 0.5
         past, products = apart[:, : model.n_past], apart[:, model.n_past :].copy()
-        summed = past.reshape(len(past), model.lags, n + model.n_drives, n).sum(axis=1)
+        summed = past.reshape(len(past), model.past.lags, n + model.n_drives, n).sum(axis=1)
         terms = len(model.terms)
         products[:, terms : terms * (1 + n) : terms] += summed[:, :n]
         products[:, 1 : 1 + model.n_drives] += summed[:, n:]

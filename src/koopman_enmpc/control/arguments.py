@@ -1,5 +1,6 @@
 """Check what a user tells a controller, in physical units, and make an observation of it."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -69,6 +70,8 @@ def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray]:
         found = read_log(
             str(log), names + drives, held=drives, step_minutes=plant.step_minutes, units=units
         )
+        for text in found.warnings:
+            warnings.warn(f"{log}: {text}", stacklevel=4)
         log = found.episodes[-1]
     if not hasattr(log, "keys") or not set(names + drives) <= set(log.keys()):
         raise InputError(
@@ -80,8 +83,15 @@ def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray]:
         raise InputError("The log's columns must be flat lists of one length, a value per step.")
     states, driven = np.split(np.column_stack(columns), [len(names)], axis=1)
     whole = np.flatnonzero(np.isfinite(driven).all(axis=1))
-    if not whole.size:
-        raise InputError(f"The log has no step with all of {', '.join(drives)}.")
+    if not whole.size or whole[-1] < len(driven) - 2:
+        raise InputError(
+            f"The log must have all of {', '.join(drives)} in its last row, or in the one before. "
+            "Without a recent log, call `start()` with none."
+        )
+    if hasattr(getattr(log, "index", None), "tz"):  # A table by time may skip steps.
+        follows = np.diff(log.index.values) == np.timedelta64(plant.step_minutes, "m")
+        whole = whole[whole > np.flatnonzero(~follows[: whole[-1]]).max(initial=-1)]
+    states[np.isinf(states)] = np.nan
     rows = whole[whole - np.arange(len(whole)) == whole[-1] - len(whole) + 1]
     return plant.state_scaling.scale(states[rows]), plant.drive_scaling.scale(driven[rows])
 
@@ -139,7 +149,8 @@ def _bounds(plant: Plant, bounds: Any, steps: int, needed: int) -> dict[str, np.
         if name not in plant.state_names:
             hint = nearest(name, plant.state_names)
             raise InputError(f"The bounds have '{name}', which is no measured state. {hint}")
-        if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+        is_sequence = isinstance(pair, list | tuple) or getattr(pair, "shape", ()) != ()
+        if not is_sequence or len(pair) != 2:
             raise InputError(f"The bounds of {name} must be a pair: (lower, upper).")
         sides = np.array([_per_step(f"bounds of {name}", side, steps, needed) for side in pair])
         series[f"{name}_lower"], series[f"{name}_upper"] = sides

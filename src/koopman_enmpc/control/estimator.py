@@ -4,7 +4,7 @@ Nobody tells it how noisy the sensors are or how wrong the model is. So it runs 
 filters, one for each guess of these, and believes each as far as it has predicted well of late.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from itertools import product
 
@@ -56,6 +56,12 @@ class Estimate:
     def mean(self) -> np.ndarray:
         return (self.beliefs[:, None] @ self.means)[:, 0]
 
+    def with_rows(self, rows: np.ndarray, other: "Estimate") -> "Estimate":
+        parts = {f.name: getattr(self, f.name).copy() for f in fields(self)}
+        for name, part in parts.items():
+            part[rows] = getattr(other, name)[rows]
+        return Estimate(**parts)
+
     @property
     def variance(self) -> np.ndarray:
         """(batch, n): by how much the next true state may be expected to miss its prediction."""
@@ -74,7 +80,7 @@ class Estimator:
         self._process = _diagonal(
             (error * (states + drift * (constant + _SLOPE_DRIFT * slopes))) ** 2
         )
-        past[n : self._kept] = np.tile(np.arange(n + model.n_drives) < n, model.lags)
+        past[n : self._kept] = np.tile(np.arange(n + model.n_drives) < n, model.past.lags)
         unknown = _UNKNOWN_PAST * past + _FIRST_BIAS * bias * (constant + slopes)
         self._first, self._unit = self._process + np.diag(unknown**2), np.eye(len(states))
         self.count = len(noise)
@@ -85,6 +91,13 @@ class Estimator:
         return mean[:, : self._kept], mean[:, self._kept :].reshape(
             len(mean), 1 + self.n_inputs, -1
         )
+
+    def expected(self, last: Estimate, applied: np.ndarray) -> np.ndarray:
+        """The states (batch, n) that should be measured after the inputs `applied`."""
+        (kept, bias), n = self.parts(last), self._model.n_states
+        drives = np.concatenate([applied, last.disturbances], axis=1)
+        reached = self._model.step(kept[:, :n], kept[:, n:], drives)
+        return reached + bias[:, 0] + (applied[:, None] @ bias[:, 1:])[:, 0]
 
     def first(
         self,

@@ -63,7 +63,8 @@ class Operation:
     ) -> Plan:
         """Plan from the step that starts now. Apply `plan.inputs[0]`, and call again a step later.
 
-        Each kind of warning is given once. Bad arguments raise `InputError` and change nothing.
+        Each kind of warning is given once, and that of a failed solve again after a good one.
+        Bad arguments raise `InputError` and change nothing.
 
         Args:
             state: The measured states now, by name or in the plant's order, in their units. For
@@ -81,6 +82,8 @@ class Operation:
         if applied is None:
             observation = replace(observation, last_inputs=self._last[None])
         plan, doubts = self.decide(observation)
+        if "failure" not in doubts:
+            self._warned.discard("failure")
         for subject, text in doubts.items():
             if subject not in self._warned:
                 self._warned.add(subject)

@@ -105,7 +105,11 @@ class Statement:
         """
         plant, (batch, horizon) = self._plant, prices.shape
         forecast, n = observation.forecast[:, :horizon], len(plant.states)
-        last = observation.last_inputs[:, plant.limited_index].clip(-1, 1)
+        # From further out than one move, the input's bounds come first.
+        reach = 1 + plant.max_moves[plant.limited_index]
+        last = np.minimum(
+            np.maximum(observation.last_inputs[:, plant.limited_index], -reach), reach
+        )
         weights = np.zeros((batch, horizon, len(self.outputs)))
         weights[..., -2], weights[:, -1, -1] = prices, -final_price
         shared = offsets.ndim < 4 and not forecast.has_bounds

@@ -19,6 +19,7 @@ from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.mlp import Mlp
+from koopman_enmpc.models.past import Past
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
 
@@ -38,7 +39,7 @@ def save_controller(path: Path, controller: Controller) -> None:
         arrays |= {"weights": model.weights, "offsets": controller.offsets}
     elif isinstance(controller, AdaptiveController):
         lifted = controller.model
-        header |= {"kind": "adaptive", "lags": lifted.lags, "degree": lifted.degree}
+        header |= {"kind": "adaptive", "past": vars(lifted.past), "degree": lifted.degree}
         header |= {"corrections": vars(controller.corrections)}
         arrays |= {"lifting": lifted.lifting, "weights": lifted.weights}
         arrays |= {name: getattr(controller, name) for name in _ADAPTIVE_ARRAYS}
@@ -78,13 +79,13 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Controll
     seen, scale = plant.observable, header.get("price_scale")
     common = plant, horizon, arrays["data_range"].reshape(2, len(seen.states))
     if header["kind"] == "adaptive":
-        lags, degree = header["lags"], header["degree"]
-        if not (0 <= lags <= MAX_LAGS and 1 <= degree <= 2):
+        past, degree = Past(**header["past"]), header["degree"]
+        if not (0 <= past.lags <= MAX_LAGS and past.slowness >= 1 and 1 <= degree <= 2):
             raise InputError(
-                f"its model has {lags} lags and the degree {degree}, and the limits are "
+                f"its model has {past.lags} lags and the degree {degree}, and the limits are "
                 f"{MAX_LAGS} and 2."
             )
-        lifted = LiftedModel(len(plant.drives), lags, degree, arrays["lifting"], arrays["weights"])
+        lifted = LiftedModel(len(plant.drives), past, degree, arrays["lifting"], arrays["weights"])
         check_ocp(seen, horizon, lifted.n_states + lifted.n_past)
         if lifted.weights.shape != (
             lifted.n_past

@@ -66,9 +66,9 @@ def against_yardsticks(
         "the whole week's prices. The axis of (c) is linear up to 1 and logarithmic above."
         f"{panels.costs_left_out(scores)}"
     )
-    if "koopman_greybox" in looks:
+    if knowing := [name for name in ("koopman_greybox", "koopman_adaptive") if name in looks]:
         caption += (
-            " koopman_greybox knows more than a PINN does: the declared signs of the plant's "
+            f" Unlike a PINN, {' and '.join(knowing)} can use the declared signs of the plant's "
             "unknown terms, and whether they depend on the inputs."
         )
     return Drawing(figure, "All variants against the yardsticks", caption)

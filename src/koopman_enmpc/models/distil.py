@@ -10,6 +10,7 @@ from koopman_enmpc.models.ensembles import GreyboxEnsemble
 from koopman_enmpc.models.fit_lifted import FLOOR, Structure, learn_lifting, refine, regress
 from koopman_enmpc.models.folds import NEGLIGIBLE, Step
 from koopman_enmpc.models.lifted import LiftedModel
+from koopman_enmpc.models.past import NO_PAST
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
@@ -64,17 +65,19 @@ def distil(
     model = structure.untrained(data.states.shape[1], data.inputs.shape[1], rng)
     prior, is_made = structure.prior(model), np.arange(len(both)) < len(made)
     if structure.learned:
-        model = learn_lifting(model, prior, Stretches.of(both, is_made, 0, 1, 1500), _EPOCHS)
+        model = learn_lifting(model, prior, Stretches.of(both, is_made, NO_PAST, 1, 1500), _EPOCHS)
 
     # Measured steps count for less if the physics leaves more of them unexplained, as under noise.
-    own = regress(model, prior, Stretches.of(both, is_made, 0, 1))[1].noise.max()
+    own = regress(model, prior, Stretches.of(both, is_made, NO_PAST, 1))[1].noise.max()
     taught = teacher.predict_all(real.states, real.inputs)
     unexplained = np.sqrt(((taught.mean(axis=0) - real.next_states) ** 2).mean(axis=0)).max()
     trust = np.where(is_made, 1, min(1, own / max(unexplained, FLOOR)))[:, None]
     model, regression = regress(
-        model, prior, Stretches.of(both, np.ones(len(both), bool), 0, 1), trust
+        model, prior, Stretches.of(both, np.ones(len(both), bool), NO_PAST, 1), trust
     )
-    model = refine(model, prior, Stretches.of(both, is_made, 0, _STEPS, _STRETCHES), len(made))
+    model = refine(
+        model, prior, Stretches.of(both, is_made, NO_PAST, _STEPS, _STRETCHES), len(made)
+    )
     by_member = np.concatenate([by_member, taught], axis=1)
     return model, model.weights + regression.weights((by_member - by_member.mean(axis=0)) * trust)
 

@@ -16,6 +16,7 @@ import numpy as np
 from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
+from koopman_enmpc.models.past import Past
 from koopman_enmpc.plants.base import Columns, Plant
 from koopman_enmpc.plants.physics import known_rates, runge_kutta_step
 
@@ -145,12 +146,15 @@ class LiftedEnsemble(Ensemble):
 
     kind = "lifted"
     lags: int
+    slowness: int
     degree: int
     lifting: np.ndarray
 
     @classmethod
     def of(cls, plant: Plant, model: LiftedModel, members: np.ndarray) -> "LiftedEnsemble":
-        return cls(plant, (), members, model.lags, model.degree, model.lifting)
+        return cls(
+            plant, (), members, model.past.lags, model.past.slowness, model.degree, model.lifting
+        )
 
     def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         return self.runner()(states, inputs)
@@ -158,7 +162,11 @@ class LiftedEnsemble(Ensemble):
     def runner(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         """Before its first step, the plant has stood at those states, under nominal drives."""
         model = LiftedModel(
-            len(self.plant.drives), self.lags, self.degree, self.lifting, self.weights
+            len(self.plant.drives),
+            Past(self.lags, self.slowness),
+            self.degree,
+            self.lifting,
+            self.weights,
         )
         past = None
 

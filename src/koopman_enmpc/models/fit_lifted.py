@@ -9,6 +9,7 @@ import numpy as np
 
 from koopman_enmpc.models.lbfgs import minimise
 from koopman_enmpc.models.lifted import LiftedModel
+from koopman_enmpc.models.past import NO_PAST, Past
 from koopman_enmpc.models.stretches import Stretches
 
 _LINEAR_PRIOR, _PRODUCT_PRIOR = 3.0, 0.3
@@ -21,7 +22,7 @@ _REFINED_WHOLE, _REFINED_LINEAR, _ITERATIONS = 200, 500, 6
 
 @dataclass(frozen=True)
 class Structure:
-    lags: int = 0
+    past: Past = NO_PAST
     degree: int = 1
     """Of the monomials of the drives."""
     interacts: bool = False
@@ -31,7 +32,7 @@ class Structure:
 
     def untrained(self, n: int, n_drives: int, rng: np.random.Generator) -> LiftedModel:
         lifting = rng.normal(0, n**-0.5, (1 + n, self.learned))
-        return LiftedModel(n_drives, self.lags, self.degree, lifting, np.empty((0, n)))
+        return LiftedModel(n_drives, self.past, self.degree, lifting, np.empty((0, n)))
 
     def prior(self, model: LiftedModel) -> np.ndarray:
         """(features,): the standard deviation of each weight. A zero leaves its feature out."""

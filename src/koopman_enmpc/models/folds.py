@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_enmpc.models.stretches import Stretches
+from koopman_enmpc.models.past import NO_PAST, Past
+from koopman_enmpc.models.stretches import Stretches, with_a_past
 from koopman_enmpc.models.transitions import Transitions
 
 Step = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -17,6 +18,7 @@ Step = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 NEGLIGIBLE = 1e-3
 """Errors below this, in scaled units, are as good as none."""
 _FOLDS, _MOST_DAYS, _MOST_RESIDUALS = 4, 400, 3000
+_LARGEST_FOLD, _MOST_AVERAGED = 0.4, 6
 _LAGS = (1, 2, 3, 4, 6, 9, 12, 18, 24)
 
 
@@ -35,66 +37,80 @@ class Trial:
 
 
 class Folds:
-    def __init__(self, data: Transitions, day: int, max_lags: int) -> None:
-        rows, self._n = np.arange(len(data)), data.states.shape[1]
-        self._width = self._n + data.inputs.shape[1]
-        parts = [rows[data.held_out], *np.array_split(rows[~data.held_out], _FOLDS - 1)]
-        self.masks = [np.isin(rows, part) for part in parts if len(part)]
-        self.lags = [
-            lags
-            for lags in _LAGS
-            if lags <= max_lags
-            and 4 * (1 + lags) * self._width <= len(data)
-            and all(
-                2 * len(Stretches.of(data, mask, lags, 1).rows) > mask.sum() for mask in self.masks
-            )
-        ]
-        """The pasts worth trying: each weight has several rows, and most rows have one."""
-        # All candidates start from the same rows: those that have the longest past.
-        self._longest, recent = max(self.lags, default=0), rows >= len(data) - _MOST_RESIDUALS
-        self._days = [
-            Stretches.of(data, mask, self._longest, day, _MOST_DAYS) for mask in self.masks
-        ]
-        self._steps = [Stretches.of(data, mask & recent, self._longest, 1) for mask in self.masks]
+    """`per_hour` is the number of steps in an hour."""
 
-    def judge(self, models: Sequence[Step], lags: int = 0) -> Trial:
+    def __init__(self, data: Transitions, per_hour: int, max_lags: int) -> None:
+        self._data, self._day, rows = data, 24 * per_hour, np.arange(len(data))
+        # A few episodes can put most of the data into the validation part.
+        first = data.held_out if data.held_out.mean() < _LARGEST_FOLD else rows >= 0.75 * len(data)
+        parts = [rows[first], *np.array_split(rows[~first], _FOLDS - 1)]
+        self.masks = [np.isin(rows, part) for part in parts if len(part)]
+        pasts = [*map(Past, _LAGS), *(Past(lags, per_hour) for lags in _LAGS[1:] if per_hour > 1)]
+        self.pasts = [
+            past
+            for past in pasts
+            if past.lags <= max_lags
+            and 4 * (1 + past.lags) * (data.states.shape[1] + data.inputs.shape[1]) <= len(data)
+            and all(with_a_past(data, past)[mask].mean() > 0.5 for mask in self.masks)
+        ]
+        """Those worth trying: each weight has several rows, and most rows have one."""
+        # All candidates start from the same rows: those that have the longest past.
+        longest = max(self.pasts, key=lambda past: past.reach, default=NO_PAST)
+        self._starts = with_a_past(data, longest)
+        self._averaged = Past(min(longest.reach, _MOST_AVERAGED))
+
+    def judge(self, models: Sequence[Step], past: Past = NO_PAST) -> Trial:
         """`models` has one for each fold.
 
-        A past can do no more than average out a sensor's noise. A controller's filter does that for
+        A past may do no more than average out a sensor's noise. A controller's filter does that for
         any model, so one without a past may start from such an average too.
         """
-        averaging = [False, True] if self._longest and not lags else [False]
-        return min(
-            (self._trial(models, lags, averaged) for averaged in averaging), key=lambda t: t.score
-        )
+        averaging = [False, True] if self._averaged.lags and not past.lags else [False]
+        trials = [self._trial(models, past, averaged) for averaged in averaging]
+        return min(trials, key=lambda trial: trial.score)
 
-    def _trial(self, models: Sequence[Step], lags: int, averaged: bool) -> Trial:
-        days, steps = (
+    def _trial(self, models: Sequence[Step], past: Past, averaged: bool) -> Trial:
+        data, given = self._data, self._averaged if averaged else past
+        masks = [mask & self._starts for mask in self.masks]
+        recent = np.arange(len(data)) >= len(data) - _MOST_RESIDUALS
+        days = [Stretches.of(data, mask, given, self._day, _MOST_DAYS) for mask in masks]
+        steps = [Stretches.of(data, mask & recent, given, 1) for mask in masks]
+        errors, residuals = (
             [
-                self._errors(model, fold, lags, averaged)
+                _errors(model, fold, past, averaged)
                 for model, fold in zip(models, folds, strict=True)
             ]
-            for folds in (self._days, self._steps)
+            for folds in (days, steps)
         )
-        squares = sum((errors**2).sum(axis=(0, 1)) for errors in days)
-        count = sum(fold.present.sum() for fold in self._days)
-        order = np.concatenate([fold.rows for fold in self._steps]).argsort()
-        score = float(np.exp(np.log(squares / count + NEGLIGIBLE**2).mean() / 2))
-        return Trial(score, self._days[0], days[0], np.concatenate(steps, axis=1)[0, order])
+        squares = sum((part**2).sum(axis=(0, 1)) for part in errors) / sum(
+            fold.present.sum() for fold in days
+        )
+        order = np.concatenate([fold.rows for fold in steps]).argsort()
+        score = float(np.exp(np.log(squares + NEGLIGIBLE**2).mean() / 2))
+        return Trial(score, days[0], errors[0], np.concatenate(residuals, axis=1)[0, order])
 
-    def _errors(self, step: Step, fold: Stretches, lags: int, averaged: bool) -> np.ndarray:
-        if not len(fold.rows):
-            return fold.targets
-        n, states, past = self._n, fold.states, fold.past[:, : lags * self._width]
-        if averaged:
-            oldest_first = fold.past.reshape(len(states), -1, self._width)[:, ::-1].swapaxes(0, 1)
-            states, later = oldest_first[0, :, :n], [*oldest_first[1:, :, :n], fold.states]
-            for count, (row, measured) in enumerate(zip(oldest_first, later, strict=True), start=2):
-                states = step(states, past, row[:, n:])
-                states = states + (measured - states) / count
-        predicted = []
-        for drives in fold.drives:
-            reached = step(states, past, drives)
-            states, past = reached, np.hstack([states, drives, past])[:, : past.shape[1]]
-            predicted.append(reached)
-        return fold.errors(np.stack(predicted))
+
+def _errors(step: Step, fold: Stretches, past: Past, averaged: bool) -> np.ndarray:
+    if not len(fold.rows):
+        return fold.targets
+    states, stages, n = fold.states, fold.past, fold.states.shape[1]
+    if averaged:
+        oldest_first = stages.reshape(len(states), -1, n + fold.drives.shape[-1]).swapaxes(0, 1)[
+            ::-1
+        ]
+        states, later, stages = (
+            oldest_first[0, :, :n],
+            [*oldest_first[1:, :, :n], states],
+            stages[:, :0],
+        )
+        for count, (row, measured) in enumerate(zip(oldest_first, later, strict=True), start=2):
+            states = step(states, stages, row[:, n:])
+            states = states + (measured - states) / count
+    predicted = []
+    for drives in fold.drives:
+        states, stages = (
+            step(states, stages, drives),
+            past.after(stages, np.hstack([states, drives])),
+        )
+        predicted.append(states)
+    return fold.errors(np.stack(predicted))

@@ -3,8 +3,8 @@
     z = [1, y, tanh([1, y] lifting)]
     y+ = y + [past, z (x) monomials(v)] weights
 
-y are the measured states and v the drives, all scaled. `past` holds y and v of the last `lags`
-steps, newest first, and stands in for states that have no sensor. Each step lifts y anew.
+y are the measured states and v the drives, all scaled. `past` holds earlier y and v, and
+stands in for states that have no sensor. Each step lifts y anew.
 """
 
 from dataclasses import dataclass
@@ -12,13 +12,14 @@ from functools import cached_property
 
 import numpy as np
 
+from koopman_enmpc.models.past import Past
 from koopman_enmpc.plants.polynomials import Monomials, monomials
 
 
 @dataclass(frozen=True, eq=False)
 class LiftedModel:
     n_drives: int
-    lags: int
+    past: Past
     degree: int
     """Of the monomials of the drives."""
     lifting: np.ndarray
@@ -32,7 +33,7 @@ class LiftedModel:
 
     @property
     def n_past(self) -> int:
-        return self.lags * (self.n_states + self.n_drives)
+        return self.past.lags * (self.n_states + self.n_drives)
 
     @property
     def terms(self) -> Monomials:
@@ -55,11 +56,11 @@ class LiftedModel:
 
     def shifted(self, states: np.ndarray, past: np.ndarray, drives: np.ndarray) -> np.ndarray:
         """The past (..., n_past) once this step is over."""
-        return np.concatenate([states, drives, past], axis=-1)[..., : self.n_past]
+        return self.past.after(past, np.concatenate([states, drives], axis=-1))
 
     def at_rest(self, states: np.ndarray, drives: np.ndarray) -> np.ndarray:
         """The past of a plant that has stood at these values."""
-        return np.tile(np.concatenate([states, drives], axis=-1), self.lags)
+        return self.past.at_rest(np.concatenate([states, drives], axis=-1))
 
     def predict(self, states: np.ndarray, past: np.ndarray, drives: np.ndarray) -> np.ndarray:
         """The states (steps, batch, n) after each of the drives (steps, batch, ...)."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from koopman_enmpc.models.past import Past
 from koopman_enmpc.models.transitions import Transitions
 
 # A prediction that runs away counts as this far off, in scaled units.
@@ -27,11 +28,10 @@ class Stretches:
 
     @classmethod
     def of(
-        cls, data: Transitions, usable: np.ndarray, lags: int, steps: int, most: int | None = None
+        cls, data: Transitions, usable: np.ndarray, past: Past, steps: int, most: int | None = None
     ) -> "Stretches":
-        """From each `usable` row that has `lags` rows before it, or from `most` spread evenly."""
-        episode, rows = episode_numbers(data), np.arange(len(data))
-        starts = rows[usable & (rows >= lags) & (episode[np.maximum(rows - lags, 0)] == episode)]
+        """From each `usable` row that has enough rows before it, or from `most` spread evenly."""
+        episode, starts = episode_numbers(data), np.flatnonzero(usable & with_a_past(data, past))
         if most is not None and len(starts) > most:
             starts = starts[np.linspace(0, len(starts) - 1, most).round().astype(int)]
         ahead = np.arange(steps)[:, None] + starts
@@ -39,12 +39,13 @@ class Stretches:
         present = (
             (ahead < len(data)) & (episode[within] == episode[starts]) & usable[within]
         ).cumprod(0)
-        before = np.hstack([data.states, data.inputs])[starts[:, None] - np.arange(1, lags + 1)]
-        past = before.reshape(len(starts), lags * before.shape[-1])
+        # Twice the reach, where the episode has it, lets a slow chain forget how it began.
+        back = np.arange(-(past.reach * min(past.slowness, 2) or 1), 0)[:, None]
+        before = np.maximum(starts + back, episode.searchsorted(episode[starts]))
         return cls(
             starts,
             data.states[starts],
-            past,
+            past.of(np.hstack([data.states, data.inputs])[before]),
             data.inputs[within],
             data.next_states[within],
             present[..., None] > 0,
@@ -54,6 +55,12 @@ class Stretches:
         """(steps, count, n): the targets less the predictions, and 0 where not `present`."""
         errors = np.nan_to_num(self.targets - predicted, nan=_FAR_OFF).clip(-_FAR_OFF, _FAR_OFF)
         return errors * self.present
+
+
+def with_a_past(data: Transitions, past: Past) -> np.ndarray:
+    """(rows,): whether the row's episode has enough steps before it."""
+    episode = episode_numbers(data)
+    return np.arange(len(data)) - episode.searchsorted(episode) >= past.reach
 
 
 def episode_numbers(data: Transitions) -> np.ndarray:

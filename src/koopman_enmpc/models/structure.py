@@ -18,6 +18,7 @@ from koopman_enmpc.models.fit_lifted import (
 )
 from koopman_enmpc.models.folds import NEGLIGIBLE, Folds, Trial
 from koopman_enmpc.models.lifted import LiftedModel
+from koopman_enmpc.models.past import NO_PAST, Past
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
@@ -60,13 +61,15 @@ def identify(
             if trial.score <= most:
                 model, members = distil(teacher, selection.richest(), data, rng)
                 # The lifted model must have kept what made the physics the better choice.
-                if selection.folds.judge([model.step] * len(by_fold)).score <= most:
+                if (own := selection.folds.judge([model.step] * len(by_fold))).score <= most:
+                    trial = max(trial, own, key=lambda tried: tried.score)
                     chose = "The model has learned from the log and from the plant's balances."
                     return Identified(model, members, trial, True, chose)
         model, regression = selection.fit(structure, np.ones(len(data), dtype=bool))
     members = model.weights + regression.deviations(settings.ensemble.members, rng)
     shape = "nonlinear" if structure.interacts or structure.degree > 1 else "linear"
-    past = f"the last {structure.lags} step(s) as well as" if structure.lags else "only"
+    steps = structure.past.lags * structure.past.slowness
+    past = f"the last {steps} step(s) as well as" if steps else "only"
     chose = f"The model is {shape}, and uses {past} the present. {why_not}".strip()
     return Identified(model, members, best, False, chose)
 
@@ -86,7 +89,7 @@ class _Selection:
     def __init__(self, plant: Plant, data: Transitions, settings: RunSettings, seed: int) -> None:
         self._data, self._settings, self._seed = data, settings.adaptive, seed
         self._n, self._drives, self._day = len(plant.states), len(plant.drives), plant.steps_in(24)
-        self.folds = Folds(data, self._day, settings.adaptive.max_lags)
+        self.folds = Folds(data, plant.steps_in(1), settings.adaptive.max_lags)
 
     def best_of_the_data(self) -> tuple[Structure, Trial]:
         """First the past of a linear model, and then the curves."""
@@ -98,40 +101,40 @@ class _Selection:
             if not exact and (other := self._try(structure)).score < share * trial.score:
                 best, trial = structure, other
 
-        for lags in self.folds.lags:
-            consider(Structure(lags), _WORTH_IT)
+        for past in self.folds.pasts:
+            consider(Structure(past), _WORTH_IT)
         # A past can stand in for a curve, so the curves are tried with and without one.
-        for lags in dict.fromkeys([0, best.lags]):
-            for structure in self._curved(lags, self._settings.lifted_states // 2):
+        for past in dict.fromkeys([NO_PAST, best.past]):
+            for structure in self._curved(past, self._settings.lifted_states // 2):
                 consider(structure, _WORTH_A_CURVE)
         return best, trial
 
     def richest(self) -> Structure:
-        return [Structure(), *self._curved(0, self._settings.lifted_states)][-1]
+        return [Structure(), *self._curved(NO_PAST, self._settings.lifted_states)][-1]
 
-    def _curved(self, lags: int, learned: int) -> Iterator[Structure]:
+    def _curved(self, past: Past, learned: int) -> Iterator[Structure]:
         shapes = [(2, False, 0), (1, True, 0), (1, True, learned), (2, True, learned)]
         for degree, interacts, count in dict.fromkeys(shapes if self._settings.curved else ()):
             if (1 + self._n + count) * comb(self._drives + degree, degree) <= _MOST_FEATURES:
-                yield Structure(lags, degree, interacts, count)
+                yield Structure(past, degree, interacts, count)
 
     def _try(self, structure: Structure) -> Trial:
         models = [self.fit(structure, ~mask)[0].step for mask in self.folds.masks]
-        return self.folds.judge(models, structure.lags)
+        return self.folds.judge(models, structure.past)
 
     def fit(self, structure: Structure, usable: np.ndarray) -> tuple[LiftedModel, Regression]:
-        data, lags = self._data, structure.lags
+        data, past = self._data, structure.past
         model = structure.untrained(self._n, self._drives, np.random.default_rng(self._seed))
         prior = structure.prior(model)
         if structure.learned:
-            model = learn_lifting(model, prior, Stretches.of(data, usable, lags, 1, _MOST_ROWS), 1)
+            model = learn_lifting(model, prior, Stretches.of(data, usable, past, 1, _MOST_ROWS), 1)
         model, regression = regress(
-            model, prior, Stretches.of(data, usable, lags, 1, 10 * _MOST_ROWS)
+            model, prior, Stretches.of(data, usable, past, 1, 10 * _MOST_ROWS)
         )
         moved = self._n * refinable(prior, self._n).sum()
         work = (self._n + model.n_past / 4) * max(moved, 1) ** 2
         most = max(10, int(min(_MOST_WORK / work, _MOST_STEPS) / self._day))
-        stretches = Stretches.of(data, usable, lags, self._day, most)
+        stretches = Stretches.of(data, usable, past, self._day, most)
         return refine(
             model, prior, stretches, min(usable.sum(), stretches.present.sum())
         ), regression

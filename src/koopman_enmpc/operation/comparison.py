@@ -45,15 +45,21 @@ class Balance:
 
     @classmethod
     def of(cls, runs: Trajectories, controller: Controller, first: int = 0) -> "Balance":
-        """Over the steps from `first` on. Only an adaptive controller can value a stock."""
+        """Over the steps from `first` on.
+
+        An adaptive controller knows what every store is worth. For the others only the product
+        storage counts, at the power of steady production.
+        """
         plant, ran = runs.plant, runs.ran[:, first:]
         paid, steady = (cost[:, first:].sum(axis=1) for cost in runs.costs())
-        stock = np.zeros(len(paid))
+        levels = np.concatenate([runs.states[..., plant.measured_index], runs.storage], axis=-1)
+        used = levels[:, first] - levels[np.arange(len(paid)), runs.ran.sum(axis=1)]
         if isinstance(controller, AdaptiveController):
-            levels = np.concatenate([runs.states[..., plant.measured_index], runs.storage], axis=-1)
-            used = levels[:, first] - levels[np.arange(len(paid)), runs.ran.sum(axis=1)]
             power = used @ controller.worth_of_levels * controller.plant.power_span / 2
-            stock = plant.cost(power, runs.forecast.prices[:, first:].mean(axis=1))
+        else:
+            nominal = plant.steady_power(plant.drive_scaling.nominal[len(plant.inputs) :])
+            power = used[:, len(plant.measured_index) :].sum(axis=1) / plant.step_hours * nominal
+        stock = plant.cost(power, runs.forecast.prices[:, first:].mean(axis=1))
         weeks = ran.sum(axis=1).clip(min=1) / plant.steps_in(168)
         return cls(paid + stock, steady, stock, runs.violations[:, first:].sum(axis=1) / weeks)
 

@@ -16,6 +16,8 @@ _NO_BETTER = 0.9
 # An estimate should hold to within these, or come with a warning.
 COST_TOLERANCE, VIOLATION_TOLERANCE = 0.03, 2.0
 _MANY_VIOLATIONS, _FEWEST_DAYS = 10, 28
+# Hours that the longest held-out prediction must span: for any estimate, and to pass for a day.
+_FEWEST_HOURS, _ABOUT_A_DAY = 6, 20
 _LOG_MORE = (
     "Declare and log whatever else acts on it, such as weather or demand, and log more days in "
     "which every input steps."
@@ -26,12 +28,21 @@ def _named(plant: Plant, which: np.ndarray) -> str:
     return ", ".join(np.array(plant.state_names)[which])
 
 
+def _untested(hours: float) -> str:
+    return (
+        f"The error over a day is really one over at most {hours:g} hour(s), the longest unbroken "
+        "stretch at the end of the log. Log four days or more without a gap."
+    )
+
+
 def _bounded(plant: Plant) -> np.ndarray:
     return np.isfinite(plant.state_scaling.bounds).any(axis=1)
 
 
 def useless_model(plant: Plant, tested: HeldOut) -> list[str]:
-    """A sentence, if the model is too poor for any estimate."""
+    """A sentence, if the model is too poor for any estimate, or could not be tested."""
+    if (hours := tested.longest * plant.step_hours) < _FEWEST_HOURS:
+        return [_untested(hours)]
     error, no_change = tested.sizes()[1], tested.sizes(no_change=True)[1]
     no_better = (error > _NO_BETTER * no_change) & (error > _LARGE_ERROR)
     if not (poor := (no_better | (error > _USELESS_ERROR)) & _bounded(plant)).any():
@@ -47,12 +58,15 @@ def model_doubts(plant: Plant, tested: HeldOut) -> list[str]:
     step, day = tested.sizes()
     # What a sensor's noise leaves does not grow over the day, and the controller filters it.
     poor = (day > 2 * _LARGE_ERROR) | ((day > _NOTICEABLE_ERROR) & (day > 2 * step))
+    hours = tested.longest * plant.step_hours
+    found = [_untested(hours)] * (hours < _ABOUT_A_DAY)
     if not (poor := poor & _bounded(plant)).any():
-        return []
+        return found
     return [
+        *found,
         f"The model predicts {_named(plant, poor)} poorly on held-out hours: over a day it is off "
         f"by up to {day[poor].max() / 2:.0%} of the range. The plant may cost more, and break its "
-        f"bounds more often, than estimated. {_LOG_MORE}"
+        f"bounds more often, than estimated. {_LOG_MORE}",
     ]
 
 

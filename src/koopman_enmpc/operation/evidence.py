@@ -1,5 +1,6 @@
 """What a fit takes from the logs: the steps, a meter's law, and typical disturbances."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +17,8 @@ from koopman_enmpc.plants.power import PowerLaw
 from koopman_enmpc.plants.variables import Variable, names_of
 
 _FEWEST_STEPS = 6
+# The shares of a meter's standard deviation that its law may leave: without a warning, and at all.
+_LOOSE, _UNRELATED = 0.3, 0.95
 
 
 def transitions(
@@ -52,14 +55,24 @@ def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> Plant:
     episodes = [rows for log in logs for rows in log]
     data = Transitions.join([_steps(rows, plant) for rows in episodes])
     readings = np.concatenate([rows[meter.name].to_numpy()[:-1] for rows in episodes])
-    law = PowerLaw.fitted(np.hstack([data.states, data.inputs]), readings, meter.unit)
+    points = np.hstack([data.states, data.inputs])
+    law = PowerLaw.fitted(points, readings, meter.unit)
+    missed = (readings - law.at(points)).std()
     metered = replace(plant, power=law)
     steady = metered.steady_power(plant.drive_scaling.nominal[len(plant.inputs) :])
-    if steady <= 0 or metered.power_span < 1e-6 * (meter.upper - meter.lower):
+    if steady <= 0 or not missed < _UNRELATED * readings.std():
         raise InputError(
             f"In the log, the meter '{meter.name}' does not follow the states or inputs, or shows "
             "no power at the nominal point. Check its column, and log hours in which the inputs "
             "step."
+        )
+    if missed > _LOOSE * readings.std():
+        warnings.warn(
+            f"The law that was learned for the meter '{meter.name}' is off by {missed:.2g} "
+            f"{meter.unit}, which is {missed / readings.std():.0%} of the meter's own variation. "
+            "The cost may differ from the estimate. Log as a disturbance whatever else it "
+            "measures.",
+            stacklevel=2,
         )
     return metered
 

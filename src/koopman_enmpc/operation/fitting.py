@@ -91,7 +91,7 @@ def fit_controller(
     expected = None
     if learned.ensemble is None:
         texts.append("This variant tunes no bounds. Expect its controller to break them often.")
-    elif not (useless or (unseen and not with_physics) or len(data) < plant.steps_in(24)):
+    elif not (useless or (unseen and not with_physics)):
         on_phase(PHASES[3])
         surrogate = Surrogate(
             learner.task, learned.ensemble, period if estimate_for is None else estimate_for
@@ -105,6 +105,8 @@ def fit_controller(
         texts += doubts.outlook_doubts(expected) + doubts.disturbance_doubts(controller, data)
         expected = None if expected.aborted else expected
     model = found.description if found else ""
+    if found and task.plant.balances and not plant.balances:
+        model += " The plant's balances need a sensor on every state, and are not used."
     return Fit(controller, len(data) * plant.step_hours, model, tested, expected, texts)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.models.past import NO_PAST
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
@@ -22,6 +23,11 @@ class HeldOut:
     """(steps, count, n)."""
     residuals: np.ndarray
     """(rows, n): held-out errors over one step, in the order of the log."""
+
+    @property
+    def longest(self) -> int:
+        """The steps of the longest prediction."""
+        return int(self.stretches.present.sum(axis=0).max())
 
     def sizes(self, no_change: bool = False) -> np.ndarray:
         """(2, n): the root mean square over a step and over a day, or that of "no change"."""
@@ -46,7 +52,9 @@ def held_out(learner: Learner, learned: Learned, data: Transitions) -> HeldOut:
     # Some fits use every row they get, so only a fit without the held-out rows can be tested.
     rest = data.training.holding_out_last(learner.settings.collection.validation_share)
     other = learner.identify(Learned(), rest)
-    days = Stretches.of(data, data.held_out, 0, learner.task.plant.steps_in(24), _MOST_STRETCHES)
+    days = Stretches.of(
+        data, data.held_out, NO_PAST, learner.task.plant.steps_in(24), _MOST_STRETCHES
+    )
     with np.errstate(all="ignore"):
         if (ensemble := other.ensemble) is not None:
             states = days.states

@@ -17,11 +17,11 @@ from koopman_enmpc.plants.variables import Variable, names_of
 from koopman_enmpc.readers.tables.options import parse_zone
 
 
-def simulator_for(controller: Controller, name: str | None) -> Plant | None:
-    """The plant of the file `name`, or else the built-in one if it is the controller's."""
+def plant_for(controller: Controller, name: str | None) -> Plant:
+    """The plant of the file `name`, or the built-in one if it is the controller's, or its own."""
     own = controller.plant
     if name is None:
-        return cstr.plant if own.description() == cstr.plant.description() else None
+        return cstr.plant if own.description() == cstr.plant.description() else own
     plant = load_plant(name)
 
     def outline(of: Plant) -> dict[str, object]:
@@ -39,8 +39,6 @@ def simulator_for(controller: Controller, name: str | None) -> Plant | None:
             f"{name} differs from the controller's plant, '{own.name}', in its "
             f"{' and '.join(others)}. Give the plant file that the controller was fitted with."
         )
-    if plant.dynamics is None:
-        return None
     # A simulator cannot read a meter, so the law that was learned from it stands in.
     return replace(plant, power=own.power) if isinstance(plant.power, Variable) else plant
 

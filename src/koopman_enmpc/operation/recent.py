@@ -1,5 +1,6 @@
 """What a recent log says of the plant now, and of the steps that led here."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,8 +28,13 @@ class Recent:
     """The unbroken steps before now, a row for each."""
 
 
-def read_recent(path: Path, plant: Plant, now: pd.Timestamp, note: Note, **options: Any) -> Recent:
-    """Rows after `now` are left out. `options` are those of `read_log`."""
+def read_recent(
+    path: Path, plant: Plant, now: pd.Timestamp, note: Note, may_lack: bool, **options: Any
+) -> Recent:
+    """Rows after `now` are left out. `options` are those of `read_log`.
+
+    A row without a measurement is kept if the controller `may_lack` one.
+    """
     plant, step = plant.observable, pd.Timedelta(minutes=plant.step_minutes)
     variables = [*plant.states, *plant.drives]
     log = read_log(
@@ -38,6 +44,7 @@ def read_recent(path: Path, plant: Plant, now: pd.Timestamp, note: Note, **optio
         names_of(plant.drives),
         step_minutes=plant.step_minutes,
         units={variable.name: variable.unit for variable in variables},
+        keep_unmeasured=may_lack,
         **options,
     )
     pass_on(path, log.notes, log.warnings, note)
@@ -45,7 +52,11 @@ def read_recent(path: Path, plant: Plant, now: pd.Timestamp, note: Note, **optio
     if not isinstance(times, pd.DatetimeIndex):
         raise InputError(f"{path} counts time from its start. A plan needs a log with dates.")
     if times.tz is None:
-        note(f"{path}: Its times have no zone; took them as in that of the plan's start.")
+        warnings.warn(
+            f"{path} states no time zone, so its times were taken as {now.tzname()}, like the "
+            "plan's start. If they are not, the plan starts from the wrong row: give --timezone.",
+            stacklevel=2,
+        )
     wanted, shown = (
         now.tz_localize(None) if times.tz is None else now,
         now.isoformat(" ", "minutes"),
@@ -59,9 +70,10 @@ def read_recent(path: Path, plant: Plant, now: pd.Timestamp, note: Note, **optio
             f"{path} is stale: its last complete step ends {age / pd.Timedelta(hours=1):g} hour(s) "
             f"before {shown}, where the plan starts. Export the log up to then, or give --state."
         )
-    # A failed sensor is a missing measurement.
-    rows = rows.copy()
-    rows.loc[~plausible_rows(path, rows.ffill(), plant, _FAR), plant.state_names] = float("nan")
+    # The controller judges its measurements itself. A false drive ends what it can remember.
+    drives = rows.iloc[:-1].assign(**{state.name: state.nominal for state in plant.states})
+    if len(drives) and not (plausible := plausible_rows(path, drives, plant, _FAR)).all():
+        rows = rows.iloc[len(drives) - plausible[::-1].argmin() :]
     last = rows.iloc[-1]
     storage = float(last["storage"]) if pd.notna(last.get("storage")) else None
     return Recent({name: float(last[name]) for name in plant.state_names}, storage, rows.iloc[:-1])

@@ -8,6 +8,7 @@ from koopman_enmpc.control.operation import price_doubt
 from koopman_enmpc.operation.backtest import Backtest
 from koopman_enmpc.operation.fitting import Fit
 from koopman_enmpc.operation.schedule import MEGAWATTS, cost_unit
+from koopman_enmpc.plants.base import Plant
 
 _MANY_VIOLATIONS = 2
 
@@ -23,14 +24,15 @@ def error_rows(fit: Fit) -> list[list[str]]:
     return rows
 
 
-def saving_sentences(cost: float, blind: float) -> list[str]:
+def saving_sentences(plant: Plant, cost: float, blind: float) -> list[str]:
     if np.isnan(cost):
         return [
             "The saving is unknown, as the nominal inputs cost nothing or less at these prices."
         ]
     return [
         f"Shifting load to cheap hours earns {blind - cost:z.1%} of the cost at nominal inputs.",
-        f"Running at a bound, which needs no prices, earns {1 - blind:z.1%}.",
+        f"Running at a bound{' and following the disturbances' * bool(plant.disturbances)}, which "
+        f"needs no prices, earns {1 - blind:z.1%}.",
     ]
 
 
@@ -44,7 +46,7 @@ def fit_sentences(fit: Fit) -> list[str]:
     )
     return [
         *[cost] * bool(np.isfinite(expected.relative_cost)),
-        *saving_sentences(expected.relative_cost, expected.price_blind_cost),
+        *saving_sentences(runs.plant, expected.relative_cost, expected.price_blind_cost),
         f"Expected violations: {expected.violations_per_week:.1f} hours a week, with a range of "
         f"{fewest:.1f} to {most:.1f}.",
         f"These come from {len(runs.ran) // 2} unbroken runs of "
@@ -84,7 +86,7 @@ def backtest_sentences(result: Backtest) -> list[str]:
         f"{cost_unit(plant)}.",
         *[f"Cost relative to steady operation: {cost:.3f}, and {blind:.3f} price-blind."]
         * bool(np.isfinite(cost)),
-        *saving_sentences(cost, blind),
+        *saving_sentences(plant, cost, blind),
         f"Violations: {balance.violations_per_week[0]:.1f} hours a week.",
     ]
     if stock := balance.stock[0] * result.money_factor:

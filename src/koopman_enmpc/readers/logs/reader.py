@@ -52,6 +52,7 @@ def read_log(
     step_minutes: int = 60,
     tags: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
+    keep_unmeasured: bool = False,
 ) -> Log:
     """Read a wide or long log, or one with a time column per tag. docs/logs.md has the rules.
 
@@ -65,6 +66,7 @@ def read_log(
         step_minutes: The plant's step.
         tags: By variable, its column or tag, where that is not its name.
         units: By variable, the plant's unit, to which the log's is converted.
+        keep_unmeasured: Whether a row that lacks only states stays in its episode, with NaN.
     """
     step, wanted = step_seconds(step_minutes), Wanted.of([*names, *held], optional, tags or {})
     table = open_table(path, MAX_LOG_MB)
@@ -86,7 +88,10 @@ def read_log(
     for name, tag in logged.items() if len(grid) else ():
         sample = averaged if name in held else interpolated
         rows[name] = sample(table, name, on_grid(tag, step, phase), grid, step)
-    episodes = _episodes(table, rows.reindex(columns=list(logged)), states, needed, step)
+    rows = rows.reindex(columns=list(logged))
+    if keep_unmeasured:
+        states, needed = [], [name for name in needed if name in held]
+    episodes = _episodes(table, rows, states, needed, step)
     for episode in episodes:
         if lead.time.kind == "count":
             episode.index = pd.Index(episode.index / HOUR, name="time")
