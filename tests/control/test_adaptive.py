@@ -51,7 +51,7 @@ def controller():
 
 @pytest.fixture(scope="module")
 def house(example):
-    return fitted(example("house"), 150)
+    return fitted(example("house"))
 
 
 def run(controller, plant, noise=0.0, **corrections):

@@ -10,6 +10,7 @@ task: {test_steps: 24}
 ensemble: {members: 2}
 greybox: {lbfgs_epochs: 2}
 search: {episodes: 1, step_sizes: [0.08]}
+adaptive: {lifted_states: 4}
 plain: {max_epochs: 20}
 ppo: {environments: 8, steps: 32, batch_size: 16}
 stopping: {check_every: 1, window: 1, episodes: 1, max_iterations: 1}

@@ -197,7 +197,7 @@ def test_storage_is_used_if_given_and_doubted_if_not_in_hours(read, log):
 @pytest.mark.filterwarnings("error")
 def test_hours_that_two_logs_share_count_once(read, log):
     assert len(read(log[:60], log[40:].round(5), log)) == 99
-    counted = [part.reset_index(drop=True).rename_axis("time") for part in (log[:50], log[50:])]
+    counted = [part.reset_index(drop=True).rename_axis("time (h)") for part in (log[:50], log[50:])]
     assert len(read(*counted)) == 98
 
 

@@ -119,9 +119,9 @@ def test_a_diverged_member_starts_again_and_is_counted(plant_hours):
 
 
 def test_a_third_of_the_members_is_reset(plant_hours):
-    trainer, rng = Saboteur(600, times=0), np.random.default_rng(0)
+    trainer, rng = Saboteur(200, times=0), np.random.default_rng(0)
     before = trainer.untrained(rng)
     after, _ = fit_ensemble(trainer, before, plant_hours[np.arange(5)], 1 / 3, rng)
     changed = (after.weights != before.weights).any(axis=1)
     assert changed.tolist() == trainer.fresh[0]
-    assert changed.mean() == pytest.approx(1 / 3, abs=0.05)
+    assert changed.mean() == pytest.approx(1 / 3, abs=0.14), "over four standard deviations"

@@ -21,8 +21,11 @@ from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test
 
 
-def identified(plant, hours=150, declared=None, **adaptive):
-    log = step_test(plant, scenario_over(plant, pd.Timestamp("2018-03-05", tz="UTC"), hours))
+def log_of(plant, hours=100):
+    return step_test(plant, scenario_over(plant, pd.Timestamp("2018-03-05", tz="UTC"), hours))
+
+
+def identified(plant, log, declared=None, **adaptive):
     overrides = {"ensemble": {"members": 2}, "greybox": {"lbfgs_epochs": 3}, "adaptive": adaptive}
     data, known = transitions([[log]], [], plant, 0.25), (declared or plant).observable
     return identify(
@@ -95,19 +98,23 @@ def test_a_slow_past_follows_a_step_as_a_chain_of_lags_does():
 
 
 def test_hidden_states_bring_a_past_unless_the_settings_forbid_it(example):
-    found, without = (identified(example("house"), max_lags=lags, curved=False) for lags in (6, 0))
+    log = log_of(example("house"))
+    found, without = (
+        identified(example("house"), log, max_lags=lags, curved=False) for lags in (6, 0)
+    )
     assert (found.model.past.lags > 0, without.model.past.lags) == (True, 0)
     assert found.trial.score < without.trial.score / 10
 
 
 def test_a_linear_plant_gets_a_linear_model_with_no_past(example):
-    found = identified(example("water_tower"), physics=False)
+    found = identified(example("water_tower"), log_of(example("water_tower")), physics=False)
     assert found.description.startswith("The model is linear, and uses only the present.")
 
 
 def test_the_reactor_gets_curves_from_its_log_alone():
     found, linear = (
-        identified(cstr.plant, physics=False, max_lags=0, curved=on) for on in (True, False)
+        identified(cstr.plant, log_of(cstr.plant, 150), physics=False, max_lags=0, curved=on)
+        for on in (True, False)
     )
     assert found.trial.score < linear.trial.score / 3
 
@@ -124,8 +131,11 @@ def test_right_physics_is_used_and_wrong_physics_changes_nothing():
             dynamics=lambda x, u, xp: [u[0] - xp.exp((x[0] - 5) / 10)],
         )
 
-    right, wrong = (identified(tank(1), 60, tank(gain), lifted_states=4) for gain in (1, 0.5))
+    right, wrong = (
+        identified(tank(1), log_of(tank(1), 60), tank(gain), lifted_states=4) for gain in (1, 0.5)
+    )
     assert (right.uses_physics, wrong.uses_physics) == (True, False)
     assert (
-        wrong.model.weights == identified(tank(1), 60, physics=False, lifted_states=4).model.weights
+        wrong.model.weights
+        == identified(tank(1), log_of(tank(1), 60), physics=False, lifted_states=4).model.weights
     ).all()

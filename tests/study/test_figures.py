@@ -4,8 +4,6 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from koopman_enmpc.control.branched import BranchedShape
-from koopman_enmpc.control.controllers import NeuralController
 from made_up_tables import (
     made_up_bounds,
     made_up_metrics,
@@ -18,6 +16,7 @@ from PIL import Image
 
 from koopman_enmpc import Plant, UnknownTerm, Variable, figures
 from koopman_enmpc.config.study import Study
+from koopman_enmpc.control.neural import BranchedShape, NeuralController
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.figures import loops, networks, page, runs
@@ -216,8 +215,8 @@ def test_shown_steps_are_the_papers_or_what_the_run_has(saved, shown):
 def test_saved_runs_are_replayed(tmp_path):
     study = Study(results=str(tmp_path), variants=["mlp_nn"], seeds=[3], task={"test_steps": 5})
     folder, plant, rng = RunFolder.of(tmp_path, "mlp_nn", 3), cstr.plant, np.random.default_rng(0)
-    shape = BranchedShape(2, 9, 2, study.networks)
-    policy = NeuralController(plant, 9, shape.network, shape.random_weights(rng), np.zeros((2, 2)))
+    shape = BranchedShape(plant, 9, 2, study.networks)
+    policy = NeuralController(plant, 9, np.zeros((2, 2)), shape.network, shape.random_weights(rng))
     weights = rng.normal(size=(2, PlainEnsemble.network(plant, (3,)).n_weights))
     save_controller(folder.controller(20), policy)
     save_ensemble(folder.ensemble(20), PlainEnsemble(plant, (3,), weights))

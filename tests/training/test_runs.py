@@ -206,11 +206,12 @@ BASES = {
         "stopping": {"max_iterations": 12},
     },
     "koopman_pinn": {"ensemble": {"reset_probability": 0}},
-    "koopman_adaptive": {"greybox": {"lbfgs_epochs": 3}},
+    "koopman_adaptive": {"greybox": {"lbfgs_epochs": 2}, "collection": {"max_steps": 20}},
     "own": {
         "recipes": {"own": {"controller": "koopman", "ensemble": "greybox", "tuning": "search"}},
         "variants": ["own"],
         "koopman": {"surrogate_rounds": 1},
+        "collection": {"max_steps": 20},
     },
 }
 
@@ -231,7 +232,8 @@ def test_every_key_has_an_effect(variant, prices, tmp_path):
         path = tmp_path / f"{name} {seed}"
         train(path, prices, variant, seed, **merged(BASES[variant], change))
         folder = RunFolder(path)
-        files = [folder.controller(40), folder.ensemble(40), folder.checkpoint(40)]
+        last = read_json(folder.record)["env_steps"][-1]
+        files = [folder.controller(last), folder.ensemble(last), folder.checkpoint(last)]
         archives = [np.load(path) for path in files if path.exists()]
         return [array.tobytes() for a in archives for key, array in a.items() if key != "header"]
 
