@@ -74,18 +74,19 @@ def test_pinn_members_have_their_own_points():
 
 
 @pytest.mark.parametrize(
-    ("variant", "hours", "tolerance"),
-    [("koopman_pinn", 120, 0.05), ("koopman_nn", 120, 0.08), ("koopman_greybox", 24, 0.02)],
+    ("variant", "hours"), [("koopman_pinn", 120), ("koopman_nn", 120), ("koopman_greybox", 48)]
 )
 def test_members_differ_predict_new_hours_and_survive_storage(
-    variant, hours, tolerance, plant_hours, tmp_path
+    variant, hours, plant_hours, tmp_path
 ):
     data, new = plant_hours[np.arange(hours)], plant_hours[np.arange(300, 600)]
     new = new[(np.abs(new.states) < 1).all(axis=1)]
     ensemble, restarts = fit_ensemble(trainer_of(variant), None, data, 0, np.random.default_rng(0))
     predicted = ensemble.predict_all(new.states, new.inputs)
     assert restarts == 0
-    assert np.sqrt(np.mean((predicted - new.next_states) ** 2, axis=1)).max() < tolerance
+    # Each member explains most of each state's change, which an unfitted one does not.
+    errors, changes = predicted - new.next_states, new.states - new.next_states
+    assert ((errors**2).sum(axis=1) < 0.05 * (changes**2).sum(axis=0)).all()
     assert np.abs(predicted[0] - predicted[1]).max() > 1e-4
 
     save_ensemble(tmp_path / "ensemble.npz", ensemble)

@@ -57,17 +57,18 @@ def test_a_plant_goes_from_its_log_to_the_tables_and_the_figure(tmp_path):
         "blind": {"plant": TOWER, "undeclared": ["demand"]},
     }
     study = study_of(
-        tmp_path, plants={"weeks": 1, "log_hours": 100, "cases": cases}, adaptive={"curved": False}
+        tmp_path, plants={"weeks": 4, "log_hours": 100, "cases": cases}, adaptive={"curved": False}
     )
     for name in cases:
         run_case(study, name, tmp_path / f"{name}.json")
     write_plant_tables([tmp_path / f"{name}.json" for name in cases], tmp_path)
     draw_plants(tmp_path)
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=["case", "operation"]).loc["tower"]
-    # Over one week, the optimum gains much from ending with an empty tower.
+    # The optimum gains from ending with an empty tower.
     assert 0.6 < summary.loc["koopman_adaptive", "optimum_share"] < 1
     assert summary.loc["price_blind", "optimum_share"] < 0.4
     outcomes = pd.read_csv(tmp_path / "promises.csv", index_col="case")
+    # Over four weeks, the days that the estimate leaves out at each end hardly count.
     assert outcomes.loc["tower", "outcome"] == "held"
     assert "weather or demand" in outcomes.loc["blind", "warnings"]
     assert (tmp_path / "plants.png").read_bytes().startswith(b"\x89PNG")

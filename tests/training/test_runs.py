@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from koopman_enmpc import load_controller
 from koopman_enmpc.config.learning import CollectionSettings, TaskSettings
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.config.section import merged
@@ -235,7 +236,10 @@ def test_every_key_has_an_effect(variant, prices, tmp_path):
         last = read_json(folder.record)["env_steps"][-1]
         files = [folder.controller(last), folder.ensemble(last), folder.checkpoint(last)]
         archives = [np.load(path) for path in files if path.exists()]
-        return [array.tobytes() for a in archives for key, array in a.items() if key != "header"]
+        # The rest of a header repeats the settings, so it would differ even if nothing read them.
+        corrections = getattr(load_controller(files[0]), "corrections", None)
+        arrays = [array for a in archives for key, array in a.items() if key != "header"]
+        return [corrections, *(array.tobytes() for array in arrays)]
 
     left = {
         f"{b}.{k}": {b: {k: v}} for b, keys in CHANGES[variant].items() for k, v in keys.items()

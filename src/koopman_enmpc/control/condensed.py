@@ -100,6 +100,8 @@ class CondensedSolver:
                 for cold in (False, True):
                     sense = self._kinds.copy() if cold else senses[i]
                     workspace = self._workspace(i, squares[i], cost[i], upper[i], lower[i], sense)
+                    if workspace is None:
+                        break
                     optimum, _, flag, info = workspace.solve()
                     if flag > 0:
                         inputs[i], multipliers[i] = optimum, info["lam"]
@@ -118,13 +120,18 @@ class CondensedSolver:
 
     def _workspace(
         self, sample: int, squares: np.ndarray, cost: np.ndarray, *limits: np.ndarray
-    ) -> daqp.Model:
-        """`limits` are the upper and the lower bounds, and the constraints' kinds and states."""
+    ) -> daqp.Model | None:
+        """`limits` are the upper and the lower bounds, and the constraints' kinds and states.
+
+        There is no workspace for numbers so large that DAQP refuses them.
+        """
         if self._shared is not None:
             self._shared.update(None, cost, None, *limits)
             return self._shared
         workspace, G = daqp.Model(), self._G if self._G.ndim == 2 else self._G[sample]
-        workspace.setup(np.diag(squares), cost.copy(), G, limits[0], limits[1], self._kinds.copy())
+        flag, _ = workspace.setup(np.diag(squares), cost.copy(), G, *limits[:2], self._kinds.copy())
+        if flag < 0:
+            return None
         workspace.soft_weights(rho_l=self._compliance, rho_u=self._compliance)
         workspace.update(None, None, None, None, None, limits[2])
         self._shared = workspace if self._G.ndim == 2 else None
