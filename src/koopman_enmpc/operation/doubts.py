@@ -15,6 +15,8 @@ _NOTICEABLE_ERROR, _LARGE_ERROR, _USELESS_ERROR = 0.04, 0.1, 0.5
 _NO_BETTER = 0.9
 # An estimate should hold to within these, or come with a warning.
 COST_TOLERANCE, VIOLATION_TOLERANCE = 0.03, 2.0
+# Beyond this `unlogged_saving` there is no estimate.
+MOST_UNLOGGED_SAVING = 0.25
 _MANY_VIOLATIONS, _FEWEST_DAYS = 10, 28
 # Hours that the longest held-out prediction must span: for any estimate, and to pass for a day.
 _FEWEST_HOURS, _ABOUT_A_DAY = 6, 20
@@ -70,15 +72,41 @@ def model_doubts(plant: Plant, tested: HeldOut) -> list[str]:
     ]
 
 
+def _daily_means(plant: Plant, rows: np.ndarray) -> np.ndarray:
+    """(whole days, columns) from (steps, columns)."""
+    days, day = len(rows) // plant.steps_in(24), plant.steps_in(24)
+    return rows[: days * day].reshape(days, day, rows.shape[1]).mean(axis=1)
+
+
+def unlogged_saving(expected: Outlook, data: Transitions) -> float:
+    """By what share the thriftiest run on the model uses less power than any day of the log.
+
+    Without physics, a model's errors may add up over weeks while no held-out day shows them. A tank
+    with an unknown outflow, for one, may look as if it hardly drained once it is low.
+    """
+    runs, plant = expected.runs, expected.runs.plant
+    logged = _daily_means(plant, plant.power_at(data.states, data.inputs)[:, None])
+    lowest, least = logged.min(initial=np.inf), runs.power[::2].mean(axis=1).min()
+    return float(1 - least / lowest) if 0 < lowest < np.inf else 0.0
+
+
+def saving_doubts(unlogged: float) -> list[str]:
+    if unlogged <= COST_TOLERANCE:
+        return []
+    return [
+        f"In the long run, the model gets by on up to {unlogged:.0%} less power than the plant "
+        "did on any day of the log, and the plant may not. Log some days with less power, and "
+        "declare whatever else acts on the plant, such as weather or demand."
+    ]
+
+
 def disturbance_doubts(controller: Controller, data: Transitions) -> list[str]:
     """The estimate repeats the logged disturbances, and the coming weeks' may differ."""
     plant, day = controller.plant.observable, controller.plant.steps_in(24)
     if not isinstance(controller, AdaptiveController) or len(data) < 2 * day:
         return []
     m, found = len(plant.inputs), []
-    daily = (
-        data.inputs[: len(data) // day * day, m:].reshape(len(data) // day, day, -1).mean(axis=1)
-    )
+    daily = _daily_means(plant, data.inputs[:, m:])
     B = controller.model.linearised(plant.state_scaling.nominal, plant.drive_scaling.nominal)[1]
     steady = plant.steady_power(plant.drive_scaling.nominal[m:])
     slopes = -controller.worth[: len(B)] @ B[:, m:] * plant.power_span / 2 / steady

@@ -103,7 +103,10 @@ def fit_controller(
             controller, surrogate, tested.residuals, share, np.random.default_rng(seed)
         )
         texts += doubts.outlook_doubts(expected) + doubts.disturbance_doubts(controller, data)
-        expected = None if expected.aborted else expected
+        unlogged = 0 if with_physics or expected.aborted else doubts.unlogged_saving(expected, data)
+        texts += doubts.saving_doubts(unlogged)
+        if expected.aborted or unlogged > doubts.MOST_UNLOGGED_SAVING:
+            expected = None
     model = found.description if found else ""
     if found and task.plant.balances and not plant.balances:
         model += " The plant's balances need a sensor on every state, and are not used."
