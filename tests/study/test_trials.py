@@ -9,7 +9,7 @@ import pytest
 
 from koopman_enmpc import InputError
 from koopman_enmpc.config.loading import load_runnable_study
-from koopman_enmpc.figures.plants import draw_plants
+from koopman_enmpc.figures.plants import draw_plants, plants_against_the_optimum
 from koopman_enmpc.study.evaluation import evaluate_run
 from koopman_enmpc.study.plant_tables import promises, summarise, write_plant_tables
 from koopman_enmpc.study.plants import run_case
@@ -72,6 +72,17 @@ def test_a_plant_goes_from_its_log_to_the_tables_and_the_figure(tmp_path):
     assert outcomes.loc["tower", "outcome"] == "held"
     assert "weather or demand" in outcomes.loc["blind", "warnings"]
     assert (tmp_path / "plants.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_panels_fill_the_page_though_one_plant_has_no_rival():
+    runs = pd.DataFrame(
+        [("a", "optimum"), ("a", "koopman_nn"), ("b", "optimum"), ("b", "koopman_adaptive")],
+        columns=["case", "operation"],
+    ).assign(plant="A", relative_cost=0.9, violations_per_week=0)
+    settings = {"log_hours": 200, "weeks": 4, "horizon": 24, "variant": "koopman_adaptive"}
+    figure = plants_against_the_optimum(runs, settings).figure
+    figure.draw_without_rendering()
+    assert sum(axes.get_position().width for axes in figure.axes) > 0.7
 
 
 def test_a_case_that_names_no_variable_of_its_plant_is_refused(tmp_path):

@@ -61,6 +61,7 @@ def plants_against_the_optimum(runs: pd.DataFrame, settings: dict) -> Drawing:
                     ms=4.5,
                     alpha=0.75,
                     clip_on=False,
+                    in_layout=False,  # An unclipped line with no points would claim the corner.
                 )
     saving.set_yticks(range(len(best)), best["plant"], size=8)
     saving.set(ylim=(len(best) - 0.5, -0.5), xlabel="Saving against the nominal inputs")
