@@ -34,6 +34,7 @@ def collected_warnings() -> Iterator[list[str]]:
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)  # They are for developers.
         warnings.showwarning = keep
         yield texts
 

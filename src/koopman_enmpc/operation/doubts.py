@@ -56,10 +56,13 @@ def useless_model(plant: Plant, tested: HeldOut) -> list[str]:
     ]
 
 
-def model_doubts(plant: Plant, tested: HeldOut) -> list[str]:
+def model_doubts(plant: Plant, tested: HeldOut, real_share: np.ndarray) -> list[str]:
+    """`real_share` (n,) is the share of the squared errors that is not sensor noise."""
     step, day = tested.sizes()
     # What a sensor's noise leaves does not grow over the day, and the controller filters it.
     poor = (day > 2 * _LARGE_ERROR) | ((day > _NOTICEABLE_ERROR) & (day > 2 * step))
+    # Nor does the error from a daily cycle that nobody declared, but that is no noise.
+    poor |= day * np.sqrt(real_share) > 2 * _NOTICEABLE_ERROR
     hours = tested.longest * plant.step_hours
     found = [_untested(hours)] * (hours < _ABOUT_A_DAY)
     if not (poor := poor & _bounded(plant)).any():

@@ -80,13 +80,16 @@ def fit_controller(
     assert controller is not None
     found = learned.identified
     with_physics = found.uses_physics if found else settings.parts.ensemble in ("greybox", "pinn")
+    share = np.ones(len(plant.states))
+    if isinstance(controller, AdaptiveController):
+        share = replayed(controller.estimator, data, controller.usual_errors).real_share[0]
 
     # Known physics says what an input does even where the log hardly shows it.
     unseen, useless = weaknesses(data, plant), doubts.useless_model(plant, tested)
     texts = (
         shortness(data, plant, with_physics)
         + unseen
-        + (useless or doubts.model_doubts(plant, tested))
+        + (useless or doubts.model_doubts(plant, tested, share))
     )
     expected = None
     if learned.ensemble is None:
@@ -96,9 +99,6 @@ def fit_controller(
         surrogate = Surrogate(
             learner.task, learned.ensemble, period if estimate_for is None else estimate_for
         )
-        share = np.ones(len(plant.states))
-        if isinstance(controller, AdaptiveController):
-            share = replayed(controller.estimator, data, controller.usual_errors).real_share[0]
         expected = outlook(
             controller, surrogate, tested.residuals, share, np.random.default_rng(seed)
         )
