@@ -1,5 +1,5 @@
 # `make demo`: the paper's five variants and koopman_adaptive in a few minutes,
-#, with less data and larger learning rates.
+# with less data and larger learning rates.
 
 results: results/quick
 variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_adaptive]

@@ -176,6 +176,8 @@ def test_plan_from_a_log_bridges_a_missing_measurement_and_forgets_before_a_fals
         True,
     )
     assert "no time zone" in first(log.assign(time=log["time"].str[:16]))[1]
+    early = pd.to_datetime(log["time"]) - pd.Timedelta(minutes=50)
+    assert "from 50 minutes before its start" in first(log.assign(time=early))[1]
 
 
 @pytest.mark.parametrize(

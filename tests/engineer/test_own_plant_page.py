@@ -55,7 +55,7 @@ def test_the_walk_through_runs(repository, command, small_params, monkeypatch):
     assert "on the simulator of 'House'" in printed["backtest"]
     job = json.loads(printed["plan --json"])
     assert len(job["hours"]) == 36
-    assert not any("needs the last" in text for text in job["warnings"])  # The log is its past.
+    assert job["warnings"] == []
     assert f"heater = {job['inputs']['heater']:.3f} kW" in printed["plan"]
     assert 0 <= names["heater"] <= 5.1
     for name in ("log.png", "plan.png"):

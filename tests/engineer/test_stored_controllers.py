@@ -41,6 +41,16 @@ def test_a_file_of_format_1_gives_the_actions_that_it_always_gave(path, controll
         np.testing.assert_allclose(inputs, case["inputs"], rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", ["adaptive", "koopman"])
+def test_a_file_of_format_2_gives_the_steps_that_it_always_gave(fixtures, kind):
+    operation = load_controller(fixtures / f"{kind}_format2.npz").start()
+    for case in json.loads((fixtures / f"{kind}_format2.json").read_text()):
+        plan = operation.step(**case["given"])
+        np.testing.assert_allclose(plan.inputs[0], case["inputs"], rtol=1e-4, atol=1e-3)
+        np.testing.assert_allclose(plan.states[0], case["states"], rtol=1e-4, atol=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore:.*far outside")
 def test_act_gives_the_actions_of_the_evaluation(path, controller, repository):
     plant = load_plant(str(repository / "examples" / "two_reactors.py"))

@@ -89,7 +89,7 @@ def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray]:
             "Without a recent log, call `start()` with none."
         )
     if hasattr(getattr(log, "index", None), "tz"):  # A table by time may skip steps.
-        follows = np.diff(log.index.values) == np.timedelta64(plant.step_minutes, "m")
+        follows = log.index[1:] - log.index[:-1] == np.timedelta64(plant.step_minutes, "m")
         whole = whole[whole > np.flatnonzero(~follows[: whole[-1]]).max(initial=-1)]
     states[np.isinf(states)] = np.nan
     rows = whole[whole - np.arange(len(whole)) == whole[-1] - len(whole) + 1]

@@ -70,6 +70,12 @@ def read_recent(
             f"{path} is stale: its last complete step ends {age / pd.Timedelta(hours=1):g} hour(s) "
             f"before {shown}, where the plan starts. Export the log up to then, or give --state."
         )
+    if age > step / 10:
+        warnings.warn(
+            f"The plan takes a row of {path} from {age / pd.Timedelta(minutes=1):g} minutes before "
+            "its start as the present. Log the states at the start of each step.",
+            stacklevel=2,
+        )
     # The controller judges its measurements itself. A false drive ends what it can remember.
     drives = rows.iloc[:-1].assign(**{state.name: state.nominal for state in plant.states})
     if len(drives) and not (plausible := plausible_rows(path, drives, plant, _FAR)).all():
