@@ -45,20 +45,19 @@ def plant_hours():
 
 
 @pytest.fixture(scope="session")
-def untuned(plant_hours):
-    """The paper's eNMPC on a Koopman model fitted to `plant_hours`, with its bounds not moved."""
-    import numpy as np
+def untuned(pytestconfig):
+    """The paper's eNMPC with its bounds not moved: seed 0 of koopman_si after 2,500 steps.
 
-    from koopman_enmpc.config.learning import KoopmanSettings, OcpSettings
-    from koopman_enmpc.control.koopman import KoopmanController
-    from koopman_enmpc.models.fit_koopman import fit_koopman
-    from koopman_enmpc.models.koopman import KoopmanModel
+    A stored model, because the tests of solvers and of tuning must not rest on how a fit turns out.
+    """
+    from dataclasses import replace
+
+    from koopman_enmpc import load_controller
+    from koopman_enmpc.config.learning import OcpSettings
     from koopman_enmpc.plants.cstr import plant
 
-    rng, settings = np.random.default_rng(0), KoopmanSettings(optimizer="lbfgs", max_epochs=15)
-    model = fit_koopman(KoopmanModel.random([2, 4, 6, 8], 2, rng), plant_hours, settings, rng)
-    seen = plant_hours.state_range()
-    return KoopmanController(plant, 9, seen, model, OcpSettings(), np.zeros((3, 2)))
+    stored = load_controller(pytestconfig.rootpath / "tests/fixtures/release_0.1.0/koopman_si.npz")
+    return replace(stored, plant=plant, settings=OcpSettings())
 
 
 @pytest.fixture(scope="session")
