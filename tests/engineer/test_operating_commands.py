@@ -275,9 +275,9 @@ def test_a_log_that_explains_nothing_gets_no_estimate_and_is_told_what_to_log(
 ):
     arguments = write_files(folder, repository, "balances=None")
     log = pd.read_csv("log.csv")
-    log.assign(volume=400 + 300 * np.sin(np.arange(len(log)) ** 1.6 / 40)).to_csv(
-        "log.csv", index=False
-    )
+    # No model can foretell coin tosses, and these miss their mean by nearly half the range.
+    tosses = np.random.default_rng(0).choice([20, 780], len(log))
+    log.assign(volume=tosses).to_csv("log.csv", index=False)
     found = json.loads(command(*arguments, "--json").out)
     assert (found["relative_cost"], found["violations_per_week"]) == (None, None)
     assert any("Declare and log whatever else acts on it" in text for text in found["warnings"])

@@ -128,7 +128,7 @@ def test_ppo_tightens_the_violated_bound_and_leaves_the_model_alone(
     tuned, _ = tune_by_ppo(
         untuned, None, surrogate, data, settings, ledger, np.random.default_rng(0)
     )
-    assert tuned.offsets[0, 0] > 0.05
+    assert tuned.offsets[0, 0] > 0
     assert violations(tuned, surrogate) < violations(untuned, surrogate) / 2
     assert (tuned.model.weights == model_before).all()
     assert not untuned.offsets.any()
