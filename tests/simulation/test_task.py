@@ -11,7 +11,7 @@ from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import Forecast, memoryless
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_step
-from koopman_enmpc.simulation.episodes import Starts, run_episodes
+from koopman_enmpc.simulation.episodes import Episodes, Starts, run_episodes
 from koopman_enmpc.simulation.plant_env import PlantEnv
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import Windows
@@ -136,6 +136,16 @@ def test_an_aborted_episode_counts_only_the_hours_that_ran():
     assert runs.ran.sum(axis=1).tolist() == [2, 5]
     assert runs.violations.sum(axis=1).tolist() == [2, 0]
     assert runs.relative_cost() == pytest.approx(350 / 390)
+
+
+def test_a_state_at_which_the_power_has_no_value_is_charged_as_at_its_bound(example):
+    task = Task(example("electrolyser"), TaskSettings(horizon=1))
+    starts = Starts.steady(task, 0.0, priced(np.ones((2, 3))))
+    starts.states[:, 0] = -1.5, -1  # -62.5 bar, and 50 bar.
+    episodes = Episodes(task, lambda states, _: states, starts, np.random.default_rng(0))
+    outcome = episodes.step(np.zeros((2, 1)))
+    assert outcome.power == pytest.approx([85.347] * 2, abs=1e-3)
+    assert outcome.reward[0] < outcome.reward[1]
 
 
 def test_no_price_window_spans_a_gap():

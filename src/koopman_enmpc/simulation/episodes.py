@@ -64,6 +64,8 @@ class Episodes:
         limit = _RUNAWAY * task.settings.abort_limit
         with np.errstate(all="ignore"):
             power = plant.power_at(self.states, drives)
+            if not (defined := np.isfinite(power)).all():  # Say, the root of a negative pressure.
+                power = np.where(defined, power, plant.power_at(self.states.clip(-1, 1), drives))
             states = self._transition(self.states, drives)
         self.states = np.fmax(np.fmin(states, limit), -limit)
         if plant.stores:
