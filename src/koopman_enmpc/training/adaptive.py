@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linprog
 
 from koopman_enmpc.config.limits import longest_horizon
 from koopman_enmpc.config.study import RunSettings
@@ -63,6 +62,8 @@ def steady_worth(plant: Plant, model: LiftedModel) -> tuple[np.ndarray, np.ndarr
         *[(None, None)] * model.n_past,
         *[(-1, 1)] * m,
     ]
+    from scipy.optimize import linprog  # Here, since it would slow the start of every variant.
+
     for _ in range(_STEADY_ROUNDS):
         A, B, c = model.linearised(states, drives)
         slopes = scale * plant.power_law.slopes(np.concatenate([states, drives]))
