@@ -126,6 +126,9 @@ def assert_is_the_optimum(ocp, parameters):
         for slot, value in zip(slots, flat_parameters(tensors_of(parameters)), strict=True):
             slot.value = value[i].detach().numpy()
         best = problem.solve(cp.CLARABEL, tol_gap_abs=1e-9, tol_gap_rel=1e-11, tol_feas=1e-10)
+        if problem.status != cp.OPTIMAL:  # A reference that has not converged shows nothing.
+            best = problem.solve(cp.OSQP, eps_abs=1e-10, eps_rel=1e-10, max_iter=10**6)
+        assert problem.status == cp.OPTIMAL
         # The cost rises by at least eps times the squared distance from the optimum, so a solver
         # that knows the cost to 1e-10 of its size knows the inputs to this.
         tolerance = 1e-4 + (1e-10 * (1 + abs(best)) / ocp.settings.input_weight) ** 0.5

@@ -66,13 +66,14 @@ def test_a_single_episode_gives_its_last_quarter_and_has_its_own_noise(daily_pri
         return cstr.plant.input_scaling.nominal[None]
 
     env, spreads = Simulator(Task(cstr.plant, TaskSettings()), daily_prices), []
-    for seed in range(12):
+    for seed in range(60):
         data = collect(
             env, steady, None, 20, CollectionSettings(), Ledger(), np.random.default_rng(seed)
         )
         assert data.held_out.tolist() == [False] * 15 + [True] * 5
         spreads.append(data.inputs.std(axis=0).mean())
-    assert min(spreads) < 0.03 < 0.07 < max(spreads) < 0.13
+    # Each episode draws its noise evenly from 0 to 0.1: a mean of 0.05, and a deviation of 0.029.
+    assert (np.mean(spreads), np.std(spreads)) == pytest.approx((0.05, 0.029), abs=0.016)
 
 
 @pytest.mark.parametrize("variant", load_study().variants)
