@@ -6,14 +6,13 @@ process, imports included.
 """
 
 import json
-import resource
-import subprocess
 import sys
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
+from fresh_process import run_measured
 
 DAYS, TAGS = 365, 50
 READ = """
@@ -50,18 +49,10 @@ def main() -> None:
         path = Path(folder) / "log.csv"
         written = write_file(path, long)
         file_mb = path.stat().st_size / 1e6
-        read = subprocess.check_output([sys.executable, "-c", READ, path, str(tags)]).split()
-    if not np.allclose(list(map(float, read)), written, rtol=1e-9):
+        read, usage = run_measured(READ, path, tags)
+    if not np.allclose(read, written, rtol=1e-9):
         sys.exit("The values that were read are not those that were written.")
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    result = {
-        "file_mb": round(file_mb),
-        "tags_read": tags,
-        "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 1),
-        "peak_mb": round(peak_bytes / 1e6),
-    }
-    print(json.dumps(result))
+    print(json.dumps({"file_mb": round(file_mb), "tags_read": tags} | usage))
 
 
 if __name__ == "__main__":

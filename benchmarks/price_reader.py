@@ -5,12 +5,12 @@ The last line of output is JSON. The file is read in a fresh process, imports in
 
 import json
 import random
-import resource
-import subprocess
 import sys
 import tempfile
 from datetime import datetime, timedelta
 from pathlib import Path
+
+from fresh_process import run_measured
 
 HOURS, COLUMNS = 50_400, 300
 READ = """
@@ -41,18 +41,10 @@ def main() -> None:
         path = Path(folder) / "prices.csv"
         total = write_file(path)
         file_mb = path.stat().st_size / 1e6
-        hours, read = subprocess.check_output([sys.executable, "-c", READ, path]).split()
-    if int(hours) != HOURS or abs(float(read) - total) > 1e-3:
+        (hours, read), usage = run_measured(READ, path)
+    if hours != HOURS or abs(read - total) > 1e-3:
         sys.exit("The prices that were read are not those that were written.")
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    result = {
-        "file_mb": round(file_mb),
-        "columns": COLUMNS,
-        "cpu_seconds": round(usage.ru_utime + usage.ru_stime, 1),
-        "peak_mb": round(peak_bytes / 1e6),
-    }
-    print(json.dumps(result))
+    print(json.dumps({"file_mb": round(file_mb), "columns": COLUMNS} | usage))
 
 
 if __name__ == "__main__":
