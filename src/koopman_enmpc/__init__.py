@@ -1,11 +1,11 @@
 """Economic MPC on a learned Koopman model, tuned by model-based reinforcement learning."""
 
-from importlib import import_module
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import wrapt
 
+from koopman_enmpc.lazy import on_first_use
 from koopman_enmpc.released import serve_moved_names
 
 if TYPE_CHECKING:
@@ -24,12 +24,7 @@ _HOMES = {
     "Variable": "plants.variables",
     "load_controller": "control.stored",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = on_first_use(__name__, _HOMES)
 
 
 def _register_environment(gymnasium: ModuleType) -> None:

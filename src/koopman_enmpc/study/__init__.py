@@ -4,12 +4,10 @@ A study folder holds its own copy of the workflow, which imports the names below
 They must keep working when their modules move.
 """
 
-from importlib import import_module
-from typing import Any
+from koopman_enmpc.lazy import on_first_use
 
 # Imported on first use, so that the workflow starts quickly and can pin its threads before numpy
-# starts them. training/imports.py reads this table to find the code of each rule.
-# `module:name` gives the name in its module, where that differs. No key may be a module's name.
+# starts them. No key may be a module's name.
 _HOMES = {
     "InputError": "errors",
     "atomic_path": "files",
@@ -55,10 +53,4 @@ _HOMES = {
     "draw_run_figures": "figures.runs",
     "draw_schematics": "figures.schematics",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    module, _, own_name = _HOMES[name].partition(":")
-    return getattr(import_module(f"koopman_enmpc.{module}"), own_name or name)
+__getattr__ = on_first_use(__name__, _HOMES)
