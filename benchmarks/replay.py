@@ -21,7 +21,7 @@ from koopman_enmpc.study.csv_files import read_table
 from koopman_enmpc.study.prices.split import PAPER_TEST, PAPER_WEEKS
 
 PUBLISHED = Path(__file__).parents[1] / "results" / "published"
-WEEKS, HOURS = 27, 168
+WEEKS, HOURS, HORIZON = 27, 168, 9
 LOWER, UPPER = np.array([[0.1231], [0.6], [0.0]]), np.array([[0.1504], [0.8], [6.0]])
 
 
@@ -36,9 +36,13 @@ def replay(controller: Controller, prices: np.ndarray) -> pd.DataFrame:
     """The relative cost and violations of each week in `prices` (weeks, hours and forecast)."""
     state = np.tile([[0.1367], [0.7293], [1.5]], len(prices))
     cost, violations = np.zeros((2, len(prices)))
+    operations = [controller.start() for _ in prices]
+    # An adaptive controller plans a step for each price. The paper's kind sees one price more.
+    known = HORIZON if controller.filters else HORIZON + 1
     for hour in range(HOURS):
-        weeks = zip(state.T, prices[:, hour:], strict=True)
-        rho, coolant = np.array([controller.act(x[:2], x[2], ahead) for x, ahead in weeks]).T
+        weeks = zip(operations, state.T, prices[:, hour : hour + known], strict=True)
+        plans = [operation.step(x[:2], ahead, x[2]) for operation, x, ahead in weeks]
+        rho, coolant = np.array([plan.inputs[0] for plan in plans]).T
         end = solve_ivp(rates, (0, 1), state.ravel(), args=(rho, coolant), rtol=1e-9, atol=1e-11)
         state = end.y[:, -1].reshape(3, -1)
         cost += coolant * prices[:, hour]
@@ -52,7 +56,7 @@ def main() -> None:
         sys.exit(__doc__)
     series = read_prices(sys.argv[1], preferred=OPSD_COLUMN).series
     hours = series[pd.Timestamp(PAPER_TEST[0], tz="Europe/Vienna") :].to_numpy()
-    prices = np.stack([hours[week * HOURS :][: HOURS + 10] for week in range(WEEKS)])
+    prices = np.stack([hours[week * HOURS :][: HOURS + HORIZON + 1] for week in range(WEEKS)])
     metrics = read_table(PUBLISHED / "tables" / "metrics.csv").query("seed == 0")
 
     rows = {}
