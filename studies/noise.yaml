@@ -1,4 +1,4 @@
-# The grey-box variant against the paper's, with noise of 1% of each state's range on all sensors.
+# The grey-box variant against the paper's, with noise of 1% of each state's range on c and T.
 # Only the grey-box variant knows the reaction rate's sign, and that it depends on the states alone.
 
 results: results/noise

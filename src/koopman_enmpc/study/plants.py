@@ -154,7 +154,7 @@ def _one_seed(
         {"operation": "price_blind"} | _measured(runs, 1),
     ]
     if case.rival:
-        # The paper's kind has the horizon that it was made with.
+        # The paper's kind keeps the horizon of its fit, so it is fitted with that of the run.
         learner = Learner(
             Task(declared, task.settings.model_copy(update={"test_steps": None})),
             study.for_variant(case.rival),
