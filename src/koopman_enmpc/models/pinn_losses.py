@@ -14,11 +14,6 @@ from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import known_rates
 
-try:
-    from pyDOE2 import lhs
-except ImportError:  # pyDOE2 does not run on Python 3.12 and later.
-    from pyDOE3 import lhs
-
 # Members pass through the network in blocks of about this many points, which fit the cache.
 _CACHED_POINTS = 4000
 # With a buffer shorter than a row, numpy works on slices in place and does not copy them first.
@@ -40,8 +35,12 @@ class Points:
 
 def latin_hypercube(features: int, count: int, rng: np.random.Generator) -> np.ndarray:
     """Points (features, count) that cover [-1, 1] evenly in each feature."""
-    unit = lhs(features, count, random_state=int(rng.integers(2**32)))
-    return (2 * unit.T - 1).astype(np.float32)
+    # The published runs drew in this order. scipy.stats.qmc would give them other points.
+    draws = np.random.RandomState(int(rng.integers(2**32)))
+    edges = np.linspace(0, 1, count + 1)
+    ordered = edges[:-1] + np.diff(edges) * draws.rand(count, features).T
+    unit = np.array([row[draws.permutation(count)] for row in ordered])
+    return (2 * unit - 1).astype(np.float32)
 
 
 def measured_points(data: Transitions, members: int) -> tuple[np.ndarray, np.ndarray]:
