@@ -37,6 +37,12 @@ def test_params_yaml_shows_every_key_with_its_default():
     assert load_study([ROOT / "params.yaml"]).model_dump() == Study().model_dump()
 
 
+def test_the_ablation_starts_from_the_greybox_recipe():
+    ablation = load_study([ROOT / "params.yaml", ROOT / "studies" / "ablation.yaml"])
+    recipe, untuned = Study().for_variant("koopman_greybox"), ablation.for_variant("no_tuning")
+    assert (untuned.koopman, untuned.ocp) == (recipe.koopman, recipe.ocp)
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("studies/*.yaml")), ids=lambda path: path.stem)
 def test_each_study_file_is_valid_and_has_its_own_results(path):
     study, shared = (
