@@ -16,11 +16,15 @@ def _other_seeds(pytestconfig):
     import numpy as np
 
     number, seeded = pytestconfig.getoption("reseed"), np.random.default_rng
+
+    def reseeded(seed=None):
+        if seed is None or isinstance(seed, np.random.Generator):
+            return seeded(seed)
+        return seeded([*np.ravel(seed).tolist(), number])
+
     with pytest.MonkeyPatch.context() as patch:
         if number:
-            patch.setattr(
-                np.random, "default_rng", lambda seed: seeded([*np.ravel(seed).tolist(), number])
-            )
+            patch.setattr(np.random, "default_rng", reseeded)
         yield
 
 

@@ -8,9 +8,10 @@ import pytest
 from koopman_enmpc import load_controller
 from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.figures.runs import draw_run_figures
+from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 from koopman_enmpc.study.evaluation import evaluate_run
 from koopman_enmpc.study.predictions import prediction_table
-from koopman_enmpc.study.prices.prepare import prepare_study
+from koopman_enmpc.study.prices import prepare
 from koopman_enmpc.training.run import train_run
 from koopman_enmpc.training.run_folder import RunFolder
 
@@ -33,12 +34,14 @@ plant = replace(
         ("house", "", ["koopman_nn"]),
     ],
 )
-def test_a_study_runs(name, change, variants, tmp_path):
+def test_a_study_runs(name, change, variants, tmp_path, monkeypatch):
+    # A short episode of negative prices would have no relative cost.
+    monkeypatch.setattr(prepare, "synthetic_prices", lambda: synthetic_prices().clip(lower=1))
     (tmp_path / "plant.py").write_text((ROOT / "examples" / f"{name}.py").read_text() + change)
     settings = {"plant": str(tmp_path / "plant.py"), "results": str(tmp_path), "variants": variants}
     settings |= {"task": {"horizon": 2}, "collection": {"max_steps": 20}}
     study = load_runnable_study([ROOT / "studies" / "smoke.yaml"], settings)
-    prepare_study(study, tmp_path)
+    prepare.prepare_study(study, tmp_path)
     for variant in variants:
         folder = RunFolder.of(tmp_path, variant, 0)
         train_run(study.for_variant(variant), variant, 0, tmp_path, folder)
