@@ -1,0 +1,124 @@
+"""Made-up houses with an air-to-water heat pump, each under a PI thermostat.
+
+Only the room has a sensor. The heat pump gets less efficient as its water gets hotter, so bursts
+of power are dear. People and appliances add heat by day, which no log holds.
+"""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy.signal import lfilter
+
+from koopman_enmpc import Plant, Variable
+
+TICKS, SUBSTEPS = 12, 2  # The thermostat acts every five minutes.
+GAIN, INTEGRAL_HOURS = 0.6, 8000 / 3600  # The gain is the share of full power per K.
+HOME, AWAY = 21.2, 20.5  # °C
+
+
+@dataclass(frozen=True)
+class Build:
+    room: float = 2.78  # kWh/K
+    water: float = 0.24  # kWh/K
+    loss: float = 0.5  # kW/K
+    radiator: float = 0.265  # kW/K^1.24
+    windows: float = 0.0031  # kW per W/m²
+    most: float = 5.0  # kW of electricity
+    nominal: float = 1.8  # kW
+    sensor_step: float = 0.0  # K, to which the logged temperature is rounded
+
+
+class House:
+    def __init__(self, build, times, seed):
+        self.plant = Plant(
+            name="Heat-pump house",
+            states=[Variable("room", 21.0, 24.0, 21.5, "°C")],
+            inputs=[Variable("heat_pump", 0.0, build.most, build.nominal, "kW")],
+            disturbances=[
+                Variable("outdoor", -10.0, 20.0, 6.0, "°C"),
+                Variable("sun", 0.0, 600.0, 80.0, "W/m²"),
+            ],
+            power_input="heat_pump",
+        )
+        self.build, self.times, self.step = build, times, 0
+        ends = times + pd.Timedelta(hours=1)
+        away = (ends.weekday < 5) & (ends.hour >= 8) & (ends.hour < 20)
+        self.known = weather(times, seed).assign(room_lower=np.where(away, 15.0, 21.0))
+        self.room, self.water, self.integral = HOME, 35.0, build.nominal / build.most
+        self.rng, self.draw, self.hours_held = np.random.default_rng([seed, 1]), 0.0, 0
+
+    def measure(self):
+        digit = self.build.sensor_step
+        return {"room": round(self.room / digit) * digit if digit else self.room}
+
+    def advance(self, inputs, stepped=False):
+        time, (outdoor, sun, _) = self.times[self.step], self.known.iloc[self.step]
+        set_point, powers = self.set_point(time, stepped), []
+        free_heat = self.build.windows * sun + 0.7 * (8 <= time.hour < 18)
+        for _ in range(TICKS):
+            powers.append(inputs["heat_pump"] if inputs else self.thermostat(set_point))
+            for _ in range(SUBSTEPS):
+                self.move(powers[-1], outdoor, free_heat, 1 / TICKS / SUBSTEPS)
+        self.step += 1
+        return dict.fromkeys(["heat_pump", "power"], sum(powers) / TICKS)
+
+    def stored(self):
+        return (self.build.room * self.room + self.build.water * self.water) / cop(35.0, 6.0)
+
+    def set_point(self, time, stepped):
+        away = time.weekday() < 5 and 7 <= time.hour < 20
+        if not stepped:
+            return AWAY if away else HOME
+        if not self.hours_held:
+            self.draw, self.hours_held = self.rng.random(), self.rng.integers(2, 6)
+        self.hours_held -= 1
+        return 18.5 + 3.5 * self.draw if away else 21.1 + 1.5 * self.draw
+
+    def thermostat(self, set_point):
+        proportional = GAIN * (set_point - self.room)
+        if 0 < (share := proportional + self.integral) < 1:
+            self.integral += proportional / TICKS / INTEGRAL_HOURS
+        return self.build.most * min(max(share, 0.0), 1.0)
+
+    def move(self, power, outdoor, free_heat, hours):
+        """By the midpoint rule."""
+        build = self.build
+
+        def rates(room, water):
+            heat = build.radiator * max(water - room, 0.0) ** 1.24
+            return (
+                (heat + free_heat - build.loss * (room - outdoor)) / build.room,
+                (cop(water, outdoor) * power - heat) / build.water,
+            )
+
+        room, water = rates(self.room, self.water)
+        room, water = rates(self.room + room * hours / 2, self.water + water * hours / 2)
+        self.room, self.water = self.room + room * hours, self.water + water * hours
+
+
+def cop(water, outdoor):
+    return 0.69 * (water + 273) / max(water - outdoor + 8.6, 8.0)
+
+
+def weather(times, seed):
+    """Around 6 °C, with a drift over some days, and with clear days that swing more."""
+    rng, hour = np.random.default_rng(seed), times.hour.to_numpy() + 0.5
+    day = (times.normalize() - times[0].normalize()).round("D").days.to_numpy()
+    clear = rng.random(400)[day]
+    keep, lead = np.exp(-1 / 72), 500
+    shocks = rng.normal(0, 2.5 * np.sqrt(1 - keep**2), lead + len(times))
+    drift = lfilter([1], [1, -keep], shocks)[lead:]
+    outdoor = 6 + drift + (1 + 2.5 * clear) * np.cos(2 * np.pi * (hour - 15) / 24)
+    sun = 600 * (0.15 + 0.85 * clear) * np.cos(np.pi * np.clip((hour - 12.5) / 10, -0.5, 0.5))
+    return pd.DataFrame({"outdoor": outdoor, "sun": sun.round(6)}, times)
+
+
+radiators = partial(House, Build())
+# Twice the mass and less loss, so that a setback saves little.
+heavy = partial(House, Build(room=6.0, loss=0.3, radiator=0.15, most=3.5, nominal=1.0))
+# A slab that takes hours to warm up.
+floor_heating = partial(House, Build(room=3.5, water=2.0, loss=0.35, radiator=0.45, nominal=1.0))
+# It cools quickly, and its thermometer shows tenths of a degree.
+light = partial(House, Build(room=1.5, water=0.15, loss=0.35, nominal=1.1, sensor_step=0.1))
