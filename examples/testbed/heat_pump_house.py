@@ -15,7 +15,7 @@ from koopman_enmpc import Plant, Variable
 
 TICKS, SUBSTEPS = 12, 2  # The thermostat acts every five minutes.
 GAIN, INTEGRAL_HOURS = 0.6, 8000 / 3600  # The gain is the share of full power per K.
-HOME, AWAY = 21.2, 20.5  # °C
+HOME = 21.2  # °C
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,9 @@ class Build:
     most: float = 5.0  # kW of electricity
     nominal: float = 1.8  # kW
     sensor_step: float = 0.0  # K, to which the logged temperature is rounded
+    away: float = 20.5  # °C, the set-point on working days
+    restless: float = 0.0  # kW, the spread of further heat that changes by the hour
+    hysteresis: float = 0.0  # K; with one, the thermostat only switches on and off
 
 
 class House:
@@ -47,6 +50,8 @@ class House:
         away = (ends.weekday < 5) & (ends.hour >= 8) & (ends.hour < 20)
         self.known = weather(times, seed).assign(room_lower=np.where(away, 15.0, 21.0))
         self.room, self.water, self.integral = HOME, 35.0, build.nominal / build.most
+        self.is_on = False
+        self.upsets = np.random.default_rng([seed, 2]).normal(0, build.restless, len(times))
         self.rng, self.draw, self.hours_held = np.random.default_rng([seed, 1]), 0.0, 0
 
     def measure(self):
@@ -56,7 +61,7 @@ class House:
     def advance(self, inputs, stepped=False):
         time, (outdoor, sun, _) = self.times[self.step], self.known.iloc[self.step]
         set_point, powers = self.set_point(time, stepped), []
-        free_heat = self.build.windows * sun + 0.7 * (8 <= time.hour < 18)
+        free_heat = self.build.windows * sun + 0.7 * (8 <= time.hour < 18) + self.upsets[self.step]
         for _ in range(TICKS):
             powers.append(inputs["heat_pump"] if inputs else self.thermostat(set_point))
             for _ in range(SUBSTEPS):
@@ -70,13 +75,16 @@ class House:
     def set_point(self, time, stepped):
         away = time.weekday() < 5 and 7 <= time.hour < 20
         if not stepped:
-            return AWAY if away else HOME
+            return self.build.away if away else HOME
         if not self.hours_held:
             self.draw, self.hours_held = self.rng.random(), self.rng.integers(2, 6)
         self.hours_held -= 1
         return 18.5 + 3.5 * self.draw if away else 21.1 + 1.5 * self.draw
 
     def thermostat(self, set_point):
+        if band := self.build.hysteresis:
+            self.is_on = self.room < set_point + band * self.is_on
+            return self.build.most * self.is_on
         proportional = GAIN * (set_point - self.room)
         if 0 < (share := proportional + self.integral) < 1:
             self.integral += proportional / TICKS / INTEGRAL_HOURS
@@ -122,3 +130,6 @@ heavy = partial(House, Build(room=6.0, loss=0.3, radiator=0.15, most=3.5, nomina
 floor_heating = partial(House, Build(room=3.5, water=2.0, loss=0.35, radiator=0.45, nominal=1.0))
 # It cools quickly, and its thermometer shows tenths of a degree.
 light = partial(House, Build(room=1.5, water=0.15, loss=0.35, nominal=1.1, sensor_step=0.1))
+# Its set-point never moves, so its log shows little but the thermostat.
+no_setback = partial(House, Build(away=HOME, restless=0.3))
+on_off = partial(House, Build(most=3.5, hysteresis=0.5, restless=0.3))

@@ -58,7 +58,12 @@ def fit(
 ) -> None:
     """Learn a controller from logged operation alone, with no simulator."""
     from koopman_enmpc.config.plant_fit import check_fit, try_fitting
-    from koopman_enmpc.operation.evidence import transitions, typical_period, with_metered_power
+    from koopman_enmpc.operation.evidence import (
+        LoggedHours,
+        transitions,
+        typical_period,
+        with_metered_power,
+    )
     from koopman_enmpc.operation.logged import read_logs
     from koopman_enmpc.operation.series import read_market
     from koopman_enmpc.plants.loading import load_plant, plant_file
@@ -93,7 +98,8 @@ def fit(
                 bar.n = PHASES.index(phase)
                 bar.set_postfix_str(phase)
 
-            result = fit_controller(task, settings, data, period, study.seeds[0], show)
+            hours = LoggedHours.of(plant, market.series, logged)
+            result = fit_controller(task, settings, data, period, hours, study.seeds[0], show)
         save_controller(out, result.controller)
         if not as_json:
             typer.echo(f"{_as_text(result, variant)}\n\nWrote {out}")

@@ -107,7 +107,9 @@ def plan(
         plot_schedule(schedule, plot)
     if as_json:
         typer.echo(json.dumps(schedule.as_data() | {"warnings": doubts}, indent=2))
-    else:
+    if schedule.plan.status == "hand_over":
+        raise InputError(schedule.plan.warnings[0])
+    if not as_json:
         typer.echo(_as_text(schedule))
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from koopman_enmpc.control.observation import PRICE, Forecast, Observation
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.plants.variables import bound_names, names_of
 
 if TYPE_CHECKING:
     from koopman_enmpc.control.controller import Controller
@@ -56,19 +56,25 @@ def observation_of(
     )
 
 
-def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray]:
-    """The scaled states (steps, n), with NaN where missing, and drives (steps, m + d) of a log.
+def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray, Forecast]:
+    """A log's scaled states (steps, n), with NaN where missing, inputs (steps, m) and all else.
 
-    They are its last unbroken stretch of steps with all drives.
+    They are its last unbroken stretch of steps with all drives. The prices are zero.
     """
     plant = plant.observable
     names, drives = plant.state_names, names_of(plant.drives)
+    bounds = bound_names(plant.states)
     if isinstance(log, str | PathLike):
         from koopman_enmpc.readers.logs import read_log  # Needs pandas, which a table does not.
 
         units = {variable.name: variable.unit for variable in (*plant.states, *plant.drives)}
         found = read_log(
-            str(log), names + drives, held=drives, step_minutes=plant.step_minutes, units=units
+            str(log),
+            names + drives,
+            bounds,
+            drives,
+            step_minutes=plant.step_minutes,
+            units=units | plant.series_units,
         )
         for text in found.warnings:
             warnings.warn(f"{log}: {text}", stacklevel=4)
@@ -78,10 +84,14 @@ def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray]:
             "The log must be a path, or a table with a column for each of "
             f"{', '.join(names + drives)}."
         )
-    columns = [_numbers(f"log's {name}", log[name]) for name in names + drives]
-    if len({column.shape for column in columns}) > 1 or columns[0].ndim != 1:
+    columns = {
+        name: _numbers(f"log's {name}", log[name])
+        for name in names + drives + bounds
+        if name in log.keys()
+    }
+    if len({column.shape for column in columns.values()}) > 1 or columns[names[0]].ndim != 1:
         raise InputError("The log's columns must be flat lists of one length, a value per step.")
-    states, driven = np.split(np.column_stack(columns), [len(names)], axis=1)
+    states, driven = (np.column_stack([columns[name] for name in part]) for part in (names, drives))
     whole = np.flatnonzero(np.isfinite(driven).all(axis=1))
     if not whole.size or whole[-1] < len(driven) - 2:
         raise InputError(
@@ -93,7 +103,9 @@ def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray]:
         whole = whole[whole > np.flatnonzero(~follows[: whole[-1]]).max(initial=-1)]
     states[np.isinf(states)] = np.nan
     rows = whole[whole - np.arange(len(whole)) == whole[-1] - len(whole) + 1]
-    return plant.state_scaling.scale(states[rows]), plant.drive_scaling.scale(driven[rows])
+    inputs = plant.drive_scaling.scale(driven[rows])[:, : len(plant.inputs)]
+    known = Forecast.of(plant, columns | {PRICE: np.zeros(len(states))})
+    return plant.state_scaling.scale(states[rows]), inputs, known[rows]
 
 
 def _named(what: str, given: Any, names: Sequence[str], may_lack: bool = False) -> np.ndarray:

@@ -16,6 +16,9 @@ from koopman_enmpc.control.ocp import Ocp, Output, Parameters
 # DAQP's bit for a soft constraint, its number for no bound, and its bits for a constraint that is
 # inactive, at its upper bound, and at its lower one.
 _SOFT, _UNBOUNDED, _STATES = 8, 1e30, np.array([0, 1, 3], np.int32)
+# DAQP's exit flags for an optimum, without and with a soft bound crossed. Its other positive flags
+# stand for a point that breaks a hard bound, or that is not proven optimal.
+_OPTIMAL = (1, 2)
 _SIDES = np.array([-1.0, 1.0])[:, None, None]
 # The most entries of Hessians that are held at once.
 _HESSIAN_ENTRIES = 2**22
@@ -60,11 +63,13 @@ class CondensedSolver:
         parameters: Parameters,
         guess: np.ndarray | None = None,
         anchor: tuple[np.ndarray, np.ndarray] | None = None,
+        input_bounds: np.ndarray | None = None,
     ) -> Solution:
         """A `guess` of the active set changes how long the solve takes, but not its result.
 
         An `anchor` is inputs and weights (batch, horizon, m). It adds the weighted squared
         distance from those inputs to the cost. It needs a model for each sample.
+        `input_bounds` (batch, horizon, m, 2) replace -1 and 1.
         """
         ocp, batch, size = self.ocp, len(parameters.start), self._size
         cost = _times(parameters.weights.reshape(batch, -1), self._priced)
@@ -77,6 +82,8 @@ class CondensedSolver:
         bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
         limits = np.empty((2, batch, len(self._kinds)))
         limits[:, :, :size] = _SIDES
+        if input_bounds is not None:
+            limits[:, :, :size] = input_bounds.reshape(batch, size, 2).transpose(2, 0, 1)
         limits[:, :, size:] = np.where(self._idle, _UNBOUNDED * _SIDES, bounds - unforced)
         # Bounds that were moved past each other meet in the middle.
         limits += np.maximum(limits[0] - limits[1], 0) / 2 * _SIDES
@@ -103,7 +110,7 @@ class CondensedSolver:
                     if workspace is None:
                         break
                     optimum, _, flag, info = workspace.solve()
-                    if flag > 0:
+                    if flag in _OPTIMAL:
                         inputs[i], multipliers[i] = optimum, info["lam"]
                         break
                     self._shared = None

@@ -44,8 +44,12 @@ class Controller(ABC):
         """The memory after a step of the past, for which nothing is to be decided."""
         return memory
 
-    def doubts(self, observation: Observation, memory: Any) -> dict[str, str]:
-        """Warnings by their subject, for the one sample of `observation`."""
+    def estimated(self, memory: Any) -> tuple[np.ndarray, np.ndarray]:
+        """If it `filters`: the states (n,) in one sample's memory, and their likely errors."""
+        raise NotImplementedError
+
+    def doubts(self, memory: Any) -> dict[str, str]:
+        """Warnings by their subject, for the one sample of `memory`."""
         return {}
 
     def start(self, log: Any = None) -> Operation:
@@ -54,8 +58,8 @@ class Controller(ABC):
         Args:
             log: Recent operation to take up from: the path of a log file, or a table (a DataFrame
                 or a mapping of columns) with a row per step, in physical units. A row holds the
-                measured states at a step's start, and the inputs and disturbances over that step.
-                Its last row with inputs is the step before the first call of `step`. Without a
+                measured states at a step's start, and the inputs and disturbances over that step,
+                with any bounds that vary. Its last row with inputs is the step before the first call of `step`. Without a
                 log, the inputs are taken to have been nominal.
         """
         return Operation(self, log)

@@ -4,20 +4,22 @@ Nobody tells it how noisy the sensors are or how wrong the model is. So it runs 
 filters, one for each guess of these, and believes each as far as it has predicted well of late.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 
 import numpy as np
 
 from koopman_enmpc.models.lifted import LiftedModel
-from koopman_enmpc.plants.polynomials import monomials
 
 # The guesses, as standard deviations in scaled units: of a sensor's noise, of the model's error
 # in a step, and of the bias's change in a step as a share of that.
-_NOISES, _ERRORS, _DRIFTS = (1e-4, 0.005, 0.02, 0.06), (0.001, 0.005, 0.025, 0.1), (0.03, 0.7)
-# The bias's slopes change at this share of the pace of its constant.
-_SLOPE_DRIFT = 0.3
+_NOISES, _ERRORS, _DRIFTS = (1e-4, 0.005, 0.02, 0.06), (0.001, 0.005, 0.025, 0.1), (0.03, 0.4)
+# An input's gain changes in a step by this share of a filter's drift. It starts at 1, give or take
+# the second value.
+_GAIN_DRIFT, _FIRST_GAIN = 0.05, 0.1
+# The gain stays within these, so that adapting can neither cancel nor reverse an input's effect.
+_GAINS = (0.5, 2.0)
 # Beliefs fade by this factor a step, and never fall so low that one surprise cannot revive them.
 _FADING, _LEAST_LOG_BELIEF = 0.95, -15.0
 # The share that a step has in the quick and in the slow running mean of the squared errors.
@@ -31,7 +33,7 @@ _NO_SENSOR = 1e6
 class Estimate:
     """Each filter's state is the measured states, their past, and the bias of a step.
 
-    The bias is a constant and a slope by each input, as fouling or wear would give.
+    The bias is an offset on each state, and a gain on each input, as fouling or wear would give.
     """
 
     means: np.ndarray
@@ -46,6 +48,10 @@ class Estimate:
     """(batch, n): how much of those is the model's error, and not the sensor's noise."""
     disturbances: np.ndarray
     """(batch, d), over the step that has just begun."""
+    spread: np.ndarray
+    """(batch, n): the standard deviation of the states' estimate."""
+    model_error: np.ndarray
+    """(batch, n): by how much the model without its bias missed the last measurement."""
 
     @cached_property
     def beliefs(self) -> np.ndarray:
@@ -55,12 +61,6 @@ class Estimate:
     @cached_property
     def mean(self) -> np.ndarray:
         return (self.beliefs[:, None] @ self.means)[:, 0]
-
-    def with_rows(self, rows: np.ndarray, other: "Estimate") -> "Estimate":
-        parts = {f.name: getattr(self, f.name).copy() for f in fields(self)}
-        for name, part in parts.items():
-            part[rows] = getattr(other, name)[rows]
-        return Estimate(**parts)
 
     @property
     def variance(self) -> np.ndarray:
@@ -76,28 +76,20 @@ class Estimator:
         guesses = product(_NOISES if filters else _NOISES[:1], _ERRORS, _DRIFTS if bias else [0])
         noise, error, drift = np.array(list(guesses)).T[..., None]
         self._noise, self._kept = noise**2, n + model.n_past
-        states, past, constant, slopes = np.repeat(np.eye(4), [n, model.n_past, n, n * m], axis=1)
+        states, past, offsets, gains = np.repeat(np.eye(4), [n, model.n_past, n, m], axis=1)
         self._process = _diagonal(
-            (error * (states + drift * (constant + _SLOPE_DRIFT * slopes))) ** 2
+            (error * (states + drift * offsets) + _GAIN_DRIFT * drift * gains) ** 2
         )
         past[n : self._kept] = np.tile(np.arange(n + model.n_drives) < n, model.past.lags)
-        unknown = _UNKNOWN_PAST * past + _FIRST_BIAS * bias * (constant + slopes)
+        unknown = _UNKNOWN_PAST * past + bias * (_FIRST_BIAS * offsets + _FIRST_GAIN * gains)
         self._first, self._unit = self._process + np.diag(unknown**2), np.eye(len(states))
+        self._offsets, self._gains = slice(self._kept, -m), slice(-m, None)
         self.count = len(noise)
 
-    def parts(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
-        """The states with their past (batch, size), and the bias (batch, 1 + m, n)."""
+    def parts(self, estimate: Estimate) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The states with their past (batch, size), offsets (batch, n) and gains (batch, m)."""
         mean = estimate.mean
-        return mean[:, : self._kept], mean[:, self._kept :].reshape(
-            len(mean), 1 + self.n_inputs, -1
-        )
-
-    def expected(self, last: Estimate, applied: np.ndarray) -> np.ndarray:
-        """The states (batch, n) that should be measured after the inputs `applied`."""
-        (kept, bias), n = self.parts(last), self._model.n_states
-        drives = np.concatenate([applied, last.disturbances], axis=1)
-        reached = self._model.step(kept[:, :n], kept[:, n:], drives)
-        return reached + bias[:, 0] + (applied[:, None] @ bias[:, 1:])[:, 0]
+        return mean[:, : self._kept], mean[:, self._offsets], mean[:, self._gains]
 
     def first(
         self,
@@ -108,9 +100,8 @@ class Estimator:
     ) -> Estimate:
         """For a plant that has stood at `measured` and `drives`."""
         (batch, n), states = measured.shape, np.nan_to_num(measured)
-        mean = np.hstack(
-            [states, self._model.at_rest(states, drives), np.zeros((batch, n + n * self.n_inputs))]
-        )
+        unbiased = np.zeros((batch, n)), np.ones((batch, self.n_inputs))
+        mean = np.hstack([states, self._model.at_rest(states, drives), *unbiased])
         covariances = np.tile(self._first, (batch, 1, 1, 1))
         missing = np.isnan(measured)[:, None]
         covariances[..., :n, :n] = _diagonal(np.where(missing, _UNMEASURED**2, self._noise))
@@ -121,20 +112,26 @@ class Estimator:
             np.tile(errors**2, (batch, 2, 1)) + missing * _UNMEASURED**2 * [[1], [0]],
             np.ones((batch, n)),
             drives[:, self.n_inputs :],
+            np.where(missing[:, 0], _UNMEASURED, errors),
+            np.zeros((batch, n)),
         )
 
     def next(
         self, last: Estimate, applied: np.ndarray, measured: np.ndarray, disturbances: np.ndarray
     ) -> Estimate:
         """A step on, after the inputs `applied` (batch, m). NaN marks a missing measurement."""
-        n, drives = self._model.n_states, np.concatenate([applied, last.disturbances], axis=1)
+        (n, m), kept = (self._model.n_states, self.n_inputs), self._kept
+        _, offsets, gains = self.parts(last)
+        drives, unit = (
+            np.concatenate([applied * gains, last.disturbances], axis=1),
+            self._unit[:n, :n],
+        )
         A, B, c = self._model.linearised(last.mean[:, :n], drives)
-        F, kept, unit = np.repeat(self._unit[None], len(A), axis=0), self._kept, self._unit[:n, :n]
-        factors = monomials(self.n_inputs, 1)(applied)
-        F[:, :kept, :kept] = A
-        F[:, :n, kept:] = (factors[:, None, :, None] * unit[:, None]).reshape(len(A), n, -1)
+        F = np.repeat(self._unit[None], len(A), axis=0)
+        F[:, :kept, :kept], F[:, :n, self._offsets] = A, unit
+        F[:, :kept, self._gains] = B[..., :m] * applied[:, None]
         means = last.means @ F.mT
-        means[..., :kept] += drives[:, None] @ B.mT + c[:, None]
+        means[..., :kept] += last.disturbances[:, None] @ B[..., m:].mT + c[:, None]
         covariances = F[:, None] @ last.covariances @ F.mT[:, None] + self._process
 
         seen = ~np.isnan(measured)[:, None]
@@ -148,21 +145,26 @@ class Estimator:
         log_beliefs = _FADING * last.log_beliefs - misfit / 2
         log_beliefs = np.maximum(log_beliefs - log_beliefs.max(1, keepdims=True), _LEAST_LOG_BELIEF)
         updated = covariances - cross.mT @ inverse @ cross
+        means += (weighted @ cross)[..., 0, :]
+        means[..., self._gains] = means[..., self._gains].clip(*_GAINS)
+        believed = last.beliefs[:, None] @ surprise
+        bias = offsets + (F[:, :n, self._gains] @ (gains - 1)[..., None])[..., 0]
         found = Estimate(
-            means + (weighted @ cross)[..., 0, :],
+            means,
             (updated + updated.mT) / 2,
             log_beliefs,
             last.errors,
             last.real_share,
             disturbances,
+            np.sqrt(np.abs(last.beliefs[:, None] @ updated.diagonal(0, -2, -1)[..., :n])[:, 0]),
+            (believed[:, 0] + bias) * seen[:, 0],
         )
 
         own = cross.diagonal(axis1=-2, axis2=-1)
         spread = found.beliefs[:, None] @ own
         share = spread / (spread + found.beliefs[:, None] @ self._noise)
-        squares = (last.beliefs[:, None] @ surprise) ** 2
         # While a measurement is missing, the errors stay as they were, but add up in the state.
-        errors = np.where(seen, last.errors + _PACES * (squares - last.errors), last.errors)
+        errors = np.where(seen, last.errors + _PACES * (believed**2 - last.errors), last.errors)
         blind = np.maximum(
             last.real_share[:, None] + 1, spread / errors.max(1, keepdims=True).clip(min=1e-12)
         )

@@ -2,14 +2,17 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_enmpc.control.arguments import Bounds, Named, logged_steps, observation_of
+from koopman_enmpc.control.drives import FAR, with_sound_drives
 from koopman_enmpc.control.observation import Decision, Forecast, Observation
+from koopman_enmpc.control.sensors import Sensors
+from koopman_enmpc.control.watchdog import Watchdog
 
 if TYPE_CHECKING:
     from koopman_enmpc.control.controller import Controller
@@ -21,6 +24,7 @@ _FAR = 0.5
 _OTHER_SCALE = 20.0
 # A file of format 1 does not hold its price scale. It was tuned for prices per MWh.
 _USUAL_PRICE = 40.0
+_HAND_OVER = "Hand the plant over to its own control."
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,10 @@ class Plan:
     """(steps,): the price times the power times the step's hours. It is money only for MW."""
     power: np.ndarray
     """(steps,), in the plant's `power_unit`."""
+    status: Literal["ok", "degraded", "hand_over"] = "ok"
+    """It is "degraded" with a warning. On "hand_over", let the plant's own control run the step."""
+    warnings: list[str] = field(default_factory=list)
+    """What holds at this step. The reasons to hand over come first."""
 
 
 class Operation:
@@ -49,6 +57,9 @@ class Operation:
         self._memory: Any = None
         self._last = controller.plant.input_scaling.nominal
         self._warned: set[str] = set()
+        self._sensors = Sensors(controller) if controller.filters else None
+        self._watchdog = Watchdog(controller.plant.observable)
+        self._bounds = controller.plant.observable.state_scaling.bounds
         if log is not None:
             self._take_up(*logged_steps(controller.plant, log))
 
@@ -63,7 +74,9 @@ class Operation:
     ) -> Plan:
         """Plan from the step that starts now. Apply `plan.inputs[0]`, and call again a step later.
 
-        Each kind of warning is given once, and that of a failed solve again after a good one.
+        If `plan.status` is "hand_over", let the plant's own control take the step instead, and
+        report its inputs as `applied`. `plan.warnings` has all that holds now. Python's warnings
+        give each kind once, and a reason to hand over again if it has passed in between.
         Bad arguments raise `InputError` and change nothing.
 
         Args:
@@ -82,8 +95,9 @@ class Operation:
         if applied is None:
             observation = replace(observation, last_inputs=self._last[None])
         plan, doubts = self.decide(observation)
-        if "failure" not in doubts:
-            self._warned.discard("failure")
+        self._warned -= {
+            subject for subject in self._warned - doubts.keys() if _HAND_OVER in subject
+        }
         for subject, text in doubts.items():
             if subject not in self._warned:
                 self._warned.add(subject)
@@ -94,25 +108,47 @@ class Operation:
         """Take a step on a checked observation. Warnings are returned, by their subject."""
         controller = self.controller
         with np.errstate(all="ignore"):
+            last_bounds = self._bounds
+            observation, doubts, reasons = self._screened(observation)
             decision = controller(observation, self._memory)
-            doubts = _unfamiliar(controller, observation)
-            doubts |= controller.doubts(observation, decision.memory)
+            doubts |= _unfamiliar(controller, observation, last_bounds)
+            doubts |= controller.doubts(decision.memory)
             if decision.failures or not np.isfinite(decision.inputs).all():
-                doubts["failure"] = "No inputs could be computed; these go to the nominal ones."
+                reasons["failure"] = "No inputs could be computed; these go to the nominal ones."
                 inputs = controller.fallback(observation, decision.inputs.shape[1])
                 decision = replace(decision, inputs=inputs)
             # The solver keeps a hard bound only to its tolerance.
             first = controller.plant.reachable(decision.inputs[0, 0], observation.last_inputs[0])
             self._memory, self._last, decision.inputs[0, 0] = decision.memory, first, first
-            return self._physical(observation, decision), doubts
+            plan = self._physical(observation, decision)
+        doubts = {
+            f"{key} {_HAND_OVER}": f"{text} {_HAND_OVER}" for key, text in reasons.items()
+        } | doubts
+        status: Any = "hand_over" if reasons else "degraded" if doubts else "ok"
+        return replace(plan, status=status, warnings=list(doubts.values())), doubts
+
+    def _screened(
+        self, observation: Observation
+    ) -> tuple[Observation, dict[str, str], dict[str, str]]:
+        """What can be believed of a step's observation, warnings, and reasons to hand over."""
+        plant = self.controller.plant.observable
+        observation, doubts, reasons = with_sound_drives(plant, observation, self._last)
+        if self._sensors is not None:
+            observation, self._memory = self._sensors.screen(observation, self._memory)
+            doubts |= self._sensors.warnings()
+        # A log may lack the bounds that were in force, so the coming step's count as well.
+        coming = observation.forecast[0, 0].bounds(plant)
+        reasons |= self._watchdog.reasons(observation.states[0], _loosest(self._bounds, coming))
+        self._bounds = coming
+        return observation, doubts, reasons
 
     def _physical(self, observation: Observation, decision: Decision) -> Plan:
         plant, inputs = self.controller.plant.observable, decision.inputs[0]
         states = self.controller.predict(observation, decision)[0]
         forecast, scaling = observation.forecast[0, : len(inputs)], plant.input_scaling
         now = observation.states[0]
-        if len(states):
-            now = np.where(np.isnan(now), states[0], now)
+        if np.isnan(now).any():
+            now = np.where(np.isnan(now), self.controller.estimated(decision.memory)[0], now)
         power = plant.power_at(
             np.vstack([now, states[:-1]]), np.hstack([inputs, forecast.disturbances])
         )
@@ -128,22 +164,32 @@ class Operation:
             power=power,
         )
 
-    def _take_up(self, states: np.ndarray, drives: np.ndarray) -> None:
-        plant, m = self.controller.plant, len(self.controller.plant.inputs)
+    def _take_up(self, states: np.ndarray, inputs: np.ndarray, known: Forecast) -> None:
         # Neither prices nor the storage leave a trace in the memory.
-        unpriced = np.column_stack([np.zeros(len(drives)), drives[:, m:]])
-        forecasts = Forecast(unpriced[:, None, None], len(plant.disturbances))
-        storage = np.zeros((1, len(plant.stores)))
-        for step, inputs in enumerate(drives[:, :m]):
-            seen = Observation(states[step, None], storage, self._last[None], forecasts[step])
-            self._memory, self._last = self.controller.remember(seen, self._memory), inputs
+        storage, applied = np.zeros((1, len(self.controller.plant.stores))), self._last
+        for step, row in enumerate(inputs):
+            seen = Observation(states[step, None], storage, applied[None], known[None, step, None])
+            seen = self._screened(seen)[0]
+            self._memory = self.controller.remember(seen, self._memory)
+            self._last, applied = np.where(np.abs(row) > FAR, self._last, row), row
 
 
-def _unfamiliar(controller: "Controller", observation: Observation) -> dict[str, str]:
+def _loosest(last: np.ndarray, coming: np.ndarray) -> np.ndarray:
+    """The bounds (n, 2) that hold all of `last` (n, 2) and `coming` (..., n, 2)."""
+    both = np.concatenate([last[None], coming.reshape(-1, *last.shape)])
+    return np.column_stack([both[..., 0].min(axis=0), both[..., 1].max(axis=0)])
+
+
+def _unfamiliar(
+    controller: "Controller", observation: Observation, last_bounds: np.ndarray
+) -> dict[str, str]:
     plant, states, found = controller.plant.observable, observation.states[0], {}
     poor = "so the inputs may be poor. Check"
-    # The controller is meant to use all of a state's range, whatever the data covered.
-    low, high = controller.data_range[0].clip(max=-1), controller.data_range[1].clip(min=1)
+    # The controller is meant to use all that the bounds allow, whatever the data covered.
+    allowed = _loosest(last_bounds, observation.forecast[0].bounds(plant))
+    allowed = np.where(np.isinf(allowed), 0, allowed)
+    low = np.minimum(controller.data_range[0].clip(max=-1), allowed[:, 0])
+    high = np.maximum(controller.data_range[1].clip(min=1), allowed[:, 1])
     for i in np.flatnonzero((states < low - _FAR) | (states > high + _FAR)):
         seen = plant.state_scaling.unscale(np.vstack([states, controller.data_range]))[:, i]
         found[f"far {i}"] = (

@@ -2,7 +2,8 @@
 
 The OCP's state is the model's own, then the storage, the last value of each input that may only
 change so fast, and the number one. Its outputs are the measured states and the storage at the
-step's end, those inputs' changes, the power, and the worth of the state that the step leaves.
+step's end, those inputs' changes, any surcharge, the power, and the worth of the state that the
+step leaves.
 """
 
 from dataclasses import dataclass
@@ -25,6 +26,8 @@ class LinearModel:
     """(n, z): it gives the measured states."""
     power: np.ndarray
     """(..., n + m + d): the slopes of the power by the scaled states and drives."""
+    surcharge: np.ndarray | None = None
+    """(..., z + m): those of a further cost. A statement has one if it has a `worth`."""
 
 
 class Statement:
@@ -45,15 +48,18 @@ class Statement:
     ) -> None:
         self._plant, self._size, self._known = plant.observable, size, known
         plant, limited = self._plant, plant.limited_index
-        self._settings, self._kept = settings, size + len(plant.stores)
-        self._worth = np.zeros(self._kept) if worth is None else worth
+        self.settings, self._kept = settings, size + len(plant.stores)
+        self.worth = np.zeros(self._kept) if worth is None else worth
         self.outputs = (
             *(Output(state.name, "soft") for state in plant.states),
             *(Output(store.name, "soft", stiffer) for store in plant.stores),
             *(Output(f"change of {plant.input_names[i]}", "hard") for i in limited),
+            *[Output("surcharge", "no")] * (worth is not None),
             Output("power", "no"),
             Output("worth", "no"),
         )
+        soft = self.outputs[: len(plant.levels)]
+        self.slack_weights = settings.slack_weight * np.array([each.stiffness for each in soft])
         m, z = len(plant.inputs), self._kept + len(limited) + 1
         self._z, self._inputs = z, slice(z, z + m)
         self._fixed = step = np.zeros((z + len(self.outputs), z + m + known))
@@ -87,8 +93,11 @@ class Statement:
         power = model.power * (2 / plant.power_span)
         steps[..., -2, :size] = power[..., :n] @ model.C
         steps[..., -2, self._inputs] = power[..., n : n + m]
-        steps[..., -1, :] = self._worth @ steps[..., : self._kept, :]
-        return Ocp(steps, self.outputs, m, self._settings)
+        if model.surcharge is not None:
+            steps[..., -3, :size] = model.surcharge[..., :size]
+            steps[..., -3, self._inputs] = model.surcharge[..., size:]
+        steps[..., -1, :] = self.worth @ steps[..., : self._kept, :]
+        return Ocp(steps, self.outputs, m, self.settings)
 
     def parameters(
         self,
@@ -111,13 +120,14 @@ class Statement:
             np.maximum(observation.last_inputs[:, plant.limited_index], -reach), reach
         )
         weights = np.zeros((batch, horizon, len(self.outputs)))
+        weights[..., len(self._bounds) : -2] = 1
         weights[..., -2], weights[:, -1, -1] = prices, -final_price
         shared = offsets.ndim < 4 and not forecast.has_bounds
         bounds = np.empty((1 if shared else batch, horizon, *self._bounds.shape))
         bounds[:] = self._bounds
         bounds[..., :n, :] = forecast.bounds(plant)
         if plant.stores:
-            bounds[:, -1, n, 0] = self._settings.terminal_storage or 0
+            bounds[:, -1, n, 0] = self.settings.terminal_storage or 0
         bounds[..., : len(plant.levels), :] += offsets
         return Parameters(
             np.concatenate([start, observation.storage, last, np.ones((batch, 1))], axis=1),

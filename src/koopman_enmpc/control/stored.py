@@ -23,7 +23,16 @@ from koopman_enmpc.models.past import Past
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
 
-_ADAPTIVE_ARRAYS = ("members", "worth", "curvature", "usual_errors", "log_beliefs")
+_ADAPTIVE_ARRAYS = (
+    "members",
+    "worth",
+    "curvature",
+    "usual_errors",
+    "log_beliefs",
+    "cost_errors",
+    "input_bounds",
+    "rounding",
+)
 
 
 def save_controller(path: Path, controller: Controller) -> None:
@@ -94,6 +103,10 @@ def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Controll
             len(seen.states),
         ):
             raise ValueError("The weights are not those of the structure")
+        if header["format_version"] < 3:
+            arrays["cost_errors"] = arrays["members"] @ arrays["worth"][: lifted.n_states]
+            arrays["rounding"] = np.zeros(lifted.n_states)
+            arrays["input_bounds"] = np.tile([-1.0, 1.0], (len(plant.inputs), 1))
         parts: dict[str, Any] = {name: arrays[name] for name in _ADAPTIVE_ARRAYS}
         corrections = Corrections(**header["corrections"])
         return AdaptiveController(*common, lifted, corrections=corrections, **parts)

@@ -4,6 +4,7 @@ Each weight has a normal prior around zero, which is wide for linear terms and n
 """
 
 from dataclasses import dataclass, replace
+from math import comb
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.past import NO_PAST, Past
 from koopman_enmpc.models.stretches import Stretches
 
-_LINEAR_PRIOR, _PRODUCT_PRIOR = 3.0, 0.3
+_LINEAR_PRIOR, PRODUCT_PRIOR, _ROUTINE_PRIOR = 3.0, 0.3, 0.1
 # The least error assumed, in scaled units. It keeps the weight of exact data finite.
 FLOOR = 1e-4
 _NOISE_LEVELS = np.geomspace(FLOOR, 3, 32)[:, None]
 # Gauss-Newton costs the square of the weights that it moves.
 _REFINED_WHOLE, _REFINED_LINEAR, _ITERATIONS = 200, 500, 6
+_MOST_FEATURES = 1000
 
 
 @dataclass(frozen=True)
@@ -29,19 +31,31 @@ class Structure:
     """Whether the lifted state multiplies them."""
     learned: int = 0
     """Lifted states beyond the measured ones."""
+    daily: bool = False
+    """Whether the fit allows for a daily routine that no log holds, such as people at home."""
 
     def untrained(self, n: int, n_drives: int, rng: np.random.Generator) -> LiftedModel:
         lifting = rng.normal(0, n**-0.5, (1 + n, self.learned))
         return LiftedModel(n_drives, self.past, self.degree, lifting, np.empty((0, n)))
 
-    def prior(self, model: LiftedModel) -> np.ndarray:
-        """(features,): the standard deviation of each weight. A zero leaves its feature out."""
+    def is_small(self, n: int, n_drives: int) -> bool:
+        """Whether it can be fitted in good time."""
+        return (1 + n + self.learned) * comb(n_drives + self.degree, self.degree) <= _MOST_FEATURES
+
+    def prior(self, model: LiftedModel, moving: np.ndarray | None = None) -> np.ndarray:
+        """(features,): the standard deviation of each weight. A zero leaves its feature out.
+
+        A drive that is not `moving` (drives,) gets no weight: it could only stand for a constant.
+        """
+        used = np.ones(model.n_drives) if moving is None else moving.astype(float)
         of_states = np.repeat([0, 1, 2], [1, model.n_states, self.learned])[:, None]
         order = (of_states + model.terms.degrees).ravel()
-        products = np.where(order > 1, _PRODUCT_PRIOR ** (order - 1.0), _LINEAR_PRIOR)
+        products = np.where(order > 1, PRODUCT_PRIOR ** (order - 1.0), _LINEAR_PRIOR)
+        products *= np.tile(model.terms.degrees <= self.degree, len(of_states))
         if not self.interacts:
             products *= ((of_states == 0) | (model.terms.degrees == 0)).ravel()
-        return np.concatenate([np.full(model.n_past, _LINEAR_PRIOR), products])
+        past = _LINEAR_PRIOR * model.at_rest(np.ones(model.n_states), used)
+        return np.concatenate([past, products * np.tile(model.terms(used), len(of_states))])
 
 
 class Regression:
@@ -82,10 +96,24 @@ def regress(
     start: LiftedModel, prior: np.ndarray, steps: Stretches, trust: np.ndarray | float = 1.0
 ) -> tuple[LiftedModel, Regression]:
     """The best model for the first step of each stretch. `trust` (count, 1) scales each one."""
-    changes = (steps.targets[0] - steps.states) * trust
+    changes = steps.changes * trust
     features = start.features(steps.states, steps.past, steps.drives[0]) * trust
     regression = Regression(features, changes, prior)
     return replace(start, weights=regression.weights(changes)), regression
+
+
+def daily_routine(
+    model: LiftedModel, prior: np.ndarray, steps: Stretches, hours: np.ndarray
+) -> np.ndarray:
+    """(rows, n): what each row's hour of the day, in `hours` (rows,), adds to a step.
+
+    A control loop answers such a routine, so a fit that leaves it out lays it on the inputs.
+    """
+    features = model.features(steps.states, steps.past, steps.drives[0])
+    features = np.hstack([features, np.eye(24)[hours[steps.rows]]])
+    regression = Regression(features, steps.changes, np.append(prior, np.full(24, _ROUTINE_PRIOR)))
+    routine = regression.weights(steps.changes)[-24:]
+    return (routine - routine.mean(axis=0))[hours]
 
 
 def learn_lifting(
@@ -95,7 +123,7 @@ def learn_lifting(
     import torch
 
     ridge = float(np.median(regress(start, prior, steps)[1].ridge))
-    parts = steps.states, steps.past, start.terms(steps.drives[0]), steps.targets[0] - steps.states
+    parts = steps.states, steps.past, start.terms(steps.drives[0]), steps.changes
     states, past, terms, changes, scale = map(torch.tensor, (*parts, prior))
     plain = torch.nn.functional.pad(states, (1, 0), value=1.0)
 
@@ -136,7 +164,9 @@ def refine(model: LiftedModel, prior: np.ndarray, stretches: Stretches, rows: in
     precision = np.repeat(prior[free] ** -2.0, model.n_states)
 
     def judged(trial: LiftedModel) -> tuple[float, np.ndarray, np.ndarray]:
-        predicted = trial.predict(stretches.states, stretches.past, stretches.drives)
+        predicted = trial.predict(
+            stretches.states, stretches.past, stretches.drives, stretches.offsets
+        )
         variance = (stretches.errors(predicted) ** 2).sum(axis=1) / counts.clip(min=1) + FLOOR**2
         misfit = rows * (counts * np.log(variance)).sum() / counts.sum()
         return misfit + precision @ trial.weights[free].ravel() ** 2, predicted, variance

@@ -33,7 +33,10 @@ class Trial:
     errors: np.ndarray
     """(steps, count, n), on those days."""
     residuals: np.ndarray
-    """(rows, n): the errors one step ahead in all folds, in the order of the data."""
+    """(rows, n): the errors one step ahead in all folds, in the order of the data.
+
+    A daily routine is not taken off them, since a controller does not know it.
+    """
 
 
 class Folds:
@@ -59,22 +62,28 @@ class Folds:
         self._starts = with_a_past(data, longest)
         self._averaged = Past(min(longest.reach, _MOST_AVERAGED))
 
-    def judge(self, models: Sequence[Step], past: Past = NO_PAST) -> Trial:
-        """`models` has one for each fold.
+    def judge(
+        self, models: Sequence[Step], past: Past = NO_PAST, routines: Sequence[np.ndarray] = ()
+    ) -> Trial:
+        """`models` has one for each fold, and so may `routines` (rows, n), which act beside them.
 
         A past may do no more than average out a sensor's noise. A controller's filter does that for
         any model, so one without a past may start from such an average too.
         """
         averaging = [False, True] if self._averaged.lags and not past.lags else [False]
-        trials = [self._trial(models, past, averaged) for averaged in averaging]
+        trials = [self._trial(models, past, averaged, routines) for averaged in averaging]
         return min(trials, key=lambda trial: trial.score)
 
-    def _trial(self, models: Sequence[Step], past: Past, averaged: bool) -> Trial:
+    def _trial(
+        self, models: Sequence[Step], past: Past, averaged: bool, routines: Sequence[np.ndarray]
+    ) -> Trial:
         data, given = self._data, self._averaged if averaged else past
         masks = [mask & self._starts for mask in self.masks]
         recent = np.arange(len(data)) >= len(data) - _MOST_RESIDUALS
         days = [Stretches.of(data, mask, given, self._day, _MOST_DAYS) for mask in masks]
         steps = [Stretches.of(data, mask & recent, given, 1) for mask in masks]
+        if routines:
+            days = list(map(Stretches.with_offsets, days, routines))
         errors, residuals = (
             [
                 _errors(model, fold, past, averaged)
@@ -107,9 +116,9 @@ def _errors(step: Step, fold: Stretches, past: Past, averaged: bool) -> np.ndarr
             states = step(states, stages, row[:, n:])
             states = states + (measured - states) / count
     predicted = []
-    for drives in fold.drives:
+    for drives, offset in zip(fold.drives, fold.offsets, strict=True):
         states, stages = (
-            step(states, stages, drives),
+            step(states, stages, drives) + offset,
             past.after(stages, np.hstack([states, drives])),
         )
         predicted.append(states)

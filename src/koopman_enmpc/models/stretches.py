@@ -1,6 +1,6 @@
 """Stretches of logged steps, over which a model is fitted and judged."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,8 @@ class Stretches:
     """(steps, count, n)."""
     present: np.ndarray
     """(steps, count, 1). A stretch ends early at a gap, or at a row that it may not use."""
+    offsets: np.ndarray
+    """(steps, count, n): what is known to act in each step beside the drives. At first nothing."""
 
     @classmethod
     def of(
@@ -49,7 +51,18 @@ class Stretches:
             data.inputs[within],
             data.next_states[within],
             present[..., None] > 0,
+            np.zeros((steps, len(starts), data.states.shape[1])),
         )
+
+    def with_offsets(self, by_row: np.ndarray) -> "Stretches":
+        """`by_row` (rows, n) has those of each row of the data."""
+        rows = np.arange(len(self.drives))[:, None] + self.rows
+        return replace(self, offsets=by_row.take(rows, axis=0, mode="clip"))
+
+    @property
+    def changes(self) -> np.ndarray:
+        """(count, n): what a model has to explain of the first step."""
+        return self.targets[0] - self.states - self.offsets[0]
 
     def errors(self, predicted: np.ndarray) -> np.ndarray:
         """(steps, count, n): the targets less the predictions, and 0 where not `present`."""

@@ -5,6 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+# A drive that spans less than this in scaled units, which is 2% of its range, has never moved.
+_STILL = 0.04
+# States are tied in a direction in which they vary by less than this share of their most.
+_TIED = 0.01
+
 
 @dataclass(frozen=True)
 class Windows:
@@ -74,6 +79,20 @@ class Transitions:
         """The same rows, with the last `share` of them as the validation part."""
         rows, cut = np.arange(len(self)), len(self) - max(1, int(share * len(self)))
         return replace(self, held_out=rows >= cut, first=self.first | (rows == cut))
+
+    def moving(self) -> np.ndarray:
+        """(m + d,): whether each drive ever moved."""
+        return np.ptp(self.inputs, axis=0) > _STILL
+
+    def tied_directions(self) -> tuple[np.ndarray, float]:
+        """The projection (n, n) on the directions in which the states never part, and their limit.
+
+        The trays of a column, for one, move as a whole. The limit is a standard deviation.
+        """
+        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(self.states.T)))
+        limit = _TIED**2 * variances.max()
+        tied = axes[:, variances < limit]
+        return tied @ tied.T, float(np.sqrt(limit))
 
     def state_range(self) -> np.ndarray:
         """The lowest and the highest value (2, n) seen of each state."""

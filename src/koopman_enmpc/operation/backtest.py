@@ -16,7 +16,7 @@ from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.observation import Decision, Forecast, Observation
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.ensembles import LiftedEnsemble
-from koopman_enmpc.operation.comparison import Balance, blind_in, flat_price
+from koopman_enmpc.operation.comparison import Balance, blind_in, flat_price, own_worth
 from koopman_enmpc.operation.schedule import MEGAWATTS
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import simulate_step
@@ -117,7 +117,9 @@ def backtest(
         runs = run_episodes(
             task, transition, policy, starts, steps, np.random.default_rng(0), known.item
         )
-    return Backtest(runs, times[:steps], Balance.of(runs, controller), simulated is not None)
+    return Backtest(
+        runs, times[:steps], Balance.of(runs, own_worth(controller, plant)), simulated is not None
+    )
 
 
 def _own_model(controller: Controller, task: Task, period: Forecast) -> Transition:

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +15,7 @@ from koopman_enmpc.operation.logged import Episodes
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.power import PowerLaw
 from koopman_enmpc.plants.variables import Variable, names_of
+from koopman_enmpc.simulation.windows import longest_stretch
 
 _FEWEST_STEPS = 6
 # The shares of a meter's standard deviation that its law may leave: without a warning, and at all.
@@ -56,7 +57,7 @@ def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> Plant:
     data = Transitions.join([_steps(rows, plant) for rows in episodes])
     readings = np.concatenate([rows[meter.name].to_numpy()[:-1] for rows in episodes])
     points = np.hstack([data.states, data.inputs])
-    law = PowerLaw.fitted(points, readings, meter.unit)
+    law = PowerLaw.fitted(points, readings, meter.unit, metered=True)
     missed = (readings - law.at(points)).std()
     metered = replace(plant, power=law)
     steady = metered.steady_power(plant.drive_scaling.nominal[len(plant.inputs) :])
@@ -77,15 +78,66 @@ def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> Plant:
     return metered
 
 
+@dataclass(frozen=True)
+class LoggedHours:
+    """What the plant met in each step of `transitions`, and prices to go with them."""
+
+    forecast: Forecast
+    """(rows,): the disturbances and bounds, and the price or NaN."""
+    cycles: np.ndarray
+    """(count, steps): the whole weeks of the price file, or its days if it has no week."""
+    places: np.ndarray
+    """(rows,): each row's step in such a cycle."""
+
+    @classmethod
+    def of(cls, plant: Plant, prices: pd.Series, logs: Sequence[Episodes]) -> "LoggedHours":
+        """`prices` are by UTC time. A log with no zone is taken to be so too."""
+        usable = [log for log in logs if sum(len(rows) - 1 for rows in log) > 1]
+        episodes = [rows.iloc[:-1] for log in usable for rows in log]
+        steps = np.concatenate(
+            [_steps_since(prices.index[0], rows.index, plant) for rows in episodes]
+        )
+        values, logged = prices.to_numpy(), pd.concat(episodes)
+        series = {name: logged[name].to_numpy() for name in plant.series_units if name in logged}
+        series[PRICE] = pd.Series(values).reindex(steps).to_numpy()
+
+        week, longest = plant.steps_in(168), longest_stretch(Forecast(values[:, None]))
+        length = week if longest >= week else plant.steps_in(24)
+        whole = np.flatnonzero(prices.rolling(length).count() == length)
+        first = (whole[0] + 1) % length
+        cycles = values[first : first + (len(values) - first) // length * length].reshape(
+            -1, length
+        )
+        cycles = cycles[np.isfinite(cycles).all(axis=1)]
+        return cls(Forecast.of(plant, series), cycles, (steps - first) % length)
+
+    @property
+    def are_priced(self) -> bool:
+        return bool(np.isfinite(self.forecast.prices).all())
+
+    def typical_prices(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """(count, rows): prices at the same times of the week, from all over the price file."""
+        places, firsts = self.places[rows], np.arange(count)[:, None] * len(self.cycles) // count
+        turns = np.cumsum(np.diff(places, prepend=places[0] - 1) <= 0)
+        return self.cycles[(firsts + turns) % len(self.cycles), places]
+
+
+def _steps_since(origin: pd.Timestamp, times: pd.Index, plant: Plant) -> np.ndarray:
+    """A log that only counts its hours is put whole weeks before the origin, where no price is."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return np.round((times.to_numpy() - 168e6) / plant.step_hours).astype(int)
+    since = (times if times.tz else times.tz_localize("UTC")) - origin
+    return (since // pd.Timedelta(minutes=plant.step_minutes)).to_numpy()
+
+
 def typical_period(plant: Plant, prices: pd.Series, logs: Sequence[Episodes]) -> Forecast:
-    """The prices, beside the logged disturbances repeated day for day."""
+    """The prices, beside the logged disturbances and bounds repeated day for day."""
     series, day = {PRICE: prices.to_numpy()}, plant.steps_in(24)
-    if plant.disturbances:
-        episodes = [rows.iloc[:-1] for log in logs for rows in log]
-        days = [_whole_days(rows, prices.index[0], plant) for rows in episodes if len(rows) >= day]
-        logged = pd.concat(days or episodes)
-        for name in names_of(plant.disturbances):
-            series[name] = np.resize(logged[name].to_numpy(), len(prices))
+    episodes = [rows.iloc[:-1] for log in logs for rows in log]
+    days = [_whole_days(rows, prices.index[0], plant) for rows in episodes if len(rows) >= day]
+    logged = pd.concat(days or episodes)
+    for name in logged.columns.intersection(list(plant.series_units)):
+        series[name] = np.resize(logged[name].to_numpy(), len(prices))
     return Forecast.of(plant, series)
 
 

@@ -25,17 +25,35 @@ def shortness(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
     ]
 
 
+def unmoved(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
+    """A sentence for each drive that never moved. Known physics says what one does all the same."""
+    found, usual = [], plant.drive_scaling.unscale(np.median(data.inputs, axis=0))
+    for i in np.flatnonzero(~data.moving() & (not with_physics)).tolist():
+        variable = plant.drives[i]
+        value = f"{usual[i]:.4g} {variable.unit}".rstrip()
+        found.append(
+            f"The input '{variable.name}' never moved, so the controller leaves it at {value}. To "
+            "put it to use, log hours in which it steps."
+            if i < len(plant.inputs)
+            else f"The disturbance '{variable.name}' never changes from {value}, so the controller "
+            "cannot foresee its effect. Log hours in which it does."
+        )
+    return found
+
+
 def weaknesses(data: Transitions, plant: Plant) -> list[str]:
-    """A sentence for each effect that the log does not show."""
+    """A sentence for each effect that the model needs, and that the log hardly shows."""
     found, m = [], len(plant.inputs)
     moving = data.inputs[:, :m].std(axis=0) >= _STILL
     logged = plant.input_scaling.unscale(data.inputs[:, :m])
-    for i in np.flatnonzero(~moving).tolist():
+    for i in np.flatnonzero(
+        ~moving & (np.ptp(data.inputs[:, :m], axis=0) < 1) & data.moving()[:m]
+    ).tolist():
         variable = plant.inputs[i]
         found.append(
             f"The input '{variable.name}' barely moves: from {logged[:, i].min():.4g} to "
-            f"{logged[:, i].max():.4g}, while the controller will use {variable.lower:g} to "
-            f"{variable.upper:g}. Check its unit, or log hours in which it steps."
+            f"{logged[:, i].max():.4g}, of {variable.span}. Check its unit, or log hours in which "
+            "it steps."
         )
     inputs, names = data.inputs[:, :m][:, moving], np.array(plant.input_names)[moving]
     tied = [n for i, n in enumerate(names) if _explained(inputs[:, i], np.delete(inputs, i, 1))]
@@ -59,12 +77,6 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
                 f"The input '{name}' follows the disturbances, so the log hardly shows its own "
                 "effect. Log hours with steps added to it."
             )
-    for variable, column in zip(plant.disturbances, data.inputs.T[m:], strict=True):
-        if column.std() < _FROZEN:
-            found.append(
-                f"The disturbance '{variable.name}' never changes, so its effect cannot be "
-                "learned. Log hours in which it does."
-            )
     for i in np.flatnonzero((data.states.std(axis=0) < _FROZEN) & moving.any()).tolist():
         found.append(
             f"The state '{plant.state_names[i]}' never changes. Check its sensor, and the digits "
@@ -73,9 +85,21 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
     return found
 
 
+def looped(data: Transitions, m: int) -> np.ndarray:
+    """(m,): the share of each input's variance that follows the states and the disturbances."""
+    causes = np.hstack([data.states, data.inputs[:, m:]])
+    return np.array([_share_explained(column, causes) for column in data.inputs.T[:m]])
+
+
 def _explained(column: np.ndarray, by: np.ndarray) -> bool:
-    """Whether a linear function of the columns `by` reproduces `column`."""
+    return _share_explained(column, by) > _TOGETHER
+
+
+def _share_explained(column: np.ndarray, by: np.ndarray) -> float:
+    """Of the variance of `column`, by a linear function of the columns `by`."""
     design = np.column_stack([by, np.ones(len(by))])
     spare = len(column) - design.shape[1]
+    if spare <= 2 or column.std() < _FROZEN:
+        return 0.0
     residual = column - design @ np.linalg.lstsq(design, column, rcond=None)[0]
-    return spare > 2 and bool(residual @ residual / spare < (1 - _TOGETHER) * column.var())
+    return max(0.0, float(1 - residual @ residual / spare / column.var()))

@@ -15,17 +15,19 @@ from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation import doubts
-from koopman_enmpc.operation.excitation import shortness, weaknesses
+from koopman_enmpc.operation.evidence import LoggedHours
+from koopman_enmpc.operation.excitation import looped, shortness, unmoved, weaknesses
 from koopman_enmpc.operation.held_out import HeldOut, held_out
 from koopman_enmpc.operation.outlook import Outlook, outlook
+from koopman_enmpc.operation.replay import replay
+from koopman_enmpc.operation.verdict import Verdict, judge
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.simulation.surrogate import Surrogate
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import longest_stretch
-from koopman_enmpc.training.adaptive import replayed
 from koopman_enmpc.training.learner import Learned, Learner
 
-PHASES = ("fitting", "tuning", "testing on held-out hours", "estimating the saving")
+PHASES = ("fitting", "tuning", "testing on held-out hours", "replaying the log")
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,14 @@ class Fit:
     tested: HeldOut
     outlook: Outlook | None
     """None where the log or the variant cannot support an estimate."""
+    verdict: Verdict
     warnings: list[str]
 
     def as_data(self) -> dict[str, Any]:
         keys = (
+            "relative_to_log",
+            "relative_to_log_range",
+            "saving_per_week",
             "relative_cost",
             "cost_range",
             "price_blind_cost",
@@ -48,9 +54,13 @@ class Fit:
             "violation_range",
         )
         values = {key: getattr(self.outlook, key, np.nan) for key in keys}
-        return {"errors": self.tested.as_data(self.controller.plant.observable)} | {
-            key: value if np.isfinite(value).all() else None for key, value in values.items()
-        }
+        errors = self.tested.as_data(self.controller.plant.observable)
+        return {
+            "verdict": self.verdict.word,
+            "reason": self.verdict.reason,
+            "next_step": self.verdict.next_step,
+            "errors": errors,
+        } | {key: value if np.isfinite(value).all() else None for key, value in values.items()}
 
 
 def fit_controller(
@@ -58,17 +68,14 @@ def fit_controller(
     settings: RunSettings,
     data: Transitions,
     period: Forecast,
+    hours: LoggedHours,
     seed: int,
     on_phase: Callable[[str], None] = lambda _: None,
-    estimate_for: Forecast | None = None,
 ) -> Fit:
-    """Identify and tune on `data`. `period` (steps,) has typical prices and disturbances.
-
-    The estimate is for the same period, unless `estimate_for` gives another.
-    """
+    """Identify and tune on `data`. `period` (steps,) has typical prices and disturbances."""
     learner = Learner(task, settings, period, seed)
     on_phase(PHASES[0])
-    learned = learner.identify(Learned(), data)
+    learned = learner.identify(Learned(), data, hours=hours.places // task.plant.steps_in(1) % 24)
     on_phase(PHASES[1])
     learned = learner.tune(learned, data)
     on_phase(PHASES[2])
@@ -80,37 +87,43 @@ def fit_controller(
     assert controller is not None
     found = learned.identified
     with_physics = found.uses_physics if found else settings.parts.ensemble in ("greybox", "pinn")
-    share = np.ones(len(plant.states))
-    if isinstance(controller, AdaptiveController):
-        share = replayed(controller.estimator, data, controller.usual_errors).real_share[0]
-
-    # Known physics says what an input does even where the log hardly shows it.
-    unseen, useless = weaknesses(data, plant), doubts.useless_model(plant, tested)
-    texts = (
-        shortness(data, plant, with_physics)
-        + unseen
-        + (useless or doubts.model_doubts(plant, tested, share))
-    )
-    expected = None
+    faults = doubts.useless_model(plant, tested)
     if learned.ensemble is None:
-        texts.append("This variant tunes no bounds. Expect its controller to break them often.")
-    elif not (useless or (unseen and not with_physics)):
+        faults.append("This variant tunes no bounds. Expect its controller to break them often.")
+    loops = looped(data, len(plant.inputs)) * (not with_physics)
+    if found:
+        faults += doubts.learned_a_loop(plant, found.model, data, loops)
+    if found and not found.is_plausible:
+        faults.append(
+            "Every model of this log runs away somewhere within the bounds, as no plant would."
+        )
+    if (
+        isinstance(controller, AdaptiveController)
+        and not np.ptp(controller.input_bounds, axis=1).any()
+    ):
+        faults.append("No input moved in the log, so the controller cannot act.")
+    short, unseen, expected = shortness(data, plant, with_physics), weaknesses(data, plant), None
+    # Known physics says what an input does even where the log hardly shows it.
+    gaps = short + ([] if with_physics else unseen)
+    texts = (
+        short
+        + unseen
+        + unmoved(data, plant, with_physics)
+        + (faults or doubts.model_doubts(plant, tested))
+    )
+    if learned.ensemble is not None and not faults:
         on_phase(PHASES[3])
-        surrogate = Surrogate(
-            learner.task, learned.ensemble, period if estimate_for is None else estimate_for
-        )
+        surrogate = Surrogate(learner.task, learned.ensemble, period)
         expected = outlook(
-            controller, surrogate, tested.residuals, share, np.random.default_rng(seed)
+            replay(controller, surrogate, data, hours, loops, np.random.default_rng(seed)), data
         )
-        texts += doubts.outlook_doubts(expected) + doubts.disturbance_doubts(controller, data)
-        unlogged = 0 if with_physics or expected.aborted else doubts.unlogged_saving(expected, data)
-        texts += doubts.saving_doubts(unlogged)
-        if expected.aborted or unlogged > doubts.MOST_UNLOGGED_SAVING:
-            expected = None
+        suspect = [] if with_physics else doubts.unlogged_saving(plant, data, expected.runs.power)
+        texts, gaps = texts + suspect, gaps + suspect
+    verdict = judge(plant, expected, faults, gaps)
     model = found.description if found else ""
     if found and task.plant.balances and not plant.balances:
         model += " The plant's balances need a sensor on every state, and are not used."
-    return Fit(controller, len(data) * plant.step_hours, model, tested, expected, texts)
+    return Fit(controller, len(data) * plant.step_hours, model, tested, expected, verdict, texts)
 
 
 def task_for(plant: Plant, settings: RunSettings, period: Forecast, path: Path) -> Task:

@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.control.arguments import check_bounds
+from koopman_enmpc.control.drives import detached
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.operation.series import Note, pass_on
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.variables import Scaling, Variable, names_of
+from koopman_enmpc.plants.variables import Scaling, Variable, bound_names, names_of
 from koopman_enmpc.readers.logs import read_log
 
 Episodes = list[pd.DataFrame]
@@ -43,14 +45,18 @@ def read_logs(
         log = read_log(
             path,
             names_of(states + held),
-            names_of(plant.stores),
+            names_of(plant.stores) + bound_names(states),
             names_of(held),
             step_minutes=plant.step_minutes,
-            units={variable.name: variable.unit for variable in states + held},
+            units={variable.name: variable.unit for variable in states + held} | plant.series_units,
             **options,
         )
         pass_on(path, log.notes, log.warnings, note)
         rows = pd.concat(log.episodes)
+        try:
+            check_bounds(plant.observable, {str(name): rows[name].to_numpy() for name in rows})
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from error
         plausible = plausible_rows(path, rows, plant, limit)
         # A step needs the rows at both of its ends.
         usable = plausible & np.roll(plausible, -1)
@@ -71,7 +77,7 @@ def plausible_rows(path: Path, rows: pd.DataFrame, plant: Plant, limit: float) -
     for variable in states + held:
         name, column = variable.name, rows[variable.name]
         scaled, is_input = Scaling([variable]).scale(column.to_numpy()), variable in plant.inputs
-        bounds = f"its bounds, {variable.lower:g} to {variable.upper:g} {variable.unit}".rstrip()
+        bounds = f"its bounds, {variable.span}"
         far, outside = np.abs(scaled) > limit, np.abs(scaled) > 1 + _SLACK
         if far.mean() > _WRONG_UNIT:
             raise InputError(
@@ -80,7 +86,7 @@ def plausible_rows(path: Path, rows: pd.DataFrame, plant: Plant, limit: float) -
                 f"'{plant.name}' (--plant names another)."
             )
         if far.any() and not is_input:
-            far &= _detached(scaled, limit)
+            far &= detached(scaled, limit)
         if far.any():
             warnings.warn(
                 f"{path}: left out {far.sum()} row(s) in which '{name}' is far outside {bounds}. "
@@ -98,18 +104,6 @@ def plausible_rows(path: Path, rows: pd.DataFrame, plant: Plant, limit: float) -
             )
         keep &= ~far
     return keep
-
-
-def _detached(scaled: np.ndarray, limit: float) -> np.ndarray:
-    """Whether a gap of a whole range lies between each value and those near the bounds.
-
-    A plant that really leaves its bounds, as a house does in a holiday, passes through the values
-    on the way. A failed sensor jumps.
-    """
-    order = np.argsort(scaled)
-    group = np.empty(len(scaled), dtype=int)
-    group[order] = np.cumsum(np.diff(scaled[order], prepend=-np.inf) > 2)
-    return ~np.isin(group, group[np.abs(scaled) <= limit])
 
 
 def _repeated(

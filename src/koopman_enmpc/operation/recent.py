@@ -7,17 +7,16 @@ from typing import Any
 
 import pandas as pd
 
+from koopman_enmpc.control.drives import FAR
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.operation.logged import plausible_rows
 from koopman_enmpc.operation.series import Note, pass_on
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.plants.variables import bound_names, names_of
 from koopman_enmpc.readers.logs import read_log
 
 # Older steps have faded from a controller's memory, and would only take time.
 _REMEMBERED_STEPS = 2000
-# In scaled units, as `task.abort_limit` is by default.
-_FAR = 3.0
 
 
 @dataclass(frozen=True)
@@ -40,10 +39,10 @@ def read_recent(
     log = read_log(
         path,
         names_of(variables),
-        names_of(plant.stores),
+        names_of(plant.stores) + bound_names(plant.states),
         names_of(plant.drives),
         step_minutes=plant.step_minutes,
-        units={variable.name: variable.unit for variable in variables},
+        units={variable.name: variable.unit for variable in variables} | plant.series_units,
         keep_unmeasured=may_lack,
         **options,
     )
@@ -78,7 +77,7 @@ def read_recent(
         )
     # The controller judges its measurements itself. A false drive ends what it can remember.
     drives = rows.iloc[:-1].assign(**{state.name: state.nominal for state in plant.states})
-    if len(drives) and not (plausible := plausible_rows(path, drives, plant, _FAR)).all():
+    if len(drives) and not (plausible := plausible_rows(path, drives, plant, FAR)).all():
         rows = rows.iloc[len(drives) - plausible[::-1].argmin() :]
     last = rows.iloc[-1]
     storage = float(last["storage"]) if pd.notna(last.get("storage")) else None

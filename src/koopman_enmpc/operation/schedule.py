@@ -74,6 +74,7 @@ class Schedule:
         data = {
             "time": self.times[0].isoformat(),
             "inputs": named(plant.input_names, plan.inputs[0]),
+            "status": plan.status,
         }
         if not self.has_model:
             return data | {"hours": []}

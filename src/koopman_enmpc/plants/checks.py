@@ -23,7 +23,7 @@ _RESERVED = ("time", "storage")
 _SIGNS = ("positive", "negative", "any")
 _STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
 # Each option of a variable, with the one kind of variable that can have it.
-_OPTIONS = {"enforce": "states", "measured": "states", "max_change": "inputs"}
+_OPTIONS = {"enforce": "states", "measured": "states", "risk": "states", "max_change": "inputs"}
 
 
 def checked_declaration(plant: Plant) -> Plant:
@@ -124,9 +124,25 @@ def _with_options(variable: Variable, kind: str) -> Variable:
         raise InputError(f"'{name}' has enforce={enforce!r}. {nearest(enforce, ENFORCED_SIDES)}")
     if not isinstance(variable.measured, bool):
         raise InputError(f"`measured` of '{name}' must be True or False.")
+    if variable.risk is not None:
+        variable = replace(variable, risk=_risk(variable))
     if variable.max_change is None:
         return variable
     return replace(variable, max_change=_positive(f"max_change of '{name}'", variable.max_change))
+
+
+def _risk(state: Variable) -> float:
+    risk = _number(f"the risk of '{state.name}'", state.risk)
+    if not 0 < risk <= 0.5:
+        raise InputError(
+            f"the risk of '{state.name}' is a share of the steps, above 0 and at most 0.5, not "
+            f"{risk:g}. Write 5% as 0.05, or leave it out to keep well clear of the bounds."
+        )
+    if state.enforce == "none" or not state.measured:
+        raise InputError(
+            f"'{state.name}' sets `risk`, but has no sensor or no bound to keep. Leave it out."
+        )
+    return risk
 
 
 def _term(term: UnknownTerm) -> UnknownTerm:

@@ -1,6 +1,6 @@
 """A plant's power as a polynomial, which a controller file can hold where a function cannot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
 
@@ -12,6 +12,8 @@ MAX_DEGREE, _MAX_TERMS = 4, 700
 # A law that errs by less than this share of the power's spread needs no higher degree.
 _EXACT = 1e-4
 _RIDGE = 1e-9
+# A meter's law may stray this share of the largest reading below zero, where it is then cut off.
+_UNDERSHOOT, _TRIAL_POINTS = 0.1, 1000
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ class PowerLaw:
     degree: int
     coefficients: tuple[float, ...]
     unit: str
+    never_negative: bool = False
+    error: float = 0.0
+    """By how much it misses a meter's readings, as a root mean square."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.degree <= MAX_DEGREE or len(self.coefficients) != comb(
@@ -30,8 +35,13 @@ class PowerLaw:
             raise ValueError("The coefficients are not those of the degree")
 
     @classmethod
-    def fitted(cls, points: np.ndarray, power: np.ndarray, unit: str) -> "PowerLaw":
-        """The law of the lowest degree that predicts each `power` (rows,) well from the others."""
+    def fitted(
+        cls, points: np.ndarray, power: np.ndarray, unit: str, metered: bool = False
+    ) -> "PowerLaw":
+        """The law of the lowest degree that predicts each `power` (rows,) well from the others.
+
+        A meter that never showed negative power gets a law that gives none, wherever it is asked.
+        """
         size, best, lowest = points.shape[1], None, np.inf
         for degree in range(1, MAX_DEGREE + 1):
             if best and comb(size + degree, degree) > min(_MAX_TERMS, len(points) / 3):
@@ -41,12 +51,20 @@ class PowerLaw:
             solution = np.linalg.solve(terms.T @ terms + ridge, terms.T)
             leverage = np.minimum(np.einsum("ij,ji->i", terms, solution), 1 - 1e-9)
             error = np.sqrt(np.mean(((terms @ (solution @ power) - power) / (1 - leverage)) ** 2))
-            if error < 0.9 * lowest:
-                best, lowest = cls(size, degree, tuple((solution @ power).tolist()), unit), error
+            law = cls(size, degree, tuple((solution @ power).tolist()), unit)
+            if metered:
+                law = replace(law, never_negative=bool(power.min() >= 0), error=float(error))
+            if error < 0.9 * lowest and not (best and law._undershoots(power.max())):
+                best, lowest = law, error
             if lowest <= _EXACT * power.std():
                 break
         assert best is not None
         return best
+
+    def _undershoots(self, largest: float) -> bool:
+        points = np.random.default_rng(0).uniform(-1.5, 1.5, (_TRIAL_POINTS, self.size)).clip(-1, 1)
+        lowest = (self._terms(points) @ self._with_slopes[:, 0]).min()
+        return self.never_negative and lowest < -_UNDERSHOOT * largest
 
     @property
     def _terms(self) -> Monomials:
@@ -59,8 +77,9 @@ class PowerLaw:
 
     def at(self, points: np.ndarray) -> np.ndarray:
         """The power (...,) at `points` (..., size)."""
-        return self._terms(points) @ self._with_slopes[:, 0]
+        power = self._terms(points) @ self._with_slopes[:, 0]
+        return np.maximum(power, 0) if self.never_negative else power
 
     def slopes(self, points: np.ndarray) -> np.ndarray:
-        """Its gradient (..., size) there."""
+        """Its gradient (..., size) there. Where the power is cut off, it is the polynomial's."""
         return self._terms(points) @ self._with_slopes[:, 1:]

@@ -23,6 +23,8 @@ class Variable:
             that is not enforced only gives the scale.
         measured: False for a state that has no sensor, and that only the simulator knows.
         max_change: For an input, its largest change in `unit` an hour. It always holds.
+        risk: For a state, the share of steps that may end out of bounds, such as 0.05. The adaptive
+            controller sets its distance from the bounds to meet it. With None it keeps well clear.
     """
 
     name: str
@@ -33,6 +35,12 @@ class Variable:
     enforce: Literal["both", "lower", "upper", "none"] = "both"
     measured: bool = True
     max_change: float | None = None
+    risk: float | None = None
+
+    @property
+    def span(self) -> str:
+        """Its bounds in words."""
+        return f"{self.lower:g} to {self.upper:g} {self.unit}".rstrip()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """The adaptive controller of an iteration: its model, the worth of its states, and its caution."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,9 +16,13 @@ from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.training.ledger import Ledger
+from koopman_enmpc.training.worth import steady_worth
 
 LONGEST_PLAN_HOURS = 36
-_STEADY_ROUNDS, _BELIEF_STEPS = 3, 100
+_BELIEF_STEPS = 100
+# In scaled units: values that differ only by a log's last digit, and a tenth of an input's range.
+# An input that was only ever on or off need not be unable to run for a part of a step.
+_SAME_VALUE, _LARGEST_TICK = 1e-6, 0.2
 # Only the next few steps decide a violation, so tuning plans no further than this.
 _TUNING_HORIZON, _TUNING_STEPS = 12, 168
 
@@ -27,7 +31,11 @@ def adaptive_controller(
     plant: Plant, found: Identified, data: Transitions, settings: RunSettings
 ) -> AdaptiveController:
     model, seen, adaptive = found.model, plant.observable, settings.adaptive
-    worth, curvature = steady_worth(seen, model)
+    m = len(plant.inputs)
+    # Nothing says what an input does that never moved, unless the physics does.
+    free, usual = data.moving()[:m] | found.uses_physics, np.median(data.inputs[:, :m], axis=0)
+    input_bounds = np.where(free[:, None], [-1.0, 1.0], usual.clip(-1, 1)[:, None])
+    worth, curvature = steady_worth(seen, model, data, input_bounds)
     errors = np.sqrt((found.trial.residuals**2).mean(axis=0))
     estimator = Estimator(model, len(plant.inputs), adaptive.filter, adaptive.bias)
     return AdaptiveController(
@@ -36,6 +44,9 @@ def adaptive_controller(
         data.state_range(),
         model,
         found.members,
+        found.meter_errors - (found.members - model.weights) @ worth[: model.n_states],
+        input_bounds,
+        _rounding(model, data, m),
         worth * adaptive.final_worth,
         curvature,
         errors,
@@ -44,62 +55,37 @@ def adaptive_controller(
     )
 
 
-def steady_worth(plant: Plant, model: LiftedModel) -> tuple[np.ndarray, np.ndarray]:
-    """What each state is worth at the cheapest steady state, and how the cost bends there.
-
-    The worth is the multiplier of that state's balance. With it at the end of a plan, a flat price
-    gives no reason to fill or to empty any store: a tank, the heat in a wall, or a cold reactor.
-    """
-    n, m, size = model.n_states, len(plant.inputs), model.n_states + model.n_past
-    states, drives, scale = (
-        plant.state_scaling.nominal,
-        plant.drive_scaling.nominal,
-        2 / plant.power_span,
-    )
-    worth, prices = np.zeros(size + len(plant.stores)), np.zeros(size + len(plant.stores))
-    limits = [
-        *plant.state_scaling.bounds.clip(-3, 3),
-        *[(None, None)] * model.n_past,
-        *[(-1, 1)] * m,
-    ]
-    from scipy.optimize import linprog  # Here, since it would slow the start of every variant.
-
-    for _ in range(_STEADY_ROUNDS):
-        A, B, c = model.linearised(states, drives)
-        slopes = scale * plant.power_law.slopes(np.concatenate([states, drives]))
-        cost = np.concatenate([slopes[:n], np.zeros(model.n_past), slopes[n : n + m]])
-        balance, rest = np.hstack([A - np.eye(size), B[:, :m]]), -c - B[:, m:] @ drives[m:]
-        if plant.stores:
-            gain, drift = plant.storage_law
-            balance, rest = np.vstack([balance, [*np.zeros(size), *gain]]), np.append(rest, -drift)
-        best = linprog(cost, A_eq=balance, b_eq=rest, bounds=limits)
-        if not best.success:
-            break
-        prices = best.eqlin.marginals
-        # The last state's own bounds are in the plan already, so their share is left out.
-        worth = np.concatenate([prices[:size] @ A - cost[:size], prices[size:]])
-        states, drives = best.x[:n], np.concatenate([best.x[size:], drives[m:]])
-
-    # Second differences across each input's range.
-    points = np.tile(np.concatenate([states, drives]), (3, m, 1))
-    points[:, range(m), range(n, n + m)] = [[-1], [0], [1]]
-    made = model.products(points[..., :n], points[..., n:]) @ model.weights[model.n_past :]
-    values = np.stack([scale * plant.power_law.at(points), -made @ prices[:n]])
-    return worth, np.diff(values, 2, axis=1)[:, 0]
+def _rounding(model: LiftedModel, data: Transitions, m: int) -> np.ndarray:
+    """(n,): the effect of half a tick of each input, which is its smallest change in the data."""
+    gaps = np.diff(np.sort(data.inputs[:, :m], axis=0), axis=0)
+    ticks = np.where(gaps > _SAME_VALUE, gaps, np.inf).min(axis=0).clip(max=_LARGEST_TICK)
+    # Where most values differ, the gaps only show how few they are.
+    ticks *= ((gaps > _SAME_VALUE).mean(axis=0) < 0.1) & data.moving()[:m]
+    effects = model.linearised(data.states[-_BELIEF_STEPS:], data.inputs[-_BELIEF_STEPS:])[1]
+    return np.abs(effects[:, : model.n_states, :m]).max(axis=0) @ ticks / 2
 
 
 def replayed(estimator: Estimator, data: Transitions, errors: np.ndarray) -> Estimate:
     """What the estimator comes to believe on the end of the data."""
-    rows, log_beliefs = np.arange(len(data))[-_BELIEF_STEPS:], np.zeros(estimator.count)
-    for episode in np.split(rows, np.flatnonzero(np.diff(episode_numbers(data)[rows])) + 1):
+    end = data[np.arange(len(data))[-_BELIEF_STEPS:]]
+    return list(filtered(estimator, end, np.zeros(estimator.count), errors))[-1]
+
+
+def filtered(
+    estimator: Estimator, data: Transitions, log_beliefs: np.ndarray, errors: np.ndarray
+) -> Iterator[Estimate]:
+    """The estimate at the end of each step. Only the beliefs carry over to another episode."""
+    for episode in np.split(
+        np.arange(len(data)), np.flatnonzero(np.diff(episode_numbers(data))) + 1
+    ):
         first = episode[:1]
         estimate = estimator.first(data.states[first], data.inputs[first], log_beliefs, errors)
         for row in episode[:, None]:
             inputs, disturbances = np.split(data.inputs[row], [estimator.n_inputs], axis=1)
             estimate = replace(estimate, disturbances=disturbances)
             estimate = estimator.next(estimate, inputs, data.next_states[row], disturbances)
+            yield estimate
         log_beliefs = estimate.log_beliefs[0]
-    return estimate
 
 
 def tune_caution(

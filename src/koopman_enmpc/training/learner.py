@@ -14,6 +14,7 @@ from koopman_enmpc.control.ocp import OcpOptions
 from koopman_enmpc.models.ensembles import Ensemble, LiftedEnsemble
 from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
 from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.structure import Identified, identify
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.simulation.surrogate import Surrogate
@@ -60,10 +61,16 @@ class Learner:
         """A stream per iteration and phase, so that a resumed run draws the same numbers."""
         return np.random.default_rng([self._seed, iteration + 1, PHASES.index(phase) + 1])
 
-    def identify(self, learned: Learned, data: Transitions, iteration: int = 0) -> Learned:
-        """Fit the ensemble and the Koopman model to the data."""
+    def identify(
+        self,
+        learned: Learned,
+        data: Transitions,
+        iteration: int = 0,
+        hours: np.ndarray | None = None,
+    ) -> Learned:
+        """Fit the models to the data. `hours` (rows,) is each step's hour of the day, if known."""
         if self.settings.parts.controller == "adaptive":
-            return self._identify_adaptive(data, iteration)
+            return self._identify_adaptive(data, iteration, hours)
         ensemble = None
         if self._trainer is not None:
             with self.ledger.phase("ensemble"):
@@ -104,10 +111,15 @@ class Learner:
                 )
         return replace(learned, controller=controller, critic=critic)
 
-    def _identify_adaptive(self, data: Transitions, iteration: int) -> Learned:
+    def _identify_adaptive(
+        self, data: Transitions, iteration: int, hours: np.ndarray | None
+    ) -> Learned:
         seen = self.task.plant
+        region = Region.of(seen, self._period.bounds(seen), data)
         with self.ledger.phase("ensemble"):
-            found = identify(seen, data, self.settings, self.rng(iteration, "ensemble"))
+            found = identify(
+                seen, data, hours, region, self.settings, self.rng(iteration, "ensemble")
+            )
         with self.ledger.phase("koopman"):
             controller = adaptive_controller(self._plant, found, data, self.settings)
         ensemble = LiftedEnsemble.of(seen, found.model, found.members)

@@ -1,0 +1,215 @@
+"""Plan on a lifted model by a short series of QPs, each of which must improve the plan."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from koopman_enmpc.control.condensed import CondensedSolver, Solution
+from koopman_enmpc.control.ocp import Parameters
+from koopman_enmpc.control.statement import LinearModel, Statement
+from koopman_enmpc.control.uncertainty import Uncertainty
+from koopman_enmpc.models.lifted import LiftedModel
+from koopman_enmpc.plants.base import Plant
+
+# Each further QP is held closer to the plan before it, so that the series settles.
+_DAMPING = (0.0, 0.05, 0.5)
+# The shares of a QP's move that are tried in turn, until one lowers the cost.
+_SHARES = (1.0, 0.5, 0.25, 0.1)
+# Only the first inputs are applied, so the series ends once a QP moves them by less than this.
+_SETTLED = 0.05
+# A QP has failed a bound if it crosses it by more than this, which soft bounds give way by. Those of
+# the next hours are then still kept in full.
+_GIVE, _SOON_HOURS = 0.02, 3
+_INWARD = np.array([1.0, -1.0])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What all QPs of a step share. Each part has the batch as its first axis."""
+
+    parameters: Parameters
+    disturbances: np.ndarray
+    """(batch, steps, d)."""
+    input_bounds: np.ndarray
+    """(batch, steps, m, 2)."""
+    offset: np.ndarray
+    """(batch, 1, n): what the plant adds to the model's prediction in each step."""
+    gain: np.ndarray
+    """(batch, 1, m): the plant acts as the model would on the inputs times this."""
+    back_off: np.ndarray
+    """(batch, 1, n): the part of it that the recent errors call for."""
+    caution: np.ndarray
+    """(batch, 1, n): the factor on the members' spread in the rest."""
+    curvature: np.ndarray
+    """(batch, steps, m): half the cost's second derivative by each input."""
+
+    def __getitem__(self, rows: np.ndarray) -> "Problem":
+        if len(rows) == len(self.gain):
+            return self
+        parameters, *others = vars(self).values()
+        return Problem(
+            Parameters(*(part[rows] for part in vars(parameters).values())),
+            *(part[rows] for part in others),
+        )
+
+    def drives(self, inputs: np.ndarray) -> np.ndarray:
+        return np.concatenate([inputs, self.disturbances], axis=-1)
+
+    @property
+    def final_price(self) -> np.ndarray:
+        """(batch, 1)."""
+        return -self.parameters.weights[:, -1:, -1]
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    inputs: np.ndarray
+    """(batch, steps, m)."""
+    states: np.ndarray
+    """(batch, steps + 1, n + past), on the nonlinear model."""
+    levels: np.ndarray
+    """(batch, steps, levels): the states and the storage at each step's end."""
+    cost: np.ndarray
+    """(batch,), without that of crossing bounds."""
+
+    def __getitem__(self, rows: np.ndarray) -> "Trajectory":
+        return Trajectory(*(part[rows] for part in vars(self).values()))
+
+    def __setitem__(self, rows: np.ndarray, other: "Trajectory") -> None:
+        for part, new in zip(vars(self).values(), vars(other).values(), strict=True):
+            part[rows] = new
+
+
+@dataclass(frozen=True)
+class Sqp:
+    plant: Plant
+    """As its sensors show it."""
+    model: LiftedModel
+    statement: Statement
+    uncertainty: Uncertainty
+    ends: np.ndarray
+    """(n, 2): values that the states cannot pass, such as a concentration's zero, or infinities."""
+
+    def solve(
+        self, problem: Problem, guesses: tuple[np.ndarray, ...]
+    ) -> tuple[Trajectory, np.ndarray, tuple[np.ndarray, ...]]:
+        """The plans, whether each was solved (batch,), and the active sets of the first QPs.
+
+        `guesses` are such active sets. They change how long it takes, but not the result.
+        """
+        batch, steps, _ = problem.curvature.shape
+        # The first QP is around the present state and the nominal inputs, whatever was planned.
+        lower, upper = problem.input_bounds[..., 0], problem.input_bounds[..., 1]
+        inputs = self.plant.input_scaling.nominal.clip(lower, upper)
+        states = problem.parameters.start[:, None, : self.model.n_states].repeat(steps, axis=1)
+        states = np.concatenate([states, self.model.at_rest(states, problem.drives(inputs))], -1)
+        solution, bounds = self._qp(problem, states, inputs, 0.0, guesses[0] if guesses else None)
+        problem = self._within_reach(problem, solution, bounds)
+        plans, active = self.simulate(problem, solution.inputs), [solution.active]
+        solved = solution.solved & np.isfinite(plans.cost)
+        rows, guess = np.flatnonzero(solved), guesses[1] if guesses[1:] else solution.active
+        guess = guess[rows]
+
+        for damping in _DAMPING:
+            if not len(rows):
+                break
+            part, last = problem[rows], plans[rows]
+            solution, bounds = self._qp(part, last.states[:, :-1], last.inputs, damping, guess)
+            active += [solution.active] * (len(rows) == batch and len(active) < 2)
+            move = (solution.inputs - last.inputs) * solution.solved[:, None, None]
+            plans[rows] = self._improved(part, last, move, bounds)
+            unsettled = np.abs(move[:, 0]).max(axis=1) > _SETTLED
+            rows, guess = rows[unsettled], solution.active[unsettled]
+        return plans, solved, tuple(active)
+
+    def simulate(self, problem: Problem, inputs: np.ndarray) -> Trajectory:
+        """What `inputs` (batch, steps, m) lead to on the nonlinear model."""
+        plant, start, n = self.plant, problem.parameters.start, self.model.n_states
+        size, drives = n + self.model.n_past, problem.drives(inputs)
+        acting = problem.drives(inputs * problem.gain)
+        states = self.model.rollout(start[:, :size], acting, problem.offset)
+        levels, last = states[:, 1:, :n], states[:, -1]
+        if plant.stores:
+            gain, drift = plant.storage_law
+            storage = start[:, size, None] + np.cumsum(inputs @ gain + drift, axis=1)
+            levels = np.concatenate([levels, storage[..., None]], axis=-1)
+            last = np.concatenate([last, storage[:, -1:]], axis=-1)
+        power = plant.power_law.at(np.concatenate([states[:, :-1, :n], drives], axis=-1))
+        features = self.uncertainty.features(np.concatenate([states[:, :-1], drives], axis=-1))
+        by_step = (
+            problem.parameters.weights[..., -2] * power * (2 / plant.power_span)
+            + np.abs(problem.final_price) * self.uncertainty.surcharge(features)
+            + self.statement.settings.input_weight * np.vecdot(inputs, inputs)
+        )
+        cost = by_step.sum(axis=1) - problem.final_price[:, 0] * (last @ self.statement.worth)
+        return Trajectory(inputs, states, levels, cost)
+
+    def merit(self, plans: Trajectory, bounds: np.ndarray) -> np.ndarray:
+        """(batch,): the OCP's objective, for the soft `bounds` (batch, steps, levels, 2)."""
+        beyond = np.maximum(bounds[..., 0] - plans.levels, plans.levels - bounds[..., 1])
+        return plans.cost + (np.maximum(beyond, 0) ** 2).sum(axis=1) @ self.statement.slack_weights
+
+    def _within_reach(self, problem: Problem, first: Solution, bounds: np.ndarray) -> Problem:
+        """`problem` with later bounds moved to what can be reached, where the `first` QP fails them.
+
+        A bound that cannot be kept would otherwise be worth any price, for gains that are smaller
+        than the model's errors. The next hours' bounds stay, so a plant that is out gets all help.
+        """
+        n, soon = self.model.n_states, self.plant.steps_in(_SOON_HOURS)
+        beyond = (bounds[..., :n, :] - first.outputs[..., :n, None]) * _INWARD
+        failed = beyond > _GIVE
+        failed[:, :soon] = False
+        if not failed.any():
+            return problem
+        moved = problem.parameters.bounds.copy()
+        moved[..., :n, :] -= np.where(failed, beyond + problem.back_off[..., None], 0) * _INWARD
+        return replace(problem, parameters=replace(problem.parameters, bounds=moved))
+
+    def _improved(
+        self, problem: Problem, plans: Trajectory, move: np.ndarray, bounds: np.ndarray
+    ) -> Trajectory:
+        """`plans`, after the largest share of their `move` that lowers the merit, if any does."""
+        to_beat, rows = self.merit(plans, bounds), np.arange(len(move))
+        for share in _SHARES:
+            trial = self.simulate(problem[rows], plans.inputs[rows] + share * move[rows])
+            better = self.merit(trial, bounds[rows]) <= to_beat[rows] + 1e-9
+            plans[rows[better]] = trial[better]
+            if not len(rows := rows[~better]):
+                break
+        return plans
+
+    def _qp(
+        self,
+        problem: Problem,
+        states: np.ndarray,
+        inputs: np.ndarray,
+        damping: float,
+        guess: np.ndarray | None,
+    ) -> tuple[Solution, np.ndarray]:
+        """The QP around the `states` at each step's start and the `inputs`, and its soft bounds."""
+        (batch, steps, m), n, plant = inputs.shape, self.model.n_states, self.plant
+        drives = problem.drives(inputs)
+        points, states = np.concatenate([states, drives], axis=-1), states[..., :n]
+        A, B, c = self.model.linearised(states, problem.drives(inputs * problem.gain))
+        c[..., :n] += problem.offset
+        if plant.disturbances:
+            c += (B[..., m:] @ problem.disturbances[..., None])[..., 0]
+        power = plant.power_law.slopes(np.concatenate([states, drives], axis=-1))
+        features = self.uncertainty.features(points)
+        slopes, curvature = self.uncertainty.surcharge_slopes(points, features, m)
+        price = np.abs(problem.final_price)[..., None]
+        linear = LinearModel(
+            A, B[..., :m] * problem.gain[:, None], c, np.eye(n, A.shape[-1]), power, price * slopes
+        )
+
+        bounds = problem.parameters.bounds.copy()
+        back_off = self.uncertainty.back_off(features, problem.back_off, problem.caution)
+        bounds[..., :n, :] += back_off[..., None] * _INWARD
+        bounds[..., :n, :] = np.where(np.isinf(bounds[..., :n, :]), self.ends, bounds[..., :n, :])
+        solution = CondensedSolver(self.statement.ocp(linear, (batch, steps))).solve(
+            replace(problem.parameters, bounds=bounds),
+            guess,
+            (inputs, problem.curvature + price * curvature + damping),
+            problem.input_bounds,
+        )
+        return solution, bounds[:, :, : len(plant.levels)]

@@ -1,0 +1,147 @@
+"""Run a controller through the log's own hours, on models that are made to reproduce the log.
+
+A controller makes no errors on its own model. So the plant of a replay is a member of the ensemble,
+plus all that this member could not explain in each logged step. Given the logged inputs, it gives
+the log back. Given other inputs, the members differ as far as the log leaves their effect open.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from koopman_enmpc.control.adaptive import AdaptiveController
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.observation import Decision, Forecast, Observation
+from koopman_enmpc.models.past import Past
+from koopman_enmpc.models.stretches import with_a_past
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.operation.comparison import blind_in, flat_price
+from koopman_enmpc.operation.evidence import LoggedHours
+from koopman_enmpc.simulation.episodes import Starts, Trajectories, Transition, run_episodes
+from koopman_enmpc.simulation.surrogate import Surrogate
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.training.adaptive import filtered
+
+AS_LOGGED, TYPICAL, BLIND = np.s_[0:8], np.s_[8:12], np.s_[12:16]
+"""The rows of the runs: at the prices of the log's hours, at those of other weeks, and price-blind.
+
+Where the price file does not cover the log, the first have those of other weeks too.
+"""
+_MEMBERS = np.r_[0:8, 0:4, 0:4]
+# A loop acts early within a step, so a model of its log takes the input to work sooner than one that
+# is held does: by a quarter of a step in the test bed's houses. No log shows that, so in the runs up
+# to this share of each departure from the logged inputs arrives a step late.
+_MOST_DELAY = 0.5
+_DELAYS = np.concatenate([(np.arange(count) + 0.5) / count for count in (8, 4, 4)])
+# In scaled units. A plant may leave its bounds far behind in the log too, and come back.
+_LOST = 20.0
+_WEEKS, _HOURS_AHEAD = 3, 24
+# Short steps and many variables make a plan dear. These bound the steps that it looks ahead, and
+# the sum over a run of its inputs times its constraints. Runs are not shortened below the last.
+_MOST_AHEAD, _MOST_WORK, _FEWEST_STEPS = 48, 4e6, 168
+
+
+@dataclass(frozen=True)
+class Replay:
+    runs: Trajectories
+    log: Transitions
+    """The logged step that each step of the runs stands for, less its sensors' noise."""
+    looped: np.ndarray
+
+
+def replay(
+    controller: Controller,
+    surrogate: Surrogate,
+    data: Transitions,
+    hours: LoggedHours,
+    looped: np.ndarray,
+    rng: np.random.Generator,
+) -> Replay:
+    """`looped` (m,) says how far each input was set by a control loop in the log, from 0 to 1."""
+    plant, settings = surrogate.task.plant, surrogate.task.settings
+    ahead, past = settings.horizon, Past()
+    if isinstance(controller, AdaptiveController):
+        ahead, past = min(_HOURS_AHEAD, _MOST_AHEAD // plant.steps_in(1)), controller.model.past
+        controller = replace(controller, horizon=min(plant.steps_in(ahead), controller.horizon))
+    changes = {"horizon": ahead, "measurement_noise": 0.0, "abort_limit": _LOST}
+    task = Task(plant, settings.model_copy(update=changes))
+    rows = _rows(len(data), task)
+    measured = replace(data[rows], first=data.first[rows] | (np.diff(rows, prepend=-2) != 1))
+    log = _without_noise(controller, measured)
+
+    ensemble = surrogate.ensemble.of_members(_MEMBERS % len(surrogate.ensemble))
+    members = Surrogate(task, ensemble, surrogate.period)
+    transition, noise = _transition(members, log, past, looped), iter(measured.states - log.states)
+    forecast = _forecast(hours, rows, task)
+    policy = blind_in(np.arange(len(_MEMBERS))[BLIND], controller, flat_price(forecast))
+
+    def through_sensors(observation: Observation, memory: object) -> Decision:
+        return policy(replace(observation, states=observation.states + next(noise)), memory)
+
+    starts = Starts.steady(task, sum(settings.initial_storage) / 2, forecast)
+    starts.states[:], starts.last_inputs[:] = log.states[0], log.inputs[0, : len(plant.inputs)]
+    return Replay(
+        run_episodes(task, transition, through_sensors, starts, len(rows), rng), log, looped
+    )
+
+
+def _transition(members: Surrogate, log: Transitions, past: Past, looped: np.ndarray) -> Transition:
+    """The plant of each run, which must be called for the steps of `log` in turn."""
+    step, m = members.in_blocks(), len(looped)
+    unexplained = iter(_unexplained(members, log) * with_a_past(log, past)[:, None, None])
+    logged, late = iter(log.inputs), np.zeros((len(_MEMBERS), log.inputs.shape[1]))
+    shares = np.zeros(late.shape)
+    shares[:, :m] = _MOST_DELAY * np.outer(_DELAYS, looped)
+
+    def transition(states: np.ndarray, drives: np.ndarray) -> np.ndarray:
+        nonlocal late
+        arriving, late = late, shares * (drives - next(logged))
+        return step(states, drives - late + arriving) + next(unexplained)
+
+    return transition
+
+
+def _rows(logged: int, task: Task) -> np.ndarray:
+    """The rows of the log to go through: a short one in laps, and a long one in spread parts."""
+    plant = task.plant
+    work = task.horizon**2 * len(plant.inputs) * (len(plant.inputs) + len(plant.levels))
+    steps = min(plant.steps_in(168 * _WEEKS), max(_FEWEST_STEPS, int(_MOST_WORK / work)))
+    if logged <= steps:
+        return np.tile(np.arange(logged), steps // logged)
+    length = steps // _WEEKS
+    return (
+        np.linspace(0, logged - length, _WEEKS).astype(int)[:, None] + np.arange(length)
+    ).ravel()
+
+
+def _without_noise(controller: Controller, log: Transitions) -> Transitions:
+    """The states as the controller's filter sees them, since noise breaks no bound."""
+    if not isinstance(controller, AdaptiveController):
+        return log
+    estimates = filtered(controller.estimator, log, controller.log_beliefs, controller.usual_errors)
+    reached = np.array([estimate.mean[0, : log.states.shape[1]] for estimate in estimates])
+    states = np.where(log.first[:, None], log.states, np.roll(reached, 1, axis=0))
+    return replace(log, states=states, next_states=reached)
+
+
+def _unexplained(members: Surrogate, log: Transitions) -> np.ndarray:
+    """(steps, members, n): by how much each member misses each logged step."""
+    step, each = members.in_blocks(), (len(members.ensemble), 1)
+    predicted = [
+        step(np.tile(states, each), np.tile(drives, each))
+        for states, drives in zip(log.states, log.inputs, strict=True)
+    ]
+    return log.next_states[:, None] - np.array(predicted)
+
+
+def _forecast(hours: LoggedHours, rows: np.ndarray, task: Task) -> Forecast:
+    """(runs, steps). Beyond their end, the last day repeats."""
+    day, beyond = min(task.plant.steps_in(24), len(rows)), task.horizon + 1
+    rows = np.concatenate([rows, np.resize(rows[-day:], beyond)])
+    forecast = hours.forecast[np.tile(rows, (len(_MEMBERS), 1))]
+    if not hours.are_priced:
+        forecast.prices[AS_LOGGED] = hours.typical_prices(rows, len(_MEMBERS[AS_LOGGED]))
+    forecast.prices[TYPICAL] = forecast.prices[BLIND] = hours.typical_prices(
+        rows, len(_MEMBERS[TYPICAL])
+    )
+    return forecast
