@@ -207,5 +207,6 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   horizon: 24  # hours of prices that are known in the run
   # By name, as in studies/plants.yaml. Each has a plant, and may set measurement_noise, unmeasured
   # (states), undeclared (disturbances), balances (false drops them), rival (a second variant),
-  # optimum (true computes it) and seeds.
+  # optimum (true computes it), seeds and log_hours. A case of the test bed, as in
+  # studies/testbed.yaml, names a rig instead, and may set log (ordinary or stepped) and risk.
   cases: {}

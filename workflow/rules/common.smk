@@ -82,6 +82,14 @@ def plant_checksum(name):
     return sha256_of(plant_file(name))
 
 
+def case_checksum(case):
+    """A rig's file needs its simulator to load, so its job checks it."""
+    if not case.rig:
+        return plant_checksum(case.plant)
+    path = plant_file(case.plant)
+    return sha256_of(path) if path.is_file() else None
+
+
 def figure_files(names, suffix):
     return [f"{RESULTS}/figures/{name}.{suffix}" for name in names]
 

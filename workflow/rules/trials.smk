@@ -2,7 +2,8 @@
 
 STRESS_FILES = [f"{RESULTS}/stress/{name}" for name in ("weeks.csv", "summary.csv", "provenance.json")]
 PLANT_TABLES = [
-    f"{RESULTS}/plants/{name}" for name in ("runs.csv", "summary.csv", "promises.csv", "provenance.json")
+    f"{RESULTS}/plants/{name}"
+    for name in ("runs.csv", "summary.csv", "promises.csv", "verdicts.csv", "provenance.json")
 ]
 PLANT_FIGURES = [f"{RESULTS}/plants/plants.{suffix}" for suffix in ("png", "pdf")]
 
@@ -42,7 +43,7 @@ rule run_case:
         runtime=120,
     params:
         study=study.model_dump(mode="json", exclude={"stresses"}),
-        plant=lambda wildcards: plant_checksum(study.plants.cases[wildcards.case].plant),
+        plant=lambda wildcards: case_checksum(study.plants.cases[wildcards.case]),
         code=code("run_case"),
     conda:
         "../envs/study.yaml"

@@ -124,15 +124,22 @@ def check_report(path: Path | None, inputs: Iterable[Path]) -> None:
 
 
 def _as_text(result: "Fit", variant: str) -> str:
-    from koopman_enmpc.operation.wording import error_rows, fit_sentences
+    from koopman_enmpc.operation.wording import (
+        error_rows,
+        log_sentences,
+        nominal_sentences,
+        verdict_sentences,
+    )
 
     name, steps = result.controller.plant.name, len(result.tested.stretches.rows)
     sections = [
+        "\n".join(verdict_sentences(result)),
+        "\n".join(log_sentences(result)),
         f"Fitted {variant} to {result.hours:g} hours of '{name}'.\n{result.model}".strip(),
         f"Prediction error from {steps} held-out steps, as a root mean "
         f"square:\n{table(error_rows(result))}",
         _offsets(result.controller),
-        "\n".join(fit_sentences(result)),
+        "\n".join(nominal_sentences(result)),
     ]
     return "\n\n".join(filter(None, sections))
 

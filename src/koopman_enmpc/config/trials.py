@@ -1,12 +1,13 @@
 """Settings of the two studies that leave the paper's task: stresses, and plants fitted to logs."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from koopman_enmpc.config.learning import Horizon, Share
 from koopman_enmpc.config.section import Section
 
+LogHours = Annotated[int, Field(ge=24, le=20_000)]
 Seeds = Annotated[tuple[Annotated[int, Field(ge=0)], ...], Field(min_length=1)]
 
 
@@ -29,11 +30,26 @@ class Case(Section):
     rival: str | None = None
     optimum: bool = False
     seeds: Seeds | None = None
+    log_hours: LogHours | None = None
+    rig: str | None = None
+    log: Literal["ordinary", "stepped"] = "ordinary"
+    risk: Annotated[float, Field(gt=0, le=0.5)] | None = None
+
+    @model_validator(mode="after")
+    def _keys_suit_the_kind(self) -> Self:
+        """A rig brings its own sensors and control, and a plain simulator has neither."""
+        plain = ("measurement_noise", "unmeasured", "undeclared", "balances", "rival", "optimum")
+        for key in plain if self.rig else ("log", "risk"):
+            if getattr(self, key) != Case.model_fields[key].default:
+                raise ValueError(
+                    f"`{key}` is for a case {'without' if self.rig else 'with'} a `rig`"
+                )
+        return self
 
 
 class PlantsSettings(Section):
     variant: str = "koopman_adaptive"
-    log_hours: Annotated[int, Field(ge=24, le=20_000)] = 200
+    log_hours: LogHours = 200
     weeks: Annotated[int, Field(ge=1, le=52)] = 4
     first_week: Annotated[int, Field(ge=0)] = 1
     horizon: Horizon = 24

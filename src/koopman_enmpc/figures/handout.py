@@ -15,6 +15,7 @@ from koopman_enmpc.files import write_text
 from koopman_enmpc.operation import wording
 from koopman_enmpc.operation.backtest import Backtest
 from koopman_enmpc.operation.fitting import Fit
+from koopman_enmpc.operation.replay import BLIND, TYPICAL
 
 _ERRORS = (
     "The root mean square error on the end of the log, by a fit that did not see it, in each "
@@ -33,13 +34,16 @@ def write_fit_report(path: Path, fit: Fit, variant: str, doubts: Sequence[str]) 
     plant = fit.controller.plant.observable
     drawings = [predictions_against_log(plant, fit.tested)]
     if fit.outlook is not None:
-        drawings.append(typical_week(fit.outlook.runs, "the learned model"))
+        drawings.append(
+            typical_week(fit.outlook.runs, "the learned model", TYPICAL.start, BLIND.start)
+        )
     _write(
         path,
         title=f"A controller for {plant.name}",
         origin=f"{variant} was fitted to {fit.hours:g} logged hours. {fit.model}",
         warnings=doubts,
-        saving=wording.fit_sentences(fit),
+        verdict=wording.verdict_sentences(fit),
+        saving=wording.log_sentences(fit) + wording.nominal_sentences(fit),
         table={"title": "Prediction errors", "text": _ERRORS, "rows": wording.error_rows(fit)},
         drawings=drawings,
     )
@@ -53,6 +57,7 @@ def write_backtest_report(path: Path, result: Backtest, doubts: Sequence[str]) -
         title=f"Backtest of {result.runs.plant.name}",
         origin=origin,
         warnings=doubts,
+        verdict=[],
         saving=saving,
         table={"title": "By month", "text": _MONTHS, "rows": wording.month_rows(result)},
         drawings=[

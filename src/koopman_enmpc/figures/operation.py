@@ -62,25 +62,27 @@ def predictions_against_log(plant: Plant, tested: HeldOut) -> Drawing:
     return Drawing(figure, "Predictions against the log", caption)
 
 
-def typical_week(runs: Trajectories, origin: str) -> Drawing:
-    """Of the first two rows of `runs`: the controller, and the same one given flat prices."""
+def typical_week(runs: Trajectories, origin: str, ours: int = 0, blind: int = 1) -> Drawing:
+    """Of two rows of `runs`: the controller, and the same one given flat prices."""
     plant, week = runs.plant, min(runs.plant.steps_in(168), runs.ran.shape[1])
     count = runs.ran.shape[1] // week
     paid, steady = (
-        cost[0, : count * week].reshape(count, week).sum(axis=1) for cost in runs.costs()
+        cost[ours, : count * week].reshape(count, week).sum(axis=1) for cost in runs.costs()
     )
     first = week * int(np.argsort(paid - steady)[count // 2])
     steps, hours = np.s_[first : first + week], np.arange(week + 1) * plant.step_hours
 
-    seen, held = plant.observable, plant.drive_scaling.unscale(runs.drives[:2, steps])
-    states = seen.state_scaling.unscale(runs.states[:2][..., plant.measured_index])
-    levels = np.concatenate([states, runs.storage[:2]], axis=-1)[:, first : first + week + 1]
+    seen, held = plant.observable, plant.drive_scaling.unscale(runs.drives[[ours, blind], steps])
+    states = seen.state_scaling.unscale(runs.states[[ours, blind]][..., plant.measured_index])
+    levels = np.concatenate([states, runs.storage[[ours, blind]]], axis=-1)[
+        :, first : first + week + 1
+    ]
     variables = [*plant.drives, *seen.levels][:_MOST_PANELS]
     figure = new_page(0.8 + 0.85 * (1 + len(variables)))
     top, *panels = figure.subplots(1 + len(variables), sharex=True)
-    top.stairs(runs.forecast.prices[0, steps], hours, baseline=None, color=_GIVEN)
+    top.stairs(runs.forecast.prices[ours, steps], hours, baseline=None, color=_GIVEN)
     top.set(ylabel="price\nper MWh", xlim=(0, hours[-1]), xticks=np.arange(0, hours[-1] + 1, 24))
-    bounds = np.broadcast_to(runs.forecast[0, steps].bounds(plant), (week, len(seen.states), 2))
+    bounds = np.broadcast_to(runs.forecast[ours, steps].bounds(plant), (week, len(seen.states), 2))
     bounds = np.hstack(
         [
             seen.state_scaling.unscale(bounds.mT).mT,

@@ -1,6 +1,5 @@
 """Search the structures of a lifted model for the best one that can be a plant."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,8 +23,9 @@ from koopman_enmpc.models.transitions import Transitions
 
 WORTH_IT = 0.95
 """A richer structure must leave less than this share of the error."""
-# A curve can go far wrong outside the data, so it must do better than that.
-_WORTH_A_CURVE = 0.85
+# Squares of the drives and a routine must do better than that. So must a curve in the states, and
+# by more, since it can go far wrong outside the data.
+_WORTH_A_TERM, _WORTH_A_CURVE = 0.9, 0.85
 # A curve in the states has proven itself if it also halves the error. Those that had learned a
 # thermostat never gained as much on the test bed.
 _PROOF = 0.5
@@ -63,27 +63,37 @@ class Selection:
         self.is_plausible, self._tried = False, set[Structure]()
 
     def search(self) -> None:
-        """A linear model's past, then the curves, and then a routine and the past for the best."""
+        """From the plainest on: pasts, squares of the drives, curves in the states, a routine."""
         for past in [NO_PAST, *self.folds.pasts]:
-            self._consider(Structure(past), WORTH_IT)
-        # A past can stand in for a curve, so the curves are tried with and without one.
-        for past in dict.fromkeys([NO_PAST, self.best.structure.past]):
+            self._consider(Structure(past))
+        # A past and a curve can stand in for each other, or help only together.
+        short = [NO_PAST, *self.folds.pasts[:2]]
+        for past in [*short, self.best.structure.past]:
+            for structure in self._curved(past, 0)[:1]:
+                self._consider(structure)
+        for past in [NO_PAST, self.best.structure.past]:
             for structure in self._curved(past, self._settings.lifted_states // 2):
-                same_curve = replace(self.best.structure, past=past) == structure
-                self._consider(structure, WORTH_IT if same_curve else _WORTH_A_CURVE)
-        if self._hours is not None:
-            self._consider(replace(self.best.structure, daily=True), _WORTH_A_CURVE)
-        for past in self.folds.pasts[:2]:
-            self._consider(replace(self.best.structure, past=past), WORTH_IT)
+                self._consider(structure)
+        best = self.best.structure
+        for past in [best.past] if best.interacts else [best.past, *short]:
+            for degree in range(best.degree, 2 + self._settings.curved):
+                self._consider(
+                    replace(best, past=past, degree=degree, daily=self._hours is not None)
+                )
 
     def richest(self) -> Structure:
         return [Structure(), *self._curved(NO_PAST, self._settings.lifted_states)][-1]
 
-    def _consider(self, structure: Structure, share: float) -> None:
-        """Take it if it can be a plant, and leaves less than `share` of the best one's error."""
+    def _consider(self, structure: Structure) -> None:
+        """Take it if it can be a plant, and is enough better than the best one for what it adds."""
+        share = WORTH_IT
+        if replace(structure, past=self.best.structure.past) != self.best.structure:
+            share = _WORTH_A_CURVE if structure.interacts else _WORTH_A_TERM
         if structure in self._tried or (self.is_plausible and self.trial.score < 1.1 * NEGLIGIBLE):
             return
         self._tried.add(structure)
+        if structure.degree > 1 and not structure.is_small(self._n, self._drives):
+            return
         trial, most = (
             self._try(structure),
             share * self.trial.score if self.is_plausible else np.inf,
@@ -107,11 +117,10 @@ class Selection:
                 return
         self.best, self.trial, self.region, self.is_plausible = fitted, trial, region, True
 
-    def _curved(self, past: Past, learned: int) -> Iterator[Structure]:
+    def _curved(self, past: Past, learned: int) -> list[Structure]:
         shapes = [(2, False, 0), (1, True, 0), (1, True, learned), (2, True, learned)]
-        for shape in dict.fromkeys(shapes if self._settings.curved else ()):
-            if (structure := Structure(past, *shape)).is_small(self._n, self._drives):
-                yield structure
+        curved = [Structure(past, *shape) for shape in shapes if self._settings.curved]
+        return [structure for structure in curved if structure.is_small(self._n, self._drives)]
 
     def _try(self, structure: Structure) -> Trial:
         return self._judge([self.fit(structure, ~mask) for mask in self.folds.masks])

@@ -7,6 +7,7 @@ from koopman_enmpc.models.plausibility import effects
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.held_out import HeldOut
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.training.learner import Learned
 
 # Errors over a day, in scaled units: 10% and 25% of a state's range.
 _LARGE_ERROR, _USELESS_ERROR = 0.2, 0.5
@@ -30,8 +31,10 @@ def _untested(hours: float) -> str:
     )
 
 
-def _mispredicted(plant: Plant, tested: HeldOut, limit: float, how: str) -> list[str]:
-    errors = tested.sizes()[1]
+def _mispredicted(plant: Plant, tested: HeldOut, size: float, how: str) -> list[str]:
+    # A state that swings far beyond its range is predicted well by a model that halves that.
+    errors, swings = tested.sizes()[1], tested.sizes(no_change=True)[1]
+    limit = np.maximum(size, swings / 2)
     if not (poor := (errors > limit) & np.isfinite(plant.state_scaling.bounds).any(axis=1)).any():
         return []
     names = ", ".join(np.array(plant.state_names)[poor])
@@ -41,10 +44,21 @@ def _mispredicted(plant: Plant, tested: HeldOut, limit: float, how: str) -> list
     ]
 
 
-def useless_model(plant: Plant, tested: HeldOut) -> list[str]:
-    """A sentence, if the model is too poor for any estimate, or could not be tested."""
+def faults(
+    plant: Plant, learned: Learned, data: Transitions, tested: HeldOut, looped: np.ndarray
+) -> list[str]:
+    """A sentence, if the fit is too poor to be replayed. `looped` (m,) is as in `replay`."""
+    if learned.ensemble is None:
+        return ["This variant tunes no bounds. Expect its controller to break them often."]
     if (hours := tested.longest * plant.step_hours) < _FEWEST_HOURS:
         return [_untested(hours)]
+    if (found := learned.identified) and not found.uses_physics:
+        if not data.moving()[: len(plant.inputs)].any():
+            return ["No input moved in the log, so nothing shows how to steer the plant."]
+        if not found.is_plausible:
+            return ["Every model of this log runs away within the bounds, as no plant would."]
+        if loop := _learned_a_loop(plant, found.model, data, looped):
+            return loop
     return _mispredicted(plant, tested, _USELESS_ERROR, "cannot predict")
 
 
@@ -54,7 +68,7 @@ def model_doubts(plant: Plant, tested: HeldOut) -> list[str]:
     return untested + _mispredicted(plant, tested, _LARGE_ERROR, "only roughly predicts")
 
 
-def learned_a_loop(
+def _learned_a_loop(
     plant: Plant, model: LiftedModel, data: Transitions, looped: np.ndarray
 ) -> list[str]:
     """A sentence, if inputs that a loop has set can hardly move the states of the model.

@@ -25,10 +25,10 @@ def shortness(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
     ]
 
 
-def unmoved(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
-    """A sentence for each drive that never moved. Known physics says what one does all the same."""
+def unmoved(data: Transitions, plant: Plant) -> list[str]:
+    """A sentence for each drive that never moved."""
     found, usual = [], plant.drive_scaling.unscale(np.median(data.inputs, axis=0))
-    for i in np.flatnonzero(~data.moving() & (not with_physics)).tolist():
+    for i in np.flatnonzero(~data.moving()).tolist():
         variable = plant.drives[i]
         value = f"{usual[i]:.4g} {variable.unit}".rstrip()
         found.append(

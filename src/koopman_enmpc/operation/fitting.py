@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.adaptive import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.errors import InputError
@@ -79,46 +78,26 @@ def fit_controller(
     on_phase(PHASES[1])
     learned = learner.tune(learned, data)
     on_phase(PHASES[2])
-    controller, plant, tested = (
-        learned.controller,
-        learner.task.plant,
-        held_out(learner, learned, data),
-    )
+    controller, found, plant = learned.controller, learned.identified, learner.task.plant
     assert controller is not None
-    found = learned.identified
+    tested = held_out(learner, learned, data)
     with_physics = found.uses_physics if found else settings.parts.ensemble in ("greybox", "pinn")
-    faults = doubts.useless_model(plant, tested)
-    if learned.ensemble is None:
-        faults.append("This variant tunes no bounds. Expect its controller to break them often.")
-    loops = looped(data, len(plant.inputs)) * (not with_physics)
-    if found:
-        faults += doubts.learned_a_loop(plant, found.model, data, loops)
-    if found and not found.is_plausible:
-        faults.append(
-            "Every model of this log runs away somewhere within the bounds, as no plant would."
-        )
-    if (
-        isinstance(controller, AdaptiveController)
-        and not np.ptp(controller.input_bounds, axis=1).any()
-    ):
-        faults.append("No input moved in the log, so the controller cannot act.")
-    short, unseen, expected = shortness(data, plant, with_physics), weaknesses(data, plant), None
     # Known physics says what an input does even where the log hardly shows it.
-    gaps = short + ([] if with_physics else unseen)
-    texts = (
-        short
-        + unseen
-        + unmoved(data, plant, with_physics)
-        + (faults or doubts.model_doubts(plant, tested))
-    )
+    loops = looped(data, len(plant.inputs)) * (not with_physics)
+    faults = doubts.faults(plant, learned, data, tested, loops)
+    gaps = shortness(data, plant, with_physics) + ([] if with_physics else weaknesses(data, plant))
+    expected = None
     if learned.ensemble is not None and not faults:
         on_phase(PHASES[3])
-        surrogate = Surrogate(learner.task, learned.ensemble, period)
-        expected = outlook(
-            replay(controller, surrogate, data, hours, loops, np.random.default_rng(seed)), data
+        surrogate, rng = (
+            Surrogate(learner.task, learned.ensemble, period),
+            np.random.default_rng(seed),
         )
-        suspect = [] if with_physics else doubts.unlogged_saving(plant, data, expected.runs.power)
-        texts, gaps = texts + suspect, gaps + suspect
+        expected = outlook(replay(controller, surrogate, data, hours, loops, rng), data)
+        if not with_physics:
+            gaps += doubts.unlogged_saving(plant, data, expected.runs.power)
+    notes = [] if with_physics else unmoved(data, plant)
+    texts = (faults or doubts.model_doubts(plant, tested)) + gaps + notes
     verdict = judge(plant, expected, faults, gaps)
     model = found.description if found else ""
     if found and task.plant.balances and not plant.balances:

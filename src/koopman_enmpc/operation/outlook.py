@@ -10,7 +10,6 @@ from koopman_enmpc.operation.replay import AS_LOGGED, BLIND, TYPICAL, Replay
 from koopman_enmpc.operation.schedule import MEGAWATTS
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.simulation.episodes import Trajectories, relative_cost
-import os
 
 # Nine values in ten lie within this many standard deviations of a normal distribution's mean.
 _NINE_IN_TEN = 1.645

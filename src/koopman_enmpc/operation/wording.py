@@ -36,22 +36,54 @@ def saving_sentences(plant: Plant, cost: float, blind: float) -> list[str]:
     ]
 
 
-def fit_sentences(fit: Fit) -> list[str]:
+def verdict_sentences(fit: Fit) -> list[str]:
+    verdict = fit.verdict
+    return [f"Verdict: {verdict.word}. {verdict.reason}", f"Next: {verdict.next_step}"]
+
+
+def log_sentences(fit: Fit) -> list[str]:
+    """The controller beside the control that wrote the log."""
     if (expected := fit.outlook) is None:
-        return ["Expected saving: unknown. The warnings say why, and what to log."]
-    (low, high), (fewest, most), runs = expected.cost_range, expected.violation_range, expected.runs
-    cost = (
-        f"Expected saving: {1 - expected.relative_cost:z.1%} of the power cost at nominal inputs, "
-        f"with a range of {1 - high:z.1%} to {1 - low:z.1%}."
-    )
+        return ["Expected saving: unknown."]
+    plant, (least, most) = expected.runs.plant, expected.saving_range
+    found = [
+        f"It saves {expected.saving_per_week:z,.2f} a week, with a range of {least:z,.2f} to "
+        f"{most:z,.2f}, in {cost_unit(plant)}."
+    ]
+    if np.isfinite(expected.relative_to_log):
+        low, high = expected.relative_to_log_range
+        found.insert(
+            0,
+            f"Its bill is {expected.relative_to_log:z.1%} of that of the control that wrote the "
+            f"log, with a range of {low:z.1%} to {high:z.1%}.",
+        )
+    fewest, most = expected.violation_range
     return [
-        *[cost] * bool(np.isfinite(expected.relative_cost)),
-        *saving_sentences(runs.plant, expected.relative_cost, expected.price_blind_cost),
-        f"Expected violations: {expected.violations_per_week:.1f} hours a week, with a range of "
-        f"{fewest:.1f} to {most:.1f}.",
-        f"These come from {len(runs.ran) // 2} unbroken runs of "
-        f"{runs.ran.shape[1] * runs.plant.step_hours / 24:.0f} days on the learned models, with "
-        "their held-out errors added, at the prices that you gave.",
+        *found,
+        f"It is out of bounds for {expected.violations_per_week:.1f} hours a week, with a range of "
+        f"{fewest:.1f} to {most:.1f}. The log was for {expected.logged_violations:.1f}.",
+        f"These come from replays of {expected.runs.ran.shape[1] * plant.step_hours / 24:.0f} "
+        "logged days under their own bounds, at "
+        + (
+            "their own prices."
+            if expected.at_own_prices
+            else "the prices of other weeks, since the price file does not cover them."
+        ),
+    ]
+
+
+def nominal_sentences(fit: Fit) -> list[str]:
+    """The controller beside steady operation at the nominal inputs."""
+    if (expected := fit.outlook) is None:
+        return []
+    parts = saving_sentences(expected.runs.plant, expected.relative_cost, expected.price_blind_cost)
+    if np.isnan(expected.relative_cost):
+        return parts
+    low, high = expected.cost_range
+    return [
+        f"Against constant nominal inputs and at typical prices, it saves "
+        f"{1 - expected.relative_cost:z.1%}, with a range of {1 - high:z.1%} to {1 - low:z.1%}.",
+        *parts,
     ]
 
 
@@ -107,5 +139,7 @@ def backtest_doubts(result: Backtest, controller: Controller) -> list[str]:
     if (violations := result.balance.violations_per_week[0]) > _MANY_VIOLATIONS:
         found.append(f"The controller broke a bound in {violations:.1f} hours a week.")
     if result.runs.failed_solves:
-        found.append(f"{result.runs.failed_solves} solves failed, and gave the nominal inputs.")
+        found.append(
+            f"{result.runs.failed_solves} solves failed, and gave the nominal inputs. On a plant, these steps are handed over."
+        )
     return found

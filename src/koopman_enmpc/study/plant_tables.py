@@ -7,26 +7,36 @@ import pandas as pd
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
-from koopman_enmpc.operation.doubts import COST_TOLERANCE, VIOLATION_TOLERANCE
 from koopman_enmpc.study.csv_files import write_table
+from koopman_enmpc.study.testbed import OWN_CONTROL
+
+# An estimate of the cost at nominal inputs, and of the violations a week, holds within these.
+COST_TOLERANCE, VIOLATION_TOLERANCE = 0.03, 2.0
+_PROMISES = ["relative_cost", "cost_with_stock", "promised_cost", "promised_violations"]
+_VERDICTS = [
+    "promised_to_log",
+    "promised_low",
+    "promised_high",
+    "cost_to_log",
+    "cost_to_own_control",
+]
 
 
 def write_plant_tables(cases: Sequence[Path], folder: Path) -> None:
-    """Write `runs.csv`, `summary.csv`, `promises.csv` and `provenance.json`."""
+    """Write `runs.csv`, `summary.csv`, `promises.csv`, `verdicts.csv` and `provenance.json`."""
     if not cases:
         raise InputError(
             "plants.cases: there are none. Add --configfile studies/plants.yaml, or name some."
         )
     records = [read_json(path) for path in cases]
     runs = pd.DataFrame([row for record in records for row in record["rows"]])
-    runs = runs.astype(
-        dict.fromkeys(
-            ["relative_cost", "cost_with_stock", "promised_cost", "promised_violations"], float
-        )
-    )
+    for name in [*_PROMISES, *_VERDICTS, "excess_per_week"]:
+        runs[name] = runs[name].astype(float) if name in runs else float("nan")
+    on_rigs = runs["cost_to_own_control"].notna()
     write_table(folder / "runs.csv", runs)
     write_table(folder / "summary.csv", summarise(runs))
-    write_table(folder / "promises.csv", promises(runs))
+    write_table(folder / "promises.csv", promises(runs[~on_rigs]))
+    write_table(folder / "verdicts.csv", verdicts(runs[on_rigs]))
     stamps = {path.stem: record["stamp"] for path, record in zip(cases, records, strict=True)}
     shared = {key: value for key, value in records[0].items() if key not in ("rows", "stamp")}
     write_json(folder / "provenance.json", shared | {"stamps": stamps})
@@ -42,10 +52,23 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
         worst_seed_violations=("violations_per_week", "max"),
         fit_seconds=("fit_seconds", "mean"),
     )
+    for name in runs.columns.intersection(["cost_to_own_control", "excess_per_week"]):
+        summary[name] = runs.groupby(["case", "plant", "operation"], sort=False)[name].mean().array
     best = summary[summary["operation"] == "optimum"].set_index("case")["relative_cost"]
     return summary.assign(
         optimum_share=(1 - summary["relative_cost"]) / (1 - summary["case"].map(best))
     )
+
+
+def verdicts(runs: pd.DataFrame) -> pd.DataFrame:
+    """Each fit to a rig's log: what `fit` said, beside what came of it and of the own control."""
+    keys, bounds = ["case", "seed"], ["violations_per_week", "excess_per_week"]
+    is_own = runs["operation"] == OWN_CONTROL
+    said = ["log", "verdict", *_VERDICTS, *bounds, "hours_handed_over", "said_changed"]
+    own = runs.loc[is_own, keys + bounds].rename(columns={name: f"own_{name}" for name in bounds})
+    table = runs[~is_own].reindex(columns=keys + said).merge(own, on=keys)
+    in_range = table["cost_to_log"].between(table["promised_low"], table["promised_high"])
+    return table.assign(in_range=in_range.where(table["promised_low"].notna()))
 
 
 def promises(runs: pd.DataFrame) -> pd.DataFrame:

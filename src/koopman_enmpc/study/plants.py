@@ -1,5 +1,7 @@
 """The study of plants: fit to the log of a step test, and run for weeks without a restart.
 
+A case with a `rig` is run against its plant's own control instead, as `testbed.py` has it.
+
 The log and the tuning are from the training period. The run, and the estimate that `fit` gives for
 it, are on the test period's prices, on which nothing is chosen.
 """
@@ -14,15 +16,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.config.plant_fit import check_fit
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.config.trials import Case
 from koopman_enmpc.control.controller import Controller
-from koopman_enmpc.control.observation import PRICE, Forecast, Observation, Series
+from koopman_enmpc.control.observation import PRICE, Forecast, Observation
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.files import read_json, write_json
-from koopman_enmpc.operation.comparison import Balance, blind_in, flat_price, observed
-from koopman_enmpc.operation.evidence import transitions, typical_period
+from koopman_enmpc.operation.comparison import Balance, blind_in, flat_price, observed, own_worth
+from koopman_enmpc.operation.evidence import LoggedHours, transitions, typical_period
 from koopman_enmpc.operation.fitting import fit_controller
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
@@ -31,51 +34,87 @@ from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.step_test import step_test
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import week_forecasts
 from koopman_enmpc.simulation.yardsticks import optimum
 from koopman_enmpc.study.evaluation import on_task
 from koopman_enmpc.study.prices.prepare import prepare_study
 from koopman_enmpc.study.provenance import brief_provenance
+from koopman_enmpc.study.testbed import rig_maker, run_rig
 from koopman_enmpc.training.learner import Learned, Learner
-from koopman_enmpc.training.prepared import SOURCE_FILE, load_test_weeks, load_training_period
+from koopman_enmpc.training.prepared import OF_THE_PLANT, SOURCE_FILE, TEST_FILE, TRAINING_FILE
 
 
 def run_case(study: Study, name: str, path: Path) -> None:
     """Write a row for each seed and way of operating, and where they come from, as JSON."""
     settings, case = study.plants, study.plants.cases[name]
-    plant, declared = _plants(case, name)
-    steps = plant.steps_in(168 * settings.weeks)
+    # A rig brings its own disturbances, so its prices are prepared as for the built-in reactor.
+    source = "cstr" if case.rig else case.plant
     lengths = {
         "horizon": settings.horizon,
-        "test_steps": steps,
+        "test_steps": load_plant(source).steps_in(168 * settings.weeks),
         "measurement_noise": case.measurement_noise,
     }
-    task = Task(plant, study.task.model_copy(update=lengths))
+    task = study.task.model_copy(update=lengths)
     prices = study.prices.model_copy(update={"test_weeks": (settings.first_week,)})
     with TemporaryDirectory() as scratch:
         prepare_study(
-            study.model_copy(update={"plant": case.plant, "task": task.settings, "prices": prices}),
-            scratch,
+            study.model_copy(update={"plant": source, "task": task, "prices": prices}), scratch
         )
-        training, weeks = load_training_period(scratch), load_test_weeks(scratch)
-        source = read_json(Path(scratch, SOURCE_FILE))
-    forecast, study = week_forecasts(task, weeks), study.with_fit_recipes()
-    check_fit(study, declared, list(filter(None, [settings.variant, case.rival])), simulated=False)
+        training, ahead = (_prepared(Path(scratch, file)) for file in (TRAINING_FILE, TEST_FILE))
+        origin = read_json(Path(scratch, SOURCE_FILE))
 
-    rows = []
+    study, rows = study.with_fit_recipes(), []
+    if case.rig:
+        make, known = (
+            rig_maker(case, name),
+            ahead[PRICE].iloc[: 168 * settings.weeks + settings.horizon],
+        )
+        for seed in case.seeds or study.seeds:
+            rows += [
+                {"seed": seed} | row
+                for row in run_rig(study, case, make, training[PRICE], known, seed)
+            ]
+    else:
+        rows = _run_simulated(study, name, task, training, ahead)
+    write_json(
+        path, {"rows": [{"case": name} | row for row in rows]} | brief_provenance(study, origin)
+    )
+
+
+def _prepared(path: Path) -> pd.DataFrame:
+    """The prices, and any disturbances and bounds, by UTC time."""
+    table = pd.read_csv(
+        path, index_col="utc_timestamp", parse_dates=True, float_precision="round_trip"
+    )
+    table = table.drop(columns=["week", "hour"], errors="ignore")
+    return table.rename(columns=lambda name: name.removeprefix(OF_THE_PLANT))
+
+
+def _run_simulated(
+    study: Study, name: str, lengths: TaskSettings, training: pd.DataFrame, ahead: pd.DataFrame
+) -> list[dict[str, Any]]:
+    settings, case = study.plants, study.plants.cases[name]
+    plant, declared = _plants(case, name)
+    check_fit(study, declared, list(filter(None, [settings.variant, case.rival])), simulated=False)
+    task, rows = Task(plant, lengths), []
     if case.optimum:
-        best = optimum(replace(task, sees_all=True), forecast, steps, refill=False)
+        best = optimum(
+            replace(task, sees_all=True), _forecast(plant, ahead), task.test_steps, refill=False
+        )
         rows.append(
             {"operation": "optimum"} | _measured(best, 0) | {"failed_solves": best.failed_solves}
         )
     for seed in case.seeds or study.seeds:
-        log = _log(plant, training, settings.log_hours, case.measurement_noise, seed)
+        hours = case.log_hours or settings.log_hours
+        log = _log(plant, training, hours, case.measurement_noise, seed)
         rows += [
             {"seed": seed} | row
-            for row in _one_seed(study, case, declared, task, log, training, forecast, seed)
+            for row in _one_seed(study, case, declared, task, log, training[PRICE], ahead, seed)
         ]
-    rows = [{"case": name, "plant": plant.name} | row for row in rows]
-    write_json(path, {"rows": rows} | brief_provenance(study, source))
+    return [{"plant": plant.name} | row for row in rows]
+
+
+def _forecast(plant: Plant, ahead: pd.DataFrame) -> Forecast:
+    return Forecast.of(plant, {str(name): ahead[name].to_numpy() for name in ahead})[None]
 
 
 def _plants(case: Case, name: str) -> tuple[Plant, Plant]:
@@ -101,11 +140,10 @@ def _plants(case: Case, name: str) -> tuple[Plant, Plant]:
     return plant, declared.without_simulator()
 
 
-def _log(plant: Plant, training: Series, hours: int, noise: float, seed: int) -> pd.DataFrame:
+def _log(plant: Plant, training: pd.DataFrame, hours: int, noise: float, seed: int) -> pd.DataFrame:
     """Each seed's step test is in other weeks of the training period."""
-    frame = pd.DataFrame(dict(training))
     known = (
-        frame.drop(columns=PRICE)
+        training.drop(columns=PRICE)
         .iloc[plant.steps_in(2 * 168 * seed) :]
         .iloc[: plant.steps_in(hours)]
     )
@@ -124,26 +162,22 @@ def _one_seed(
     declared: Plant,
     task: Task,
     log: pd.DataFrame,
-    training: Series,
-    forecast: Forecast,
+    training: pd.Series,
+    ahead: pd.DataFrame,
     seed: int,
 ) -> list[dict[str, Any]]:
     variant, settings = study.plants.variant, study.for_variant(study.plants.variant)
     data = transitions([[log]], [Path(case.plant)], declared, settings.collection.validation_share)
-    period, tested = (
-        typical_period(declared, pd.Series(prices), [[log]])
-        for prices in (training[PRICE], forecast.prices[0])
-    )
-    started = time.process_time()
-    fit = fit_controller(
-        Task(declared, settings.task), settings, data, period, seed, estimate_for=tested
-    )
+    period, forecast = typical_period(declared, training, [[log]]), _forecast(task.plant, ahead)
+    logged, started = LoggedHours.of(declared, ahead[PRICE], [[log]]), time.process_time()
+    fit = fit_controller(Task(declared, settings.task), settings, data, period, logged, seed)
     seconds, promise = time.process_time() - started, fit.as_data()
     runs = _run(task, fit.controller, forecast[[0, 0]], seed)
-    settled = Balance.of(runs, fit.controller).relative_cost(0)
+    settled = Balance.of(runs, own_worth(fit.controller, task.plant)).relative_cost(0)
     ours = {
         "fit_seconds": seconds,
         "model": fit.model,
+        "verdict": fit.verdict.word,
         "cost_with_stock": settled if runs.ran[0].all() else None,
         "promised_cost": promise["relative_cost"],
         "promised_violations": promise["violations_per_week"],

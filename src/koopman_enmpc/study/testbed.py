@@ -1,0 +1,134 @@
+"""A case of the test bed: fit to the log of a plant's own control, and then run against it.
+
+The log ends a week before the run. The fit gets the prices of the training period alone.
+"""
+
+import runpy
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.config.study import Study
+from koopman_enmpc.config.trials import Case
+from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.errors import InputError, nearest
+from koopman_enmpc.operation.evidence import (
+    LoggedHours,
+    transitions,
+    typical_period,
+    with_metered_power,
+)
+from koopman_enmpc.operation.fitting import fit_controller
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.checks import checked_declaration
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.study.rigs import POWER, Rig, under_controller, under_own_control
+
+OWN_CONTROL = "own_control"
+_WEEK = 168
+
+RigMaker = Callable[[pd.DatetimeIndex, int], Rig]
+
+
+def rig_maker(case: Case, name: str) -> RigMaker:
+    """What the case's file offers under the name `case.rig`."""
+    try:
+        names = runpy.run_path(case.plant)
+    except FileNotFoundError:
+        raise InputError(f"plants.cases.{name}.plant: there is no file {case.plant}.") from None
+    except ModuleNotFoundError as error:
+        raise InputError(
+            f"plants.cases.{name}: {case.plant} needs the package '{error.name}'. Install the "
+            "outside simulators with `pip install '.[testbed]'` in a checkout."
+        ) from error
+    if case.rig not in names:
+        hint = nearest(case.rig, [key for key, value in names.items() if callable(value)])
+        raise InputError(f"plants.cases.{name}.rig: {case.plant} has no '{case.rig}'. {hint}")
+    return names[case.rig]
+
+
+def run_rig(
+    study: Study, case: Case, make: RigMaker, training: pd.Series, ahead: pd.Series, seed: int
+) -> list[dict[str, Any]]:
+    """A row for the controller, and one for the plant's own control.
+
+    `training` has the prices to fit with, and `ahead` those of the run and its last horizon. Both
+    are hourly and by UTC time.
+    """
+    hours, stepped = case.log_hours or study.plants.log_hours, case.log == "stepped"
+    run = slice(hours + _WEEK, hours + _WEEK + len(ahead) - study.plants.horizon)
+    first = ahead.index[0] - pd.Timedelta(hours=run.start)
+    times = pd.date_range(first, ahead.index[-1], freq="h").tz_convert(study.prices.period_timezone)
+
+    def measured(rig: Rig, operate: Callable[[], pd.DataFrame]) -> tuple[pd.DataFrame, float]:
+        """The log of the run, and its bill with the stores charged."""
+        before, log, prices = rig.stored(), operate(), ahead.to_numpy()[: run.stop - run.start]
+        return log, log[POWER].to_numpy()[:-1] @ prices + (before - rig.stored()) * prices.mean()
+
+    def yardstick(stepped: bool) -> tuple[pd.DataFrame, float]:
+        under_own_control(twin := make(times, seed), slice(0, run.start), stepped)
+        return measured(twin, lambda: under_own_control(twin, run, stepped))
+
+    rig = make(times, seed)
+    log = under_own_control(rig, slice(0, hours), stepped).tz_convert("UTC")
+    past = under_own_control(rig, slice(hours, run.start))
+    plant, settings = _declared(rig.plant, case.risk), study.for_variant(study.plants.variant)
+    started, plant = time.process_time(), with_metered_power(plant, [[log]])
+    data = transitions([[log]], [Path(case.plant)], plant, settings.collection.validation_share)
+    period, logged = (
+        typical_period(plant, training, [[log]]),
+        LoggedHours.of(plant, training, [[log]]),
+    )
+    fit = fit_controller(Task(plant, settings.task), settings, data, period, logged, seed)
+    seconds = time.process_time() - started
+
+    ours, bill = measured(
+        rig, lambda: under_controller(rig, run, fit.controller, past, ahead.to_numpy())
+    )
+    own, own_bill = yardstick(stepped=False)
+    low, high = fit.as_data()["relative_to_log_range"] or (None, None)
+    of_the_fit = {
+        "fit_seconds": seconds,
+        "model": fit.model,
+        "log": case.log,
+        "verdict": fit.verdict.word,
+        "promised_to_log": fit.as_data()["relative_to_log"],
+        "promised_low": low,
+        "promised_high": high,
+        "cost_to_log": bill / (yardstick(stepped=True)[1] if stepped else own_bill),
+        "hours_handed_over": int((ours["status"] == "hand_over").sum()),
+        "said_changed": bool(ours["warnings"].str.contains("The plant has changed").any()),
+        "warnings": " ".join(fit.warnings),
+    }
+    return [
+        _row(plant, study.plants.variant, ours, bill / own_bill) | of_the_fit,
+        _row(plant, OWN_CONTROL, own, 1.0),
+    ]
+
+
+def _declared(plant: Plant, risk: float | None) -> Plant:
+    states = [replace(s, risk=None if s.enforce == "none" else risk) for s in plant.states]
+    return checked_declaration(replace(plant, states=states))
+
+
+def _row(plant: Plant, operation: str, log: pd.DataFrame, cost: float) -> dict[str, Any]:
+    """`excess_per_week` adds up the distance beyond the bounds, as in kelvin-hours."""
+    steps, scaling = log.iloc[:-1], plant.state_scaling
+    series = {name: steps[name].to_numpy() for name in plant.series_units if name in steps}
+    bounds = Forecast.of(plant, series | {PRICE: np.zeros(len(steps))}).bounds(plant)
+    states = scaling.scale(log[plant.state_names].to_numpy()[1:])
+    beyond = np.abs(states - states.clip(bounds[..., 0], bounds[..., 1])) * scaling.radius
+    return {
+        "plant": plant.name,
+        "operation": operation,
+        "cost_to_own_control": cost,
+        # A rounded reading on its bound must not count for the rounding of floating point.
+        "violations_per_week": float((beyond > 1e-9).any(axis=1).mean() * _WEEK),
+        "excess_per_week": float(beyond.sum(axis=1).mean() * _WEEK),
+        "completed": True,
+    }
