@@ -47,7 +47,7 @@ class House:
         )
         self.build, self.times, self.step = build, times, 0
         ends = times + pd.Timedelta(hours=1)
-        away = (ends.weekday < 5) & (ends.hour >= 8) & (ends.hour < 20)
+        away = (ends.day_of_week < 5) & (ends.hour >= 8) & (ends.hour < 20)
         self.known = weather(times, seed).assign(room_lower=np.where(away, 15.0, 21.0))
         self.room, self.water, self.integral = HOME, 35.0, build.nominal / build.most
         self.is_on = False
@@ -73,7 +73,7 @@ class House:
         return (self.build.room * self.room + self.build.water * self.water) / cop(35.0, 6.0)
 
     def set_point(self, time, stepped):
-        away = time.weekday() < 5 and 7 <= time.hour < 20
+        away = time.day_of_week < 5 and 7 <= time.hour < 20
         if not stepped:
             return self.build.away if away else HOME
         if not self.hours_held:

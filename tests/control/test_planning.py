@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from small_plants import PRICES, boiler, fitted, fitted_to
+from small_plants import PRICES, boiler, fitted, fitted_to, operate
 
 from koopman_enmpc import InputError, Variable, load_controller
 from koopman_enmpc.control.sqp import Sqp
@@ -123,7 +123,7 @@ def test_a_plan_stays_near_a_narrow_log_and_goes_further_after_a_wide_one():
     def swing(width):
         heats = 5 + width * np.random.default_rng(0).uniform(-1, 1, 300)
         controller = fitted_to(boiler(), boiler_log(heats, upsets=0.1))
-        return np.abs(controller.plan([50], None, PRICES[:24]).inputs - 5).mean()
+        return operate(controller.start(), boiler(), 72)[1].std()
 
     assert swing(0.5) < 0.7 * swing(5)
 

@@ -11,8 +11,8 @@ from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.config.study import Study
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.operation.evidence import transitions
-from koopman_enmpc.operation.excitation import shortness, weaknesses
+from koopman_enmpc.operation.evidence import LoggedHours, transitions
+from koopman_enmpc.operation.excitation import shortness, unmoved, weaknesses
 from koopman_enmpc.operation.fitting import fit_controller, task_for
 from koopman_enmpc.operation.logged import read_logs
 from koopman_enmpc.plants.cstr import plant
@@ -111,9 +111,9 @@ def test_a_variant_without_an_ensemble_promises_nothing(fit):
 def test_the_reported_error_is_of_a_fit_that_never_saw_those_hours(read, log, prices, monkeypatch):
     sizes, identify = [], Learner.identify
 
-    def counting(self, learned, data):
+    def counting(self, learned, data, **more):
         sizes.append(len(data))
-        return identify(self, learned, data)
+        return identify(self, learned, data, **more)
 
     monkeypatch.setattr(Learner, "identify", counting)
     settings = Study(koopman={"max_epochs": 1}).for_variant("koopman_si")
@@ -122,6 +122,7 @@ def test_the_reported_error_is_of_a_fit_that_never_saw_those_hours(read, log, pr
         settings,
         read(log),
         Forecast(prices.to_numpy()[:, None]),
+        LoggedHours.of(plant, prices, [[log]]),
         0,
         print,
     )
@@ -215,8 +216,8 @@ def test_a_log_of_a_few_hours_is_refused(read, log):
     ("change", "message"),
     [
         (lambda log: log[:15], "The log is short: 14 hours"),
-        (lambda log: log.assign(rho=1.0), "'rho' barely moves"),
-        (lambda log: log.assign(F=log.F / 700), "'F' barely moves"),
+        (lambda log: log.assign(rho=1.0), "'rho' never moved, so the controller leaves it at 1"),
+        (lambda log: log.assign(F=log.F / 10), "'F' barely moves"),
         (lambda log: log.assign(F=1750 * (log.rho - 0.8)), "rho, F move together"),
         (lambda log: log.assign(F=350 + 8000 * (log["T"] - 0.73)), "'F' follows the states"),
         (lambda log: log.assign(c=0.14), "'c' never changes"),
@@ -224,7 +225,9 @@ def test_a_log_of_a_few_hours_is_refused(read, log):
 )
 def test_a_log_that_cannot_teach_enough_is_told_why(read, log, change, message):
     data = read(change(log))
-    (found,) = weaknesses(data, plant) + shortness(data, plant, with_physics=True)
+    (found,) = (
+        weaknesses(data, plant) + unmoved(data, plant) + shortness(data, plant, with_physics=True)
+    )
     assert message in found
 
 

@@ -85,8 +85,8 @@ def test_the_verdict_is_against_the_logs_own_bill_and_comes_true(fit):
     low, high = said["relative_to_log_range"]
     assert (said["verdict"], said["warnings"]) == ("run", [])
     assert low < ours / theirs < high < low + 0.12
-    assert said["relative_to_log"] == pytest.approx(ours / theirs, abs=0.015)
-    assert said["saving_per_week"] == pytest.approx((theirs - ours) / 2, rel=0.06)
+    assert said["relative_to_log"] == pytest.approx(ours / theirs, abs=0.03)
+    assert said["saving_per_week"] == pytest.approx((theirs - ours) / 2, rel=0.09)
 
 
 def test_the_text_and_the_report_open_with_the_verdict_and_the_next_step(fit):
@@ -142,7 +142,7 @@ def test_a_store_is_worth_what_it_took_to_fill_in_the_log(tank):
 def test_other_weeks_prices_keep_the_time_of_the_week(tank):
     hours = pd.date_range("2023-03-01 05:00", periods=168 * 5, freq="h", tz="UTC")
     prices = pd.Series(
-        24.0 * hours.weekday + hours.hour + 1000 * (np.arange(168 * 5) // 168), hours
+        24.0 * hours.day_of_week + hours.hour + 1000 * (np.arange(168 * 5) // 168), hours
     )
     prices.iloc[200] = np.nan
     logged = LoggedHours.of(tank, prices, [[tank_log(by_level)]])

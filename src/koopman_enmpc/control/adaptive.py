@@ -118,6 +118,10 @@ class AdaptiveController(Planner):
 
     def _reachable_bounds(self, last_inputs: np.ndarray, steps: int) -> np.ndarray:
         """(batch, steps, m, 2). An input that is held returns only as fast as it may change."""
+        if not len(self.plant.limited_index):
+            return np.broadcast_to(
+                self.input_bounds, (len(last_inputs), steps, *self.input_bounds.shape)
+            )
         reach = np.arange(1, steps + 1)[:, None] * self.plant.max_moves
         lower = np.minimum(self.input_bounds[:, 0], last_inputs[:, None] + reach)
         upper = np.maximum(self.input_bounds[:, 1], last_inputs[:, None] - reach)
@@ -189,7 +193,7 @@ class AdaptiveController(Planner):
         plant, model = self.plant.observable, self.model
         statement = Statement(plant, model.n_states + model.n_past, 0, _OCP, self.worth, _STIFFER)
         uncertainty = Uncertainty(model, self.members, self.cost_errors, plant.steps_in(1))
-        # Data that comes close to the end of a range, and never passes it, shows a limit of the plant.
+        # Data that reaches the end of a range, and never passes it, shows a limit of the plant.
         reached = (self.data_range.T * [-1, 1] > _NEAR_THE_END) & (np.abs(self.data_range.T) <= 1)
         return Sqp(plant, model, statement, uncertainty, np.where(reached, 1, np.inf) * [-1, 1])
 

@@ -87,7 +87,7 @@ def logged_steps(plant: Plant, log: Any) -> tuple[np.ndarray, np.ndarray, Foreca
     columns = {
         name: _numbers(f"log's {name}", log[name])
         for name in names + drives + bounds
-        if name in log.keys()
+        if name in log
     }
     if len({column.shape for column in columns.values()}) > 1 or columns[names[0]].ndim != 1:
         raise InputError("The log's columns must be flat lists of one length, a value per step.")

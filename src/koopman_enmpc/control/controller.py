@@ -59,8 +59,8 @@ class Controller(ABC):
             log: Recent operation to take up from: the path of a log file, or a table (a DataFrame
                 or a mapping of columns) with a row per step, in physical units. A row holds the
                 measured states at a step's start, and the inputs and disturbances over that step,
-                with any bounds that vary. Its last row with inputs is the step before the first call of `step`. Without a
-                log, the inputs are taken to have been nominal.
+                with any bounds that vary. Its last row with inputs is the step before the first
+                call of `step`. Without a log, the inputs are taken to have been nominal.
         """
         return Operation(self, log)
 

@@ -30,8 +30,15 @@ def with_sound_drives(
 
     `planned` (m,) are the inputs that should have been applied. Texts are by their subject.
     """
-    warnings, reasons, forecast = {}, {}, observation.forecast
-    for i in np.flatnonzero(false := np.abs(observation.last_inputs[0]) > FAR):
+    warnings: dict[str, str] = {}
+    reasons: dict[str, str] = {}
+    forecast = observation.forecast
+    if (
+        max(np.abs(observation.last_inputs).max(), np.abs(forecast.disturbances).max(initial=0))
+        <= FAR
+    ):
+        return observation, warnings, reasons
+    for i in np.flatnonzero(false := np.abs(observation.last_inputs[0]) > FAR).tolist():
         variable, value = (
             plant.inputs[i],
             plant.input_scaling.unscale(observation.last_inputs[0])[i],
@@ -44,7 +51,7 @@ def with_sound_drives(
             observation, last_inputs=np.where(false, planned, observation.last_inputs)
         )
 
-    for i in np.flatnonzero((np.abs(forecast.disturbances[0]) > FAR).any(axis=0)):
+    for i in np.flatnonzero((np.abs(forecast.disturbances[0]) > FAR).any(axis=0)).tolist():
         variable, forecast = (
             plant.disturbances[i],
             Forecast(forecast.values.copy(), forecast.n_disturbances),

@@ -112,6 +112,8 @@ class Operation:
             observation, doubts, reasons = self._screened(observation)
             decision = controller(observation, self._memory)
             doubts |= _unfamiliar(controller, observation, last_bounds)
+            for text in price_doubt(controller, observation.forecast.prices):
+                doubts["prices"] = text
             doubts |= controller.doubts(decision.memory)
             if decision.failures or not np.isfinite(decision.inputs).all():
                 reasons["failure"] = "No inputs could be computed; these go to the nominal ones."
@@ -176,8 +178,10 @@ class Operation:
 
 def _loosest(last: np.ndarray, coming: np.ndarray) -> np.ndarray:
     """The bounds (n, 2) that hold all of `last` (n, 2) and `coming` (..., n, 2)."""
-    both = np.concatenate([last[None], coming.reshape(-1, *last.shape)])
-    return np.column_stack([both[..., 0].min(axis=0), both[..., 1].max(axis=0)])
+    outwards = np.array([-1.0, 1.0])
+    return (
+        np.maximum(last * outwards, (coming * outwards).reshape(-1, *last.shape).max(0)) * outwards
+    )
 
 
 def _unfamiliar(
@@ -185,6 +189,8 @@ def _unfamiliar(
 ) -> dict[str, str]:
     plant, states, found = controller.plant.observable, observation.states[0], {}
     poor = "so the inputs may be poor. Check"
+    if not (np.abs(plant.scaled_levels(states, observation.storage[0])) > 1 + _FAR).any():
+        return {}
     # The controller is meant to use all that the bounds allow, whatever the data covered.
     allowed = _loosest(last_bounds, observation.forecast[0].bounds(plant))
     allowed = np.where(np.isinf(allowed), 0, allowed)
@@ -201,8 +207,6 @@ def _unfamiliar(
             f"storage = {observation.storage.item():.4g} is far outside 0 to "
             f"{plant.storage_hours:g} hours, {poor} its unit."
         )
-    for text in price_doubt(controller, observation.forecast.prices):
-        found["prices"] = text
     return found
 
 

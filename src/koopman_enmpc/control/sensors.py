@@ -18,7 +18,7 @@ _JUMP = 1.5
 # has stayed for this many steps. A reading this far from the range's middle is never believed.
 _DOUBTED_STEPS, _ABSURD = 3, 10.0
 # A reading is frozen if it stands still while the model moves by more than the sensor's last digit,
-# its own errors and this. Until a reading has changed, its last digit may be as large as the second.
+# its own errors and this. Until a reading has changed, that digit may be as large as the second.
 _LEAST_MOVE, _COARSEST_DIGIT = 0.05, 0.5
 # The model's errors are allowed for up to this many standard deviations.
 _DEVIATIONS = 4.0
@@ -36,6 +36,7 @@ class Sensors:
         """What the controller would remember, had it ignored the readings that repeat."""
         self._lowest, self._highest = np.zeros(n), np.zeros(n)
         """Of the states in that memory, since their readings last changed."""
+        self._step_errors, self._repeats = np.zeros(n), np.zeros(n, int)
 
     def screen(self, observation: Observation, memory: Any) -> tuple[Observation, Any]:
         """The step's observation with NaN for each reading in doubt, and the memory to go with it.
@@ -52,7 +53,7 @@ class Sensors:
         confirmed = (self._steps_doubted >= _DOUBTED_STEPS) | (self._steps_doubted > 0) & ~repeats
         if (jumped & confirmed & ~absurd & ~(self._frozen & repeats)).any():
             # The plant is somewhere that the model cannot account for, so the filters start anew.
-            jumped, memory, self._wary_memory, self._last_step = absurd, None, None, None
+            jumped, memory = absurd, None
         self._steps_doubted = (self._steps_doubted + 1) * jumped
 
         observation = _without(observation, jumped)
@@ -96,21 +97,25 @@ class Sensors:
     def _notice_frozen(self, observation: Observation, memory: Any, repeats: np.ndarray) -> Any:
         """Update `_frozen`. Once a sensor is, return a memory that never believed its readings."""
         controller, was_frozen = self._controller, self._frozen & repeats
+        self._repeats = (self._repeats + 1) * repeats
         if not repeats.any() or self._last_step is None:
             self._frozen, self._wary_memory = was_frozen, None
             return memory
         if (before := self._wary_memory) is None:
             # The first of the equal readings may have been false already.
             last, earlier = self._last_step
-            before = controller.remember(_without(last, repeats), earlier) if earlier else memory
+            before = controller.remember(_without(last, repeats) if earlier else last, earlier)
             self._lowest = self._highest = controller.estimated(before)[0]
+            self._step_errors = controller.estimated(earlier or before)[1]
         self._wary_memory = controller.remember(_without(observation, repeats), before)
         states, errors = controller.estimated(self._wary_memory)
         # A state may really stand still at the end of its range, as a full tank does.
-        states = states.clip(np.fmin(self._readings, -1), np.fmax(self._readings, 1))
+        at_an_end = np.abs(np.abs(self._readings) - 1) < _LEAST_MOVE / 10
+        states = np.where(at_an_end & (states * self._readings > 1), self._readings, states)
+        self._step_errors = np.where(repeats, self._step_errors, errors)
         self._lowest = np.where(repeats, np.minimum(self._lowest, states), states)
         self._highest = np.where(repeats, np.maximum(self._highest, states), states)
-        unseen = self._digits + _DEVIATIONS * errors + _LEAST_MOVE
+        unseen = self._digits + _DEVIATIONS * self._step_errors * self._repeats**0.5 + _LEAST_MOVE
         self._frozen = was_frozen | (self._highest - self._lowest > unseen)
         return before if (self._frozen & ~was_frozen).any() else memory
 

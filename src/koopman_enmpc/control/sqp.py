@@ -15,9 +15,10 @@ from koopman_enmpc.plants.base import Plant
 _DAMPING = (0.0, 0.05, 0.5)
 # The shares of a QP's move that are tried in turn, until one lowers the cost.
 _SHARES = (1.0, 0.5, 0.25, 0.1)
-# Only the first inputs are applied, so the series ends once a QP moves them by less than this.
-_SETTLED = 0.05
-# A QP has failed a bound if it crosses it by more than this, which soft bounds give way by. Those of
+# Only the first step is applied. So the series ends once a QP hardly moves its inputs, or foresees
+# its states and its surcharge this well, in scaled units.
+_STILL, _FORESEEN = 0.05, 2e-3
+# A QP has failed a bound if it crosses it by more than a soft bound gives way. The bounds of
 # the next hours are then still kept in full.
 _GIVE, _SOON_HOURS = 0.02, 3
 _INWARD = np.array([1.0, -1.0])
@@ -71,13 +72,22 @@ class Trajectory:
     """(batch, steps, levels): the states and the storage at each step's end."""
     cost: np.ndarray
     """(batch,), without that of crossing bounds."""
+    surcharge: np.ndarray
+    """(batch,): that on the first step."""
 
     def __getitem__(self, rows: np.ndarray) -> "Trajectory":
+        if len(rows) == len(self.cost):
+            return self
         return Trajectory(*(part[rows] for part in vars(self).values()))
 
-    def __setitem__(self, rows: np.ndarray, other: "Trajectory") -> None:
-        for part, new in zip(vars(self).values(), vars(other).values(), strict=True):
+    def with_rows(self, rows: np.ndarray, other: "Trajectory") -> "Trajectory":
+        """`rows` are rising numbers, as for indexing."""
+        if len(rows) == len(self.cost):
+            return other
+        parts = [part.copy() for part in vars(self).values()]
+        for part, new in zip(parts, vars(other).values(), strict=True):
             part[rows] = new
+        return Trajectory(*parts)
 
 
 @dataclass(frozen=True)
@@ -117,8 +127,11 @@ class Sqp:
             solution, bounds = self._qp(part, last.states[:, :-1], last.inputs, damping, guess)
             active += [solution.active] * (len(rows) == batch and len(active) < 2)
             move = (solution.inputs - last.inputs) * solution.solved[:, None, None]
-            plans[rows] = self._improved(part, last, move, bounds)
-            unsettled = np.abs(move[:, 0]).max(axis=1) > _SETTLED
+            new = self._improved(part, last, move, bounds)
+            missed = np.abs(new.levels[:, 0] - solution.outputs[:, 0, : new.levels.shape[-1]])
+            unforeseen = missed.max(axis=1) + np.maximum(new.surcharge, last.surcharge) > _FORESEEN
+            unsettled = unforeseen & (np.abs(move[:, 0]).max(axis=1) > _STILL)
+            plans = plans.with_rows(rows, new)
             rows, guess = rows[unsettled], solution.active[unsettled]
         return plans, solved, tuple(active)
 
@@ -135,14 +148,15 @@ class Sqp:
             levels = np.concatenate([levels, storage[..., None]], axis=-1)
             last = np.concatenate([last, storage[:, -1:]], axis=-1)
         power = plant.power_law.at(np.concatenate([states[:, :-1, :n], drives], axis=-1))
-        features = self.uncertainty.features(np.concatenate([states[:, :-1], drives], axis=-1))
+        points = np.concatenate([states[:, :-1], drives], axis=-1)
+        surcharge = self.uncertainty.surcharge(self.uncertainty.features(points))
         by_step = (
             problem.parameters.weights[..., -2] * power * (2 / plant.power_span)
-            + np.abs(problem.final_price) * self.uncertainty.surcharge(features)
+            + np.abs(problem.final_price) * surcharge
             + self.statement.settings.input_weight * np.vecdot(inputs, inputs)
         )
         cost = by_step.sum(axis=1) - problem.final_price[:, 0] * (last @ self.statement.worth)
-        return Trajectory(inputs, states, levels, cost)
+        return Trajectory(inputs, states, levels, cost, surcharge[:, 0])
 
     def merit(self, plans: Trajectory, bounds: np.ndarray) -> np.ndarray:
         """(batch,): the OCP's objective, for the soft `bounds` (batch, steps, levels, 2)."""
@@ -150,7 +164,7 @@ class Sqp:
         return plans.cost + (np.maximum(beyond, 0) ** 2).sum(axis=1) @ self.statement.slack_weights
 
     def _within_reach(self, problem: Problem, first: Solution, bounds: np.ndarray) -> Problem:
-        """`problem` with later bounds moved to what can be reached, where the `first` QP fails them.
+        """`problem` with later bounds moved within reach, where the `first` QP fails them.
 
         A bound that cannot be kept would otherwise be worth any price, for gains that are smaller
         than the model's errors. The next hours' bounds stay, so a plant that is out gets all help.
@@ -173,7 +187,7 @@ class Sqp:
         for share in _SHARES:
             trial = self.simulate(problem[rows], plans.inputs[rows] + share * move[rows])
             better = self.merit(trial, bounds[rows]) <= to_beat[rows] + 1e-9
-            plans[rows[better]] = trial[better]
+            plans = plans.with_rows(rows[better], trial[np.flatnonzero(better)])
             if not len(rows := rows[~better]):
                 break
         return plans

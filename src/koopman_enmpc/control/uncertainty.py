@@ -33,7 +33,7 @@ class Uncertainty:
         return self._model.features(points[..., :n], points[..., n:size], points[..., size:])
 
     def back_off(self, features: np.ndarray, recent: np.ndarray, caution: np.ndarray) -> np.ndarray:
-        """(batch, steps, n), from that for `recent` errors and the factor on the members' spread."""
+        """(batch, steps, n), from that for `recent` errors and the factor on the spread."""
         batch, steps, _ = features.shape
         apart = (features @ self._of_states).reshape(batch, steps, self._model.n_states, -1)
         each_step = np.sqrt(recent**2 + caution**2 * np.vecdot(apart, apart))

@@ -86,6 +86,11 @@ class Regression:
         spread = self.noise / np.sqrt(self._values + np.maximum(self.ridge, self.noise**2))
         return self._in_full(rng.normal(0, spread, (count, *spread.shape)))
 
+    def unseen(self, weights: np.ndarray) -> np.ndarray:
+        """What the data cannot tell from zero, of `weights` (..., features, n)."""
+        along = self._axes.T @ (weights[..., self._used, :] / self._prior)
+        return self._in_full(along * self.noise**2 / (self._values + self.noise**2))
+
     def _in_full(self, along: np.ndarray) -> np.ndarray:
         weights = np.zeros((*along.shape[:-2], len(self._used), along.shape[-1]))
         weights[..., self._used, :] = self._prior * (self._axes @ along)

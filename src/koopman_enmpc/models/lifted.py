@@ -43,8 +43,8 @@ class LiftedModel:
         """The same model of degree 1, as one of degree 2. Its monomials begin with those."""
         n, added = self.n_states, len(monomials(self.n_drives, 2)) - len(self.terms)
         products = self.weights[self.n_past :].reshape(-1, len(self.terms), n)
-        products = np.pad(products, [(0, 0), (0, added), (0, 0)]).reshape(-1, n)
-        return replace(self, degree=2, weights=np.vstack([self.weights[: self.n_past], products]))
+        padded = np.pad(products, [(0, 0), (0, added), (0, 0)]).reshape(-1, n)
+        return replace(self, degree=2, weights=np.vstack([self.weights[: self.n_past], padded]))
 
     def lift(self, states: np.ndarray) -> np.ndarray:
         plain = monomials(self.n_states, 1)(states)
@@ -102,7 +102,7 @@ class LiftedModel:
         maps[..., 0, :n] += offset
         maps[..., : 1 + n, :n] += by_lifted[..., : 1 + n, :]
         maps[..., 1 + size :, :n] = by_lifted[..., 1 + n :, :]
-        maps[..., size:] = maps[..., :n] @ lifting[1:]
+        np.matmul(maps[..., :n], lifting[1:], out=maps[..., size:])
         maps[..., 0, size:] += lifting[0]
 
         rows = np.ones((steps + 1, batch, 1, maps.shape[-2]))

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopman_enmpc.models.fit_lifted import PRODUCT_PRIOR, Regression, Structure
+from koopman_enmpc.models.fit_lifted import PRODUCT_PRIOR, Regression
 from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.selection import Fitted
@@ -26,16 +26,23 @@ def with_members(
     model, structure, steps = fitted.model, fitted.structure, fitted.steps
     if model.degree == 1 and replace(structure, degree=2).is_small(model.n_states, model.n_drives):
         model = model.with_squares()
-    prior = _wider_prior(model, structure, steps, moving)
+    chosen = structure.prior(model, moving)
+    curves = _curves_prior(model, steps, moving) * (chosen == 0)
 
     features = model.features(steps.states, steps.past, steps.drives[0])
     changes = steps.changes
-    regression, missed = Regression(features, changes, prior), changes - features @ model.weights
+    regression, missed = (
+        Regression(features, changes, chosen + curves),
+        changes - features @ model.weights,
+    )
     # Errors come in runs, so each day's are scaled together: a wild bootstrap. All days share one
     # more factor, for what the one-step regression would change in the model.
     days = steps.rows // (24 * region.per_hour)
     factors = rng.normal(size=(count, days.max() + 1))[:, days] + rng.normal(size=(count, 1))
     deviations = regression.deviations(count, rng) + regression.weights(missed * factors[..., None])
+    # Any of the curves may be there, but for the part that the data would have shown.
+    shares = changes.std(axis=0) / changes.std(axis=0).max()
+    deviations += regression.unseen(curves[:, None] * shares * rng.normal(size=deviations.shape))
     # Half of the members mirror the others, so that they err to both sides alike.
     deviations[1::2] = -deviations[: count - 1 : 2]
     for deviation in deviations:
@@ -49,20 +56,17 @@ def with_members(
     return model, model.weights + deviations, unit_errors
 
 
-def _wider_prior(
-    model: LiftedModel, structure: Structure, steps: Stretches, moving: np.ndarray
-) -> np.ndarray:
-    """The structure's prior, and one for each product of two variables that it leaves out.
+def _curves_prior(model: LiftedModel, steps: Stretches, moving: np.ndarray) -> np.ndarray:
+    """(features,): the standard deviation of the weight of each product of two variables.
 
     Such a curve is taken to be a part of the straight effects that it bends.
     """
-    n, chosen = model.n_states, structure.prior(model, moving)
+    n = model.n_states
     A, B, _ = model.linearised(steps.states, steps.drives[0])
     of_states, of_drives = (
         np.abs(slopes).mean(axis=0).max(axis=0) for slopes in (A[:, :n, :n] - np.eye(n), B[:, :n])
     )
-    of_lifted = np.concatenate([[1], of_states, np.zeros(structure.learned)])
+    of_lifted = np.concatenate([[1], of_states, np.zeros(model.lifting.shape[1])])
     sizes = np.sqrt(np.outer(of_lifted, model.terms(of_drives * moving)))
     orders = (np.arange(len(of_lifted)) > 0)[:, None] + model.terms.degrees
-    curves = np.append(np.zeros(model.n_past), PRODUCT_PRIOR * sizes * (orders == 2))
-    return np.where(chosen > 0, chosen, curves)
+    return np.append(np.zeros(model.n_past), PRODUCT_PRIOR * sizes * (orders == 2))

@@ -39,7 +39,7 @@ class Region:
 
     @classmethod
     def of(cls, plant: Plant, bounds: np.ndarray, data: Transitions) -> "Region":
-        """The declared ranges, and whatever more the states' `bounds` (..., n, 2) allow at times."""
+        """The declared ranges, and what more the states' `bounds` (..., n, 2) allow at times."""
         n = len(plant.states)
         edges = np.nan_to_num(bounds, posinf=0, neginf=0).reshape(-1, n, 2)
         lower, upper = np.outer([-1.0, 1.0], np.ones(n + len(plant.drives)))

@@ -31,7 +31,7 @@ _WORTH_A_TERM, _WORTH_A_CURVE = 0.9, 0.85
 _PROOF = 0.5
 # These bound the work: rows that a lifting sees, steps in the stretches of a fit, and
 # multiplications in a Gauss-Newton step.
-_MOST_ROWS, _MOST_STEPS, _MOST_WORK = 400, 9600, 5e8
+_MOST_ROWS, _MOST_STEPS, _MOST_WORK = 400, 9600, 2e8
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,7 @@ def identify(
     settings: RunSettings,
     rng: np.random.Generator,
 ) -> Identified:
-    """`plant` is as its sensors show it. `hours` (rows,) is each step's hour of the day, if known."""
+    """`plant` is as its sensors show it. `hours` (rows,) are those of the day, if known."""
     with np.errstate(all="ignore"):
         selection = Selection(data, hours, region, settings.adaptive, int(rng.integers(2**63)))
         selection.search()

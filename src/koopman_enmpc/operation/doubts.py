@@ -15,8 +15,8 @@ _LARGE_ERROR, _USELESS_ERROR = 0.2, 0.5
 _FEWEST_HOURS, _ABOUT_A_DAY = 6, 20
 # A plan that needs less than this share of the power of the log's thriftiest day is suspect.
 _LEAST_POWER = 0.75
-# An input was set by a loop if this share of its variance follows the states and disturbances. Its
-# whole range must then move some state by this much in scaled units, which is that state's range.
+# An input was set by a loop if this share of its variance follows the states and disturbances. Some
+# input's range must then move some state by this much in scaled units, which is that state's range.
 _LOOPED, _LEAST_REACH = 0.5, 2.0
 _LOG_MORE = (
     "Declare and log whatever else acts on it, such as weather or demand, and log more days in "
@@ -84,11 +84,11 @@ def _learned_a_loop(
         for hours in (12, 48)
     )
     # A large tank moves slowly too, but it goes on moving.
-    powerless = (looped > _LOOPED) & (late < _LEAST_REACH) & (late < 2 * soon)
-    if not powerless.any():
+    powerless, set_by_loop = (late < _LEAST_REACH) & (late <= 2 * soon), looped > _LOOPED
+    if not (powerless.all() and set_by_loop.any() and bounded.any()):
         return []
     return [
-        f"A control loop set {', '.join(np.array(plant.input_names)[powerless])} and kept the "
+        f"A control loop set {', '.join(np.array(plant.input_names)[set_by_loop])} and kept the "
         "states steady, so the model has learned that loop, and not the plant."
     ]
 

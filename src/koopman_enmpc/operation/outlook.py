@@ -1,6 +1,7 @@
 """What a replay says of a controller: its bill and its bounds, beside those of the log itself."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,8 +12,13 @@ from koopman_enmpc.operation.schedule import MEGAWATTS
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.simulation.episodes import Trajectories, relative_cost
 
-# Nine values in ten lie within this many standard deviations of a normal distribution's mean.
-_NINE_IN_TEN = 1.645
+# The range holds the bills of all but this share of the replays' single weeks at its upper end, and
+# of all but twice as many of the whole replays at its lower one. Few plants beat their replay.
+_TAIL = 0.1
+# Each end moves out by this share of the bill, for the stores' worth and the meter's law. The upper
+# one also gives up the second share of the saving, as far as a loop set the inputs: that is what
+# the test bed's houses fell short by, in the training period.
+_LEAST_DOUBT, _LOOP_DOUBT = 0.01, 0.3
 # The log's energy is balanced over stretches of these hours, and with this much ridge.
 _BALANCE_HOURS, _RIDGE = 12, 1e-3
 
@@ -25,8 +31,12 @@ class Outlook:
     saving_per_week: float
     """In the plant's `cost_unit`."""
     saving_range: tuple[float, float]
+    at_own_prices: bool
+    """Whether the price file covers the log."""
     beyond: np.ndarray
     """(1 + runs, steps, levels): the scaled distance beyond the bounds, in the log and each run."""
+    logged_violations: float
+    """Hours a week."""
     relative_cost: float
     """Over the cost at nominal inputs, at typical prices. NaN if that is nothing or less."""
     cost_range: tuple[float, float]
@@ -50,46 +60,50 @@ def outlook(replay: Replay, data: Transitions) -> Outlook:
     theirs = plant.cost(plant.power_at(log.states, log.inputs), prices)
     theirs -= plant.cost(_changes(plant, log) @ worth, mean_prices)
 
-    week = min(plant.steps_in(168), len(log))
-    weeks = np.array_split((ours - theirs)[aware], round(len(log) / week), axis=1)
-    bills = np.array_split(theirs[aware], len(weeks), axis=1)
-    share = (theirs - ours)[AS_LOGGED].sum() / np.abs(theirs[AS_LOGGED].sum())
-    # What each week of each run saved, beyond the share that all saved of their bills.
-    surprises = np.array(
-        [(more + share * bill).mean(axis=1) for more, bill in zip(weeks, bills, strict=True)]
-    )
-    money = plant.steps_in(168) * MEGAWATTS.get(plant.power_unit, 1.0)
-    bill, saving = money * theirs[AS_LOGGED].mean(), money * (theirs - ours)[AS_LOGGED].mean()
-    margin = _NINE_IN_TEN * money * np.sqrt((surprises**2).mean())
-    low, middle, high = relative_cost(bill - saving + margin * np.array([-1, 0, 1]), bill).tolist()
+    shares = _shares_saved(ours, theirs, plant.steps_in(168), float(replay.looped.max()))
+    weekly = plant.steps_in(168) * MEGAWATTS.get(plant.power_unit, 1.0)
+    bill = weekly * theirs[AS_LOGGED].mean()
+    least, saving, most = (abs(bill) * shares).tolist()
+    high, middle, low = relative_cost(bill - abs(bill) * shares, bill).tolist()
+    beyond = _beyond(runs, log)[np.r_[0, 1 + aware]]
 
-    import builtins
-
-    builtins.DUMP = dict(
-        ours=ours,
-        theirs=theirs,
-        states=runs.states,
-        inputs=runs.inputs,
-        log=log,
-        beyond=_beyond(runs, log),
-        ran=runs.ran,
-        looped=replay.looped,
-    )
     balance = Balance.of(runs, worth)
     costs = [balance.relative_cost(row) for row in np.r_[TYPICAL]]
     violations = balance.violations_per_week[aware]
     return Outlook(
         relative_to_log=middle,
         relative_to_log_range=(low, high),
-        saving_per_week=float(saving),
-        saving_range=(float(saving - margin), float(saving + margin)),
-        beyond=_beyond(runs, log)[np.r_[0, 1 + aware]],
+        saving_per_week=saving,
+        saving_range=(least, most),
+        at_own_prices=replay.at_own_prices,
+        beyond=beyond,
+        logged_violations=168 * float(beyond[0].any(axis=1).mean()),
         relative_cost=balance.relative_cost(TYPICAL),
         cost_range=(float(np.fmin.reduce(costs)), float(np.fmax.reduce(costs))),
         price_blind_cost=balance.relative_cost(BLIND),
-        violations_per_week=float(violations.mean()),
+        violations_per_week=float(np.median(violations)),
         violation_range=(float(violations.min()), float(violations.max())),
         runs=runs,
+    )
+
+
+def _shares_saved(ours: np.ndarray, theirs: np.ndarray, week: int, looped: float) -> np.ndarray:
+    """The least, the likely and the greatest share of the log's bill, from those (runs, steps).
+
+    Quantiles keep a member that loses the plant from deciding them.
+    """
+
+    def shares(runs: Any, parts: int) -> np.ndarray:
+        starts = np.arange(parts) * ours.shape[1] // parts
+        paid, bills = (np.add.reduceat(each[runs], starts, axis=1) for each in (ours, theirs))
+        return (bills - paid) / (np.abs(bills) + 1e-12)
+
+    of_runs = shares(AS_LOGGED, 1)
+    of_weeks = shares(np.r_[AS_LOGGED, TYPICAL], max(1, round(ours.shape[1] / week)))
+    likely = np.median(of_runs)
+    least = min(np.quantile(of_weeks, _TAIL), likely) - _LOOP_DOUBT * looped * abs(likely)
+    return np.array(
+        [least - _LEAST_DOUBT, likely, np.quantile(of_runs, 1 - 2 * _TAIL) + _LEAST_DOUBT]
     )
 
 

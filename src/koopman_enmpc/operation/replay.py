@@ -28,9 +28,9 @@ AS_LOGGED, TYPICAL, BLIND = np.s_[0:8], np.s_[8:12], np.s_[12:16]
 Where the price file does not cover the log, the first have those of other weeks too.
 """
 _MEMBERS = np.r_[0:8, 0:4, 0:4]
-# A loop acts early within a step, so a model of its log takes the input to work sooner than one that
-# is held does: by a quarter of a step in the test bed's houses. No log shows that, so in the runs up
-# to this share of each departure from the logged inputs arrives a step late.
+# A loop acts early within a step, so a model of its log takes the input to work sooner than a held
+# one does: by a quarter of a step in the test bed's houses. No log shows that, so in the runs up to
+# this share of each departure from the logged inputs arrives a step late.
 _MOST_DELAY = 0.5
 _DELAYS = np.concatenate([(np.arange(count) + 0.5) / count for count in (8, 4, 4)])
 # In scaled units. A plant may leave its bounds far behind in the log too, and come back.
@@ -38,7 +38,7 @@ _LOST = 20.0
 _WEEKS, _HOURS_AHEAD = 3, 24
 # Short steps and many variables make a plan dear. These bound the steps that it looks ahead, and
 # the sum over a run of its inputs times its constraints. Runs are not shortened below the last.
-_MOST_AHEAD, _MOST_WORK, _FEWEST_STEPS = 48, 4e6, 168
+_MOST_AHEAD, _MOST_WORK, _FEWEST_STEPS = 48, 3e6, 240
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class Replay:
     log: Transitions
     """The logged step that each step of the runs stands for, less its sensors' noise."""
     looped: np.ndarray
+    at_own_prices: bool
 
 
 def replay(
@@ -80,9 +81,8 @@ def replay(
 
     starts = Starts.steady(task, sum(settings.initial_storage) / 2, forecast)
     starts.states[:], starts.last_inputs[:] = log.states[0], log.inputs[0, : len(plant.inputs)]
-    return Replay(
-        run_episodes(task, transition, through_sensors, starts, len(rows), rng), log, looped
-    )
+    runs = run_episodes(task, transition, through_sensors, starts, len(rows), rng)
+    return Replay(runs, log, looped, hours.are_priced)
 
 
 def _transition(members: Surrogate, log: Transitions, past: Past, looped: np.ndarray) -> Transition:
@@ -102,12 +102,14 @@ def _transition(members: Surrogate, log: Transitions, past: Past, looped: np.nda
 
 
 def _rows(logged: int, task: Task) -> np.ndarray:
-    """The rows of the log to go through: a short one in laps, and a long one in spread parts."""
+    """The rows of the log to go through: a short one in laps, a long one in spread parts."""
     plant = task.plant
     work = task.horizon**2 * len(plant.inputs) * (len(plant.inputs) + len(plant.levels))
     steps = min(plant.steps_in(168 * _WEEKS), max(_FEWEST_STEPS, int(_MOST_WORK / work)))
     if logged <= steps:
         return np.tile(np.arange(logged), steps // logged)
+    if logged <= 2 * steps:
+        return np.arange(logged - steps, logged)
     length = steps // _WEEKS
     return (
         np.linspace(0, logged - length, _WEEKS).astype(int)[:, None] + np.arange(length)

@@ -14,7 +14,7 @@ _WORSE_FACTOR, _WORSE_SIZE = 1.25, 0.01
 # Or if it is out in this much more of the steps than the log was, or than the risk allows.
 _WORSE_SHARE = 0.05
 # The bounds are in doubt if more than this share of the runs are clearly worse.
-_DOUBTFUL_RUNS = 0.2
+_DOUBTFUL_RUNS = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def judge(plant: Plant, expected: Outlook | None, faults: list[str], gaps: list[
         return Verdict(
             "trial",
             reason,
-            f"{test} Or let the controller run for a week while you watch, and fit again with both logs.",
+            f"{test} A week in which the controller runs while you watch will also serve.",
         )
     return Verdict(
         "run",

@@ -139,7 +139,5 @@ def backtest_doubts(result: Backtest, controller: Controller) -> list[str]:
     if (violations := result.balance.violations_per_week[0]) > _MANY_VIOLATIONS:
         found.append(f"The controller broke a bound in {violations:.1f} hours a week.")
     if result.runs.failed_solves:
-        found.append(
-            f"{result.runs.failed_solves} solves failed, and gave the nominal inputs. On a plant, these steps are handed over."
-        )
+        found.append(f"{result.runs.failed_solves} solves failed, and gave the nominal inputs.")
     return found
