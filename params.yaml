@@ -156,7 +156,7 @@ adaptive:  # docs/adaptive.md explains these. It also reads ensemble.members and
   final_worth: 1.0  # the share of its worth at which a plan counts what it leaves in store
   filter: true  # false takes measurements as exact
   bias: true  # false takes the model as unbiased
-  back_off: 3.0  # from the bounds, in standard deviations of its recent errors
+  back_off: 3.0  # from the bounds of a state with no risk, in standard deviations of recent errors
   cautions: [2.0, 3.0, 5.0]  # and in those of the members' predictions; tuning picks one
 
 networks:  # the critic and the neural policy

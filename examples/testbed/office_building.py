@@ -226,7 +226,7 @@ def _is_open(time):
 
 def _first_day(start, seed):
     """The day of the typical year that stands for `start`: the same weekday, some weeks back."""
-    day = pd.Timestamp("2018-01-01") + (start.dayofyear - 1) * DAY  # Far from a leap day.
+    day = pd.Timestamp("2018-01-01") + (start.day_of_year - 1) * DAY  # Far from a leap day.
     weeks = int(np.random.default_rng(seed).integers(-5, -1))  # Earlier, to stay clear of hot days.
     return day + ((start.day_of_week - day.day_of_week) % 7 + 7 * weeks) * DAY
 
@@ -234,7 +234,7 @@ def _first_day(start, seed):
 def _forecast(weather, start, times):
     """The means over each step. The file has the air at an hour's end, and the sun over it."""
     air, sun = np.loadtxt(weather, delimiter=",", skiprows=8, usecols=(6, 13), unpack=True)
-    rows = (24 * (start.dayofyear - 1) + start.hour + np.arange(len(times))) % len(air)
+    rows = (24 * (start.day_of_year - 1) + start.hour + np.arange(len(times))) % len(air)
     return pd.DataFrame({"outdoor": (air[rows - 1] + air[rows]) / 2, "sun": sun[rows]}, times)
 
 

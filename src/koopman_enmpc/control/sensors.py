@@ -15,8 +15,8 @@ if TYPE_CHECKING:
 # errors. An open window or a dropped load moves a state by less.
 _JUMP = 1.5
 # A fault code repeats to the digit, so a jump is believed once the reading moves on from there, or
-# has stayed for this many steps. A reading this far from the range's middle is never believed.
-_DOUBTED_STEPS, _ABSURD = 3, 10.0
+# has stayed for this many steps. A reading this far beyond its bounds is never believed.
+_DOUBTED_STEPS, _ABSURD = 3, 9.0
 # A reading is frozen if it stands still while the model moves by more than the sensor's last digit,
 # its own errors and this. Until a reading has changed, that digit may be as large as the second.
 _LEAST_MOVE, _COARSEST_DIGIT = 0.05, 0.5
@@ -48,7 +48,9 @@ class Sensors:
         self._readings, repeats = readings, changes == 0
         self._digits = np.fmin(self._digits, np.where(repeats, np.inf, changes))
 
-        absurd = np.abs(readings) > _ABSURD
+        bounds = observation.forecast[0, 0].bounds(self._controller.plant)
+        lower, upper = np.where(np.isinf(bounds), np.sign(bounds), bounds).T
+        absurd = np.maximum(lower - readings, readings - upper) > _ABSURD
         jumped = absurd | self._jumped(observation, memory)
         confirmed = (self._steps_doubted >= _DOUBTED_STEPS) | (self._steps_doubted > 0) & ~repeats
         if (jumped & confirmed & ~absurd & ~(self._frozen & repeats)).any():

@@ -12,6 +12,7 @@ import numpy as np
 from koopman_enmpc.control.adaptive import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Decision, Forecast, Observation
+from koopman_enmpc.models.folds import NEGLIGIBLE
 from koopman_enmpc.models.past import Past
 from koopman_enmpc.models.stretches import with_a_past
 from koopman_enmpc.models.transitions import Transitions
@@ -88,8 +89,11 @@ def replay(
 def _transition(members: Surrogate, log: Transitions, past: Past, looped: np.ndarray) -> Transition:
     """The plant of each run, which must be called for the steps of `log` in turn."""
     step, m = members.in_blocks(), len(looped)
-    unexplained = iter(_unexplained(members, log) * with_a_past(log, past)[:, None, None])
-    logged, late = iter(log.inputs), np.zeros((len(_MEMBERS), log.inputs.shape[1]))
+    misses = _unexplained(members, log) * with_a_past(log, past)[:, None, None]
+    if np.abs(misses).mean() < NEGLIGIBLE:  # Then the inputs did act just as they were logged.
+        looped = 0 * looped
+    unexplained, logged = iter(misses), iter(log.inputs)
+    late = np.zeros((len(_MEMBERS), log.inputs.shape[1]))
     shares = np.zeros(late.shape)
     shares[:, :m] = _MOST_DELAY * np.outer(_DELAYS, looped)
 

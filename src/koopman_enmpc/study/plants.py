@@ -82,9 +82,7 @@ def run_case(study: Study, name: str, path: Path) -> None:
 
 def _prepared(path: Path) -> pd.DataFrame:
     """The prices, and any disturbances and bounds, by UTC time."""
-    table = pd.read_csv(
-        path, index_col="utc_timestamp", parse_dates=True, float_precision="round_trip"
-    )
+    table = pd.read_csv(path, index_col="utc_timestamp", parse_dates=True)
     table = table.drop(columns=["week", "hour"], errors="ignore")
     return table.rename(columns=lambda name: name.removeprefix(OF_THE_PLANT))
 
