@@ -12,6 +12,7 @@ from koopman_enmpc import Plant, UnknownTerm, Variable
 from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.models.fit_lifted import Structure, refine, regress
 from koopman_enmpc.models.past import Past
+from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.structure import identify
 from koopman_enmpc.models.transitions import Transitions
@@ -28,12 +29,9 @@ def log_of(plant, hours=100):
 def identified(plant, log, declared=None, **adaptive):
     overrides = {"ensemble": {"members": 2}, "greybox": {"lbfgs_epochs": 3}, "adaptive": adaptive}
     data, known = transitions([[log]], [], plant, 0.25), (declared or plant).observable
-    return identify(
-        known,
-        data,
-        load_study([], overrides).for_variant("koopman_adaptive"),
-        np.random.default_rng(0),
-    )
+    region = Region.of(known, known.state_scaling.bounds, data)
+    run = load_study([], overrides).for_variant("koopman_adaptive")
+    return identify(known, data, None, region, run, np.random.default_rng(0))
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=40)

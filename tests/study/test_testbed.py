@@ -66,8 +66,9 @@ def test_net1_keeps_its_rules_and_its_balance_of_water():
 def test_an_outside_plant_runs_under_its_own_control_and_obeys_inputs(file, name):
     rig = rig_of(file, name)
     plant, log = rig.plant, under_own_control(rig, slice(0, 30))
-    scaled = plant.state_scaling.scale(log[plant.state_names].to_numpy())
-    assert np.abs(np.median(scaled, axis=0)).max() < 2
+    for state in plant.states:
+        lower, margin = log.get(f"{state.name}_lower", state.lower), (state.upper - state.lower) / 4
+        assert log[state.name].between(lower - margin, state.upper + margin).mean() > 0.75
     done = rig.advance({variable.name: variable.upper for variable in plant.inputs})
     assert [done[name] for name in plant.input_names] == pytest.approx(plant.input_scaling.upper)
     assert done["power"] > log.power.mean() > 0

@@ -70,7 +70,10 @@ def test_a_plant_goes_from_its_log_to_the_tables_and_the_figure(tmp_path):
     outcomes = pd.read_csv(tmp_path / "promises.csv", index_col="case")
     # Over four weeks, the days that the estimate leaves out at each end hardly count.
     assert outcomes.loc["tower", "outcome"] == "held"
-    assert "weather or demand" in outcomes.loc["blind", "warnings"]
+    assert (
+        "daily routine"
+        in pd.read_csv(tmp_path / "runs.csv", index_col="case").model["blind"].iloc[0]
+    )
     assert (tmp_path / "plants.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -1,5 +1,6 @@
 """The `log` command, and the options of every command that reads a log."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -49,7 +50,7 @@ def log(
     """Print what `fit` would use of logs, a row per step, with a summary on standard error."""
     from koopman_enmpc.operation.logged import logged_variables, read_logs
     from koopman_enmpc.plants.loading import load_plant
-    from koopman_enmpc.plants.variables import names_of
+    from koopman_enmpc.plants.variables import bound_names, names_of
     from koopman_enmpc.readers.logs.printing import summary, to_csv
 
     check_plot(plot, files)
@@ -63,8 +64,11 @@ def log(
             "out. Mend what the warnings name."
         )
     states, held = logged_variables(plant)
-    stores = [store for store in plant.stores if any(store.name in rows for rows in episodes)]
-    variables = [*states, *held, *stores]
+    bounds = [replace(state, name=name) for state in states for name in bound_names([state])]
+    optional = [
+        each for each in [*plant.stores, *bounds] if any(each.name in rows for rows in episodes)
+    ]
+    variables = [*states, *held, *optional]
     episodes = [episode.reindex(columns=names_of(variables)) for episode in episodes]
     if plot is not None:
         from koopman_enmpc.figures.log import plot_log

@@ -61,13 +61,13 @@ def log_sentences(fit: Fit) -> list[str]:
     return [
         *found,
         f"It is out of bounds for {expected.violations_per_week:.1f} hours a week, with a range of "
-        f"{fewest:.1f} to {most:.1f}. The log was for {expected.logged_violations:.1f}.",
-        f"These come from replays of {expected.runs.ran.shape[1] * plant.step_hours / 24:.0f} "
-        "logged days under their own bounds, at "
+        f"{fewest:.1f} to {most:.1f}. The log was out for {expected.logged_violations:.1f}.",
+        f"These come from replays of the log over {len(expected.beyond[0]) * plant.step_hours / 24:.0f} "
+        "days, under its own bounds and at "
         + (
-            "their own prices."
+            "its own prices."
             if expected.at_own_prices
-            else "the prices of other weeks, since the price file does not cover them."
+            else "the prices of other weeks, since the price file does not cover it."
         ),
     ]
 
