@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopman_enmpc.control.observation import Forecast, Observation
+from koopman_enmpc.control.observation import Observation
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import Scaling
 
 FAR = 3.0
 """In scaled units: a whole range beyond a bound. Logs are held to the same limit by default."""
@@ -23,53 +24,41 @@ def detached(scaled: np.ndarray, limit: float = FAR) -> np.ndarray:
     return ~np.isin(group, group[np.abs(scaled) <= limit])
 
 
-def with_sound_drives(
+def with_sound_inputs(
     plant: Plant, observation: Observation, planned: np.ndarray
-) -> tuple[Observation, dict[str, str], dict[str, str]]:
-    """The observation with stand-ins for impossible values, warnings, and reasons to hand over.
-
-    `planned` (m,) are the inputs that should have been applied. Texts are by their subject.
-    """
-    warnings: dict[str, str] = {}
-    reasons: dict[str, str] = {}
-    forecast = observation.forecast
-    if (
-        max(np.abs(observation.last_inputs).max(), np.abs(forecast.disturbances).max(initial=0))
-        <= FAR
-    ):
-        return observation, warnings, reasons
-    for i in np.flatnonzero(false := np.abs(observation.last_inputs[0]) > FAR).tolist():
-        variable, value = (
-            plant.inputs[i],
-            plant.input_scaling.unscale(observation.last_inputs[0])[i],
-        )
+) -> tuple[Observation, dict[str, str]]:
+    """The observation with `planned` (m,) for impossible last inputs, and warnings by subject."""
+    applied, warnings = observation.last_inputs[0], {}
+    if not (false := np.abs(applied) > FAR).any():
+        return observation, {}
+    for i in np.flatnonzero(false).tolist():
+        variable, value = plant.inputs[i], plant.input_scaling.unscale(applied)[i]
         warnings[f"applied {i}"] = (
             f"The applied {variable.name} = {value:.4g} is far outside {variable.span}, so the "
             "planned value stands in for it. Check the signal and its unit."
         )
-        observation = replace(
-            observation, last_inputs=np.where(false, planned, observation.last_inputs)
-        )
+    return replace(observation, last_inputs=np.where(false, planned, applied)[None]), warnings
 
-    for i in np.flatnonzero((np.abs(forecast.disturbances[0]) > FAR).any(axis=0)).tolist():
-        variable, forecast = (
-            plant.disturbances[i],
-            Forecast(forecast.values.copy(), forecast.n_disturbances),
-        )
-        column, steps = forecast.disturbances[0, :, i], np.arange(forecast.values.shape[1])
-        false = detached(column)
-        worst = variable.lower + (1 + column[np.abs(column).argmax()]) / 2 * (
-            variable.upper - variable.lower
-        )
+
+def with_sound_forecast(
+    plant: Plant, observation: Observation
+) -> tuple[Observation, dict[str, str], dict[str, str]]:
+    """The observation with stand-ins for impossible values, warnings, and reasons to hand over."""
+    if not (far := (np.abs(observation.forecast.disturbances[0]) > FAR).any(axis=0)).any():
+        return observation, {}, {}
+    forecast = replace(observation.forecast, values=observation.forecast.values.copy())
+    warnings, reasons = {}, {}
+    for i in np.flatnonzero(far).tolist():
+        variable, column = plant.disturbances[i], forecast.disturbances[0, :, i]
+        scaling, false = Scaling([variable]), detached(column)
+        worst = scaling.unscale(column[np.abs(column).argmax()]).item()
         text = f"The forecast of {variable.name} reaches {worst:.4g}, far outside {variable.span}"
         if false.all():
-            column[:] = plant.drive_scaling.nominal[len(plant.inputs) + i]
+            column[:] = scaling.nominal
             reasons[f"no forecast {i}"] = f"{text}, and has no sound value. Check its unit."
         elif false.any():
-            column[:] = np.interp(steps, steps[~false], column[~false])
+            column[false] = np.interp(np.flatnonzero(false), np.flatnonzero(~false), column[~false])
             warnings[f"forecast {i}"] = f"{text}, so the steps around stand in there. Check it."
         else:
-            warnings[f"extreme forecast {i}"] = (
-                f"{text}, so the inputs may be poor. Check its unit."
-            )
+            warnings[f"extreme {i}"] = f"{text}, so the inputs may be poor. Check its unit."
     return replace(observation, forecast=forecast), warnings, reasons

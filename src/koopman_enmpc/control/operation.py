@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_enmpc.control.arguments import Bounds, Named, logged_steps, observation_of
-from koopman_enmpc.control.drives import FAR, with_sound_drives
+from koopman_enmpc.control.drives import FAR, with_sound_forecast, with_sound_inputs
 from koopman_enmpc.control.observation import Decision, Forecast, Observation
 from koopman_enmpc.control.sensors import Sensors
 from koopman_enmpc.control.watchdog import Watchdog
@@ -123,9 +123,8 @@ class Operation:
             first = controller.plant.reachable(decision.inputs[0, 0], observation.last_inputs[0])
             self._memory, self._last, decision.inputs[0, 0] = decision.memory, first, first
             plan = self._physical(observation, decision)
-        doubts = {
-            f"{key} {_HAND_OVER}": f"{text} {_HAND_OVER}" for key, text in reasons.items()
-        } | doubts
+        urgent = {f"{key} {_HAND_OVER}": f"{text} {_HAND_OVER}" for key, text in reasons.items()}
+        doubts = urgent | doubts
         status: Any = "hand_over" if reasons else "degraded" if doubts else "ok"
         return replace(plan, status=status, warnings=list(doubts.values())), doubts
 
@@ -134,7 +133,9 @@ class Operation:
     ) -> tuple[Observation, dict[str, str], dict[str, str]]:
         """What can be believed of a step's observation, warnings, and reasons to hand over."""
         plant = self.controller.plant.observable
-        observation, doubts, reasons = with_sound_drives(plant, observation, self._last)
+        observation, doubts, reasons = with_sound_forecast(plant, observation)
+        observation, of_inputs = with_sound_inputs(plant, observation, self._last)
+        doubts |= of_inputs
         if self._sensors is not None:
             observation, self._memory = self._sensors.screen(observation, self._memory)
             doubts |= self._sensors.warnings()

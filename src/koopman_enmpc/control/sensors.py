@@ -37,6 +37,7 @@ class Sensors:
         self._lowest, self._highest = np.zeros(n), np.zeros(n)
         """Of the states in that memory, since their readings last changed."""
         self._step_errors, self._repeats = np.zeros(n), np.zeros(n, int)
+        """The errors over a step when each reading last changed, and the steps since."""
 
     def screen(self, observation: Observation, memory: Any) -> tuple[Observation, Any]:
         """The step's observation with NaN for each reading in doubt, and the memory to go with it.

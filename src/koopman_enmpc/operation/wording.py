@@ -58,12 +58,12 @@ def log_sentences(fit: Fit) -> list[str]:
             f"log, with a range of {low:z.1%} to {high:z.1%}.",
         )
     fewest, most = expected.violation_range
+    days = expected.runs.ran.shape[1] * plant.step_hours / 24
     return [
         *found,
         f"It is out of bounds for {expected.violations_per_week:.1f} hours a week, with a range of "
         f"{fewest:.1f} to {most:.1f}. The log was out for {expected.logged_violations:.1f}.",
-        f"These come from replays of the log over {len(expected.beyond[0]) * plant.step_hours / 24:.0f} "
-        "days, under its own bounds and at "
+        f"These come from replays of the log over {days:.0f} days, under its own bounds and at "
         + (
             "its own prices."
             if expected.at_own_prices
