@@ -18,6 +18,9 @@ _LEAST_POWER = 0.75
 # An input was set by a loop if this share of its variance follows the states and disturbances. Some
 # input's range must then move some state by this much in scaled units, which is that state's range.
 _LOOPED, _LEAST_REACH = 0.5, 2.0
+# A loop has hidden the plant if it explains this share, and the states' standard deviations stay
+# below this scaled size, which is 5% of their ranges.
+_ALL_LOOP, _STEADY = 0.85, 0.1
 _LOG_MORE = (
     "Declare and log whatever else acts on it, such as weather or demand, and log more days in "
     "which every input steps."
@@ -71,7 +74,7 @@ def model_doubts(plant: Plant, tested: HeldOut) -> list[str]:
 def _learned_a_loop(
     plant: Plant, model: LiftedModel, data: Transitions, looped: np.ndarray
 ) -> list[str]:
-    """A sentence, if inputs that a loop has set can hardly move the states of the model.
+    """A sentence, if a loop kept the states still, or the model's inputs can hardly move them.
 
     Under a set-point that never moves, the states are the same whatever the inputs were.
     """
@@ -85,7 +88,9 @@ def _learned_a_loop(
     )
     # A large tank moves slowly too, but it goes on moving.
     powerless, set_by_loop = (late < _LEAST_REACH) & (late <= 2 * soon), looped > _LOOPED
-    if not (powerless.all() and set_by_loop.any() and bounded.any()):
+    # Where the loop left nothing to see, whatever effect the model has is a guess.
+    steady = (data.states.std(axis=0)[bounded] < _STEADY).all() and looped.max() > _ALL_LOOP
+    if not ((powerless.all() or steady) and set_by_loop.any() and bounded.any()):
         return []
     return [
         f"A control loop set {', '.join(np.array(plant.input_names)[set_by_loop])} and kept the "
