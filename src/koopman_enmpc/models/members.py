@@ -45,15 +45,20 @@ def with_members(
     deviations += regression.unseen(curves[:, None] * shares * rng.normal(size=deviations.shape))
     # Half of the members mirror the others, so that they err to both sides alike.
     deviations[1::2] = -deviations[: count - 1 : 2]
-    for deviation in deviations:
-        for share in _SHARES:
-            if not region.runs_away_at(
-                replace(model, weights=model.weights + share * deviation)
-            ).any():
-                break
-        deviation *= share
     unit_errors = regression.weights(rng.normal(size=(count, *changes.shape)))[..., 0]
-    return model, model.weights + deviations, unit_errors
+    return model, calmed(model, model.weights + deviations, region), unit_errors
+
+
+def calmed(model: LiftedModel, members: np.ndarray, region: Region) -> np.ndarray:
+    """The members, each as far from the model as it can be without running away."""
+    found = []
+    for member in members:
+        for share in _SHARES:
+            weights = model.weights + share * (member - model.weights)
+            if not region.runs_away_at(replace(model, weights=weights)).any():
+                break
+        found.append(weights)
+    return np.array(found)
 
 
 def _curves_prior(model: LiftedModel, steps: Stretches, moving: np.ndarray) -> np.ndarray:

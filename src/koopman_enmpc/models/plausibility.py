@@ -63,11 +63,15 @@ class Region:
         return self.runs_away_at(model) | ~kept.all(axis=1)
 
     def runs_away_at(self, model: LiftedModel) -> np.ndarray:
-        """(points,): whether a small change of the states grows there."""
+        """(points,): whether a small change of the states grows too fast there."""
+        return self.growth(model) > self.most_growth
+
+    def growth(self, model: LiftedModel) -> np.ndarray:
+        """(points,): the factor by which a small change of the states can grow in an hour."""
         slopes = np.nan_to_num(model.linearised(*np.split(self.points, [model.n_states], 1))[0])
         distinct = slopes[:1] if (slopes == slopes[0]).all() else slopes
         growth = np.abs(np.linalg.eigvals(distinct)).max(axis=1) ** self.per_hour
-        return np.broadcast_to(growth > self.most_growth, len(slopes))
+        return np.broadcast_to(growth, len(slopes))
 
 
 def effects(model: LiftedModel, points: np.ndarray, m: int, steps: int) -> np.ndarray:

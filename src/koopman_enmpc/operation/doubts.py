@@ -18,9 +18,9 @@ _LEAST_POWER = 0.75
 # An input was set by a loop if this share of its variance follows the states and disturbances. Some
 # input's range must then move some state by this much in scaled units, which is that state's range.
 _LOOPED, _LEAST_REACH = 0.5, 2.0
-# A loop has hidden the plant if it explains this share, and the states' standard deviations stay
-# below this scaled size, which is 5% of their ranges.
-_ALL_LOOP, _STEADY = 0.85, 0.1
+# Standard deviations of the states in scaled units: of those that a loop holds within their range,
+# and of those that it hides altogether, if it also explains the third share of an input.
+_STEADY, _STILL, _ALL_LOOP = 0.5, 0.1, 0.85
 _LOG_MORE = (
     "Declare and log whatever else acts on it, such as weather or demand, and log more days in "
     "which every input steps."
@@ -88,9 +88,11 @@ def _learned_a_loop(
     )
     # A large tank moves slowly too, but it goes on moving.
     powerless, set_by_loop = (late < _LEAST_REACH) & (late <= 2 * soon), looped > _LOOPED
+    spread = data.states.std(axis=0)[bounded].max(initial=0)
     # Where the loop left nothing to see, whatever effect the model has is a guess.
-    steady = (data.states.std(axis=0)[bounded] < _STEADY).all() and looped.max() > _ALL_LOOP
-    if not ((powerless.all() or steady) and set_by_loop.any() and bounded.any()):
+    hidden = spread < _STILL and looped.max() > _ALL_LOOP
+    misled = spread < _STEADY and powerless.all() and set_by_loop.any()
+    if not (bounded.any() and (hidden or misled)):
         return []
     return [
         f"A control loop set {', '.join(np.array(plant.input_names)[set_by_loop])} and kept the "

@@ -13,7 +13,9 @@ from koopman_enmpc.control.adaptive import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Decision, Forecast, Observation
 from koopman_enmpc.models.folds import NEGLIGIBLE
+from koopman_enmpc.models.members import calmed
 from koopman_enmpc.models.past import Past
+from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.stretches import with_a_past
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.comparison import blind_in, flat_price
@@ -36,6 +38,9 @@ _MOST_DELAY = 0.5
 _DELAYS = np.concatenate([(np.arange(count) + 0.5) / count for count in (8, 4, 4)])
 # In scaled units. A plant may leave its bounds far behind in the log too, and come back.
 _LOST = 20.0
+# A member may grow by this much more in an hour than a tank or the model. What is harmless over a
+# plan's day adds up over the weeks of a replay.
+_CREEP = 1e-3
 _WEEKS, _HOURS_AHEAD = 3, 24
 # Short steps and many variables make a plan dear. These bound the steps that it looks ahead, and
 # the sum over a run of its inputs times its constraints. Runs are not shortened below the last.
@@ -61,17 +66,20 @@ def replay(
 ) -> Replay:
     """`looped` (m,) says how far each input was set by a control loop in the log, from 0 to 1."""
     plant, settings = surrogate.task.plant, surrogate.task.settings
-    ahead, past = settings.horizon, Past()
+    ahead, past, ensemble = settings.horizon, Past(), surrogate.ensemble
     if isinstance(controller, AdaptiveController):
         ahead, past = min(_HOURS_AHEAD, _MOST_AHEAD // plant.steps_in(1)), controller.model.past
         controller = replace(controller, horizon=min(plant.steps_in(ahead), controller.horizon))
+        region = Region.of(plant, hours.forecast.bounds(plant), data)
+        region = replace(region, most_growth=max(region.growth(controller.model).max(), 1) + _CREEP)
+        ensemble = replace(ensemble, weights=calmed(controller.model, ensemble.weights, region))
     changes = {"horizon": ahead, "measurement_noise": 0.0, "abort_limit": _LOST}
     task = Task(plant, settings.model_copy(update=changes))
     rows = _rows(len(data), task)
     measured = replace(data[rows], first=data.first[rows] | (np.diff(rows, prepend=-2) != 1))
     log = _without_noise(controller, measured)
 
-    ensemble = surrogate.ensemble.of_members(_MEMBERS % len(surrogate.ensemble))
+    ensemble = ensemble.of_members(_MEMBERS % len(ensemble))
     members = Surrogate(task, ensemble, surrogate.period)
     transition, noise = _transition(members, log, past, looped), iter(measured.states - log.states)
     forecast = _forecast(hours, rows, task)
