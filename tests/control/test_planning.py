@@ -50,7 +50,7 @@ def test_the_surcharges_slopes_are_its_finite_differences():
 def test_no_qp_makes_the_plan_worse_on_the_nonlinear_model(pytestconfig, monkeypatch):
     """On a stored model of the reactor, whose inputs are made to bend its states sharply."""
     stored = load_controller(
-        pytestconfig.rootpath / "results/published/controllers/koopman_adaptive.npz"
+        pytestconfig.rootpath / "tests/fixtures/release_0.2.0/koopman_adaptive.npz"
     )
     model, rng = stored.model, np.random.default_rng(0)
     bent = model.weights.copy()

@@ -13,6 +13,7 @@ from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.identity import run_identities
 from koopman_enmpc.study.publishing import publish
 from koopman_enmpc.training import method
+from koopman_enmpc.training.method import method_version
 from koopman_enmpc.training.run_folder import RunFolder
 
 ROOT = Path(__file__).parents[2]
@@ -39,7 +40,7 @@ def lost(results, identities):
     return FIRST_SIX - {run["variant"] for run in kept}
 
 
-def test_every_published_run_stays_with_its_rows_and_stamps(tmp_path):
+def test_every_published_run_of_todays_method_stays_with_its_rows_and_stamps(tmp_path):
     results, published = tmp_path / "results", tmp_path / "published"
     identities = new_variant_alone(results)
     shutil.copytree(TABLES.parent, published)
@@ -51,11 +52,22 @@ def test_every_published_run_stays_with_its_rows_and_stamps(tmp_path):
     publish(results, list(results.glob("tables/*")), published, identities, lambda *_: None, ())
 
     runs = read_json(published / "tables/provenance.json")["runs"]
-    assert [run for run in runs if run["variant"] != "new"] == RECORD["runs"]
+    outdated = {
+        run["variant"]
+        for run in RECORD["runs"]
+        if run["variant"] not in FIRST_SIX
+        and run["method"] != method_version(identities.settings[run["variant"]].parts)
+    }
+    current = [run for run in RECORD["runs"] if run["variant"] not in outdated]
+    assert [run for run in runs if run["variant"] != "new"] == current
     assert sum(run["variant"] in FIRST_SIX for run in runs) == 60
     metrics = read_table(published / "tables/metrics.csv").query("variant != 'new'")
-    assert metrics.equals(read_table(TABLES / "metrics.csv"))
-    for path in [*TABLES.parent.glob("controllers/*"), *TABLES.glob("*/*")]:
+    before = read_table(TABLES / "metrics.csv")
+    assert metrics.equals(before[~before["variant"].isin(outdated)])
+    controllers = [
+        path for path in TABLES.parent.glob("controllers/*") if path.stem not in outdated
+    ]
+    for path in [*controllers, *TABLES.glob("*/*")]:
         assert (published / path.relative_to(TABLES.parent)).read_bytes() == path.read_bytes()
 
 
