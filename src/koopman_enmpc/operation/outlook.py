@@ -1,6 +1,6 @@
 """What a replay says of a controller: its bill and its bounds, beside those of the log itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +38,7 @@ class Outlook:
     logged_violations: float
     """Hours a week."""
     relative_cost: float
-    """Over the cost at nominal inputs, at typical prices. NaN if that is nothing or less."""
+    """Over the cost at nominal inputs, at typical prices. NaN without one, or for a lost run."""
     cost_range: tuple[float, float]
     """The least and the greatest of the runs."""
     price_blind_cost: float
@@ -68,6 +68,8 @@ def outlook(replay: Replay, data: Transitions) -> Outlook:
     beyond = _beyond(runs, log)[np.r_[0, 1 + aware]]
 
     balance = Balance.of(runs, worth)
+    # A run that lost the plant has no cost.
+    balance = replace(balance, paid=np.where(runs.ran[:, -1], balance.paid, np.nan))
     costs = [balance.relative_cost(row) for row in np.r_[TYPICAL]]
     violations = balance.violations_per_week[aware]
     return Outlook(

@@ -7,6 +7,7 @@ from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.operation import price_doubt
 from koopman_enmpc.operation.backtest import Backtest
 from koopman_enmpc.operation.fitting import Fit
+from koopman_enmpc.operation.replay import TYPICAL
 from koopman_enmpc.operation.schedule import MEGAWATTS, cost_unit
 from koopman_enmpc.plants.base import Plant
 
@@ -74,7 +75,7 @@ def log_sentences(fit: Fit) -> list[str]:
 
 def nominal_sentences(fit: Fit) -> list[str]:
     """The controller beside steady operation at the nominal inputs."""
-    if (expected := fit.outlook) is None:
+    if (expected := fit.outlook) is None or not expected.runs.ran[TYPICAL.start :].all():
         return []
     parts = saving_sentences(expected.runs.plant, expected.relative_cost, expected.price_blind_cost)
     if np.isnan(expected.relative_cost):
