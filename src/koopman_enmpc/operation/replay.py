@@ -11,14 +11,14 @@ import numpy as np
 
 from koopman_enmpc.control.adaptive import AdaptiveController
 from koopman_enmpc.control.controller import Controller
-from koopman_enmpc.control.observation import Decision, Forecast, Observation
+from koopman_enmpc.control.observation import Forecast, Observation
 from koopman_enmpc.models.folds import NEGLIGIBLE
 from koopman_enmpc.models.members import calmed
 from koopman_enmpc.models.past import Past
 from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.stretches import with_a_past
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation.comparison import blind_in, flat_price
+from koopman_enmpc.operation.comparison import blind_in, flat_price, observed
 from koopman_enmpc.operation.evidence import LoggedHours
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, Transition, run_episodes
 from koopman_enmpc.simulation.surrogate import Surrogate
@@ -85,12 +85,12 @@ def replay(
     forecast = _forecast(hours, rows, task)
     policy = blind_in(np.arange(len(_MEMBERS))[BLIND], controller, flat_price(forecast))
 
-    def through_sensors(observation: Observation, memory: object) -> Decision:
-        return policy(replace(observation, states=observation.states + next(noise)), memory)
+    def noisy(observation: Observation) -> Observation:
+        return replace(observation, states=observation.states + next(noise))
 
     starts = Starts.steady(task, sum(settings.initial_storage) / 2, forecast)
     starts.states[:], starts.last_inputs[:] = log.states[0], log.inputs[0, : len(plant.inputs)]
-    runs = run_episodes(task, transition, through_sensors, starts, len(rows), rng)
+    runs = run_episodes(task, transition, observed(policy, noisy), starts, len(rows), rng)
     return Replay(runs, log, looped, hours.are_priced)
 
 
