@@ -41,7 +41,7 @@ def with_members(
     factors = rng.normal(size=(count, days.max() + 1))[:, days] + rng.normal(size=(count, 1))
     deviations = regression.deviations(count, rng) + regression.weights(missed * factors[..., None])
     # Any of the curves may be there, but for the part that the data would have shown.
-    shares = changes.std(axis=0) / changes.std(axis=0).max()
+    shares = changes.std(axis=0) / max(changes.std(axis=0).max(), 1e-12)
     deviations += regression.unseen(curves[:, None] * shares * rng.normal(size=deviations.shape))
     # Half of the members mirror the others, so that they err to both sides alike.
     deviations[1::2] = -deviations[: count - 1 : 2]
