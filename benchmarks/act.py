@@ -8,7 +8,7 @@ import sys
 import time
 from pathlib import Path
 
-from koopman_enmpc.training.process import pin_threads
+from koopman_enmpc.process import pin_threads
 
 FIXTURE = Path(__file__).parents[1] / "tests" / "fixtures" / "koopman_format1.npz"
 CALLS = 2000

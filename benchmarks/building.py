@@ -15,12 +15,12 @@ import reactor  # isort: skip
 import numpy as np
 
 from koopman_enmpc import Plant, Variable
-from koopman_enmpc.config.study import Study
+from koopman_enmpc.models.held_out import HeldOut
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.structure import identify
-from koopman_enmpc.operation.evidence import transitions
-from koopman_enmpc.operation.held_out import HeldOut
-from koopman_enmpc.operation.logged import read_logs
+from koopman_enmpc.operation.training_data import transitions
+from koopman_enmpc.readers.plant_logs import read_logs
+from koopman_enmpc.study.params.schema import Study
 
 PLANT = Plant(
     name="Building",
@@ -38,7 +38,7 @@ def main(path: Path) -> None:
     logs = read_logs([path], PLANT, settings.task.abort_limit, print)
     data = transitions(logs, [path], PLANT, 0.25)
     found = identify(PLANT, data, settings, rng)
-    errors = HeldOut(found.trial.days, found.trial.errors, found.trial.residuals).as_data(PLANT)[
+    errors = HeldOut(found.trial.days, found.trial.errors, found.trial.residuals).as_dict(PLANT)[
         "Ti"
     ]
     print(f"{len(data)} steps. {found.description}")

@@ -12,14 +12,14 @@ from pathlib import Path
 import reactor  # isort: skip
 import numpy as np
 
-from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.files import read_json
 from koopman_enmpc.models.array_files import open_arrays
-from koopman_enmpc.models.ensembles import load_ensemble
-from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.paper.ensembles.training import fit_ensemble, make_trainer
+from koopman_enmpc.study.params.loading import load_study
+from koopman_enmpc.study.runs.ensemble_files import load_ensemble
+from koopman_enmpc.study.runs.folder import RunFolder
 
 EXACT = Path(__file__).parents[1] / "studies" / "exact.yaml"
 EXACT_MEMBERS = 3
@@ -29,7 +29,7 @@ def main(folder: RunFolder, step_counts: list[int]) -> None:
     record, plant = read_json(folder.record), reactor.plant.without_simulator()
     study = load_study([EXACT], {"ensemble": {"members": EXACT_MEMBERS}})
     last = load_controller(folder.controller(record["env_steps"][-1]))
-    new = reactor.as_data(reactor.operate(last, 10, 168, seed=0))
+    new = reactor.as_dict(reactor.operate(last, 10, 168, seed=0))
     print("variant, steps, default error, exact error, ratio")
     for steps in step_counts:
         with open_arrays(folder.checkpoint(steps), "checkpoint") as (_, arrays):

@@ -9,14 +9,15 @@ import reactor  # isort: skip
 import numpy as np
 import torch
 
-from koopman_enmpc.config.learning import PinnSettings
-from koopman_enmpc.config.study import Study
-from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
-from koopman_enmpc.models.fit_koopman import fit_koopman
 from koopman_enmpc.models.koopman import KoopmanModel
-from koopman_enmpc.models.pinn_losses import latin_hypercube, measured_points
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.paper.ensembles.pinn import latin_hypercube
+from koopman_enmpc.paper.ensembles.pinn_losses import measured_points
+from koopman_enmpc.paper.ensembles.training import fit_ensemble, make_trainer
+from koopman_enmpc.paper.koopman.losses import fit_koopman
+from koopman_enmpc.paper.settings import PinnSettings
 from koopman_enmpc.plants.physics import known_rates
+from koopman_enmpc.study.params.schema import Study
 
 PLANT = reactor.plant.without_simulator()
 BASELINE_MEMBERS = 3
@@ -99,7 +100,7 @@ def main() -> None:
 
     def hours(episodes: int, seed: int) -> Transitions:
         runs = reactor.operate(lambda x: rng.normal(controller(x), 0.05), episodes, 25, seed)
-        return reactor.as_data(runs)
+        return reactor.as_dict(runs)
 
     data, tenfold, new = hours(8, seed=3), hours(80, seed=4), hours(40, seed=5)
     networks = []

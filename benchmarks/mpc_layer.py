@@ -13,12 +13,12 @@ import reactor  # isort: skip
 import numpy as np
 import torch
 
-from koopman_enmpc.control.condensed import condense
 from koopman_enmpc.control.koopman import KoopmanController
-from koopman_enmpc.control.layer import FastSolver
 from koopman_enmpc.control.observation import Observation
-from koopman_enmpc.control.ocp import Ocp, Parameters
-from koopman_enmpc.control.reference import ACCURATE, ReferenceSolver
+from koopman_enmpc.control.ocp.condensed import condense
+from koopman_enmpc.control.ocp.problem import Ocp, Parameters
+from koopman_enmpc.paper.koopman.ocp_cvxpy import ACCURATE, ReferenceSolver
+from koopman_enmpc.paper.koopman.ocp_layer import FastSolver
 
 Solver = Callable[..., torch.Tensor]
 BATCH = 256

@@ -16,16 +16,15 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.config.learning import TaskSettings
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.control.observation import PRICE, Forecast
-from koopman_enmpc.operation.evidence import transitions
+from koopman_enmpc.learning.learner import Learned, Learner
+from koopman_enmpc.operation.training_data import transitions
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import run_test_weeks
-from koopman_enmpc.study.evaluation import on_task
-from koopman_enmpc.training.learner import Learned, Learner
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.weeks import run_test_weeks
 
 SEEDS = (0, 1, 2)
 

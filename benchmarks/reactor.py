@@ -7,26 +7,27 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
-from koopman_enmpc.training.process import keep_freed_memory, pin_threads
+from koopman_enmpc.process import keep_freed_memory, pin_threads
 
 pin_threads()
 keep_freed_memory()  # As in training, and for all contestants alike.
 
 import numpy as np
 
-from koopman_enmpc.config.learning import KoopmanSettings, OcpSettings, TaskSettings
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.observation import Forecast, Policy
-from koopman_enmpc.models.fit_koopman import fit_koopman
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.paper.koopman.losses import fit_koopman
+from koopman_enmpc.paper.sampling import exploring
+from koopman_enmpc.paper.settings import KoopmanSettings, OcpSettings
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import Windows
-from koopman_enmpc.training.collect import exploring
 
 OFFSETS = np.array([[0.1, -0.1], [0, 0], [0.05, 0]])
 
@@ -48,7 +49,7 @@ def operate(policy: Policy, episodes: int, hours: int, seed: int, horizon: int =
     return run_episodes(task, partial(simulate_step, plant), policy, starts, hours, rng)
 
 
-def as_data(runs: Trajectories) -> Transitions:
+def as_dict(runs: Trajectories) -> Transitions:
     """The hours that ran, with every fourth episode held out."""
     lengths = runs.ran.sum(axis=1)
     return Transitions.join([runs.logged(i, n, i % 4 == 1) for i, n in enumerate(lengths)])
@@ -57,10 +58,10 @@ def as_data(runs: Trajectories) -> Transitions:
 def fitted_controller(horizon: int = 9) -> KoopmanController:
     """An eNMPC whose model is fitted to random inputs, and then to its own operation as well."""
     rng, settings = np.random.default_rng(0), KoopmanSettings(optimizer="lbfgs", max_epochs=15)
-    data = as_data(operate(exploring(None, 0, rng), 60, 6, seed=0))
+    data = as_dict(operate(exploring(None, 0, rng), 60, 6, seed=0))
     model = fit_koopman(KoopmanModel.random([2, 4, 6, 8], 2, rng), data, settings, rng)
     first = KoopmanController(plant, 9, data.state_range(), model, OcpSettings(), OFFSETS)
-    data = Transitions.join([data, as_data(operate(first, 20, 48, seed=1))])
+    data = Transitions.join([data, as_dict(operate(first, 20, 48, seed=1))])
     return replace(first, horizon=horizon, model=fit_koopman(model, data, settings, rng))
 
 

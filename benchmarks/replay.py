@@ -14,10 +14,10 @@ import pandas as pd
 from scipy.integrate import solve_ivp
 
 from koopman_enmpc import load_controller
-from koopman_enmpc.config.prices import OPSD_COLUMN
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.study.csv_files import read_table
+from koopman_enmpc.study.params.prices import OPSD_COLUMN
 from koopman_enmpc.study.prices.split import PAPER_TEST, PAPER_WEEKS
 
 PUBLISHED = Path(__file__).parents[1] / "results" / "published"

@@ -12,19 +12,20 @@ from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 
+from koopman_enmpc.paper.learner import make_learner
+
 import reactor  # isort: skip
 import numpy as np
 
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.control.observation import Forecast
+from koopman_enmpc.learning.learner import Learned
+from koopman_enmpc.paper.sampling import Simulator, collect
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
-from koopman_enmpc.simulation.simulator import Simulator
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.training.collect import collect
-from koopman_enmpc.training.learner import Learned, Learner
+from koopman_enmpc.study.params.schema import Study
 
 Step = Callable[[np.ndarray, float, np.ndarray], np.ndarray]
 """Physical states, the storage and the prices ahead, to physical inputs."""
@@ -35,7 +36,7 @@ def adaptive(plant: Plant, prices: np.ndarray) -> Step:
     """Fitted to 100 steps of random inputs."""
     settings, period = Study().for_variant("koopman_adaptive"), Forecast(prices[:, None])
     task = Task(plant, settings.task)
-    learner = Learner(task, settings, period, seed=0)
+    learner = make_learner(settings, task, period, seed=0)
     rng = learner.rng(0, "collect")
     data = collect(
         Simulator(task, period), None, None, 100, settings.collection, learner.ledger, rng

@@ -1,6 +1,6 @@
 import pytest
 
-from koopman_enmpc.training.process import pin_threads
+from koopman_enmpc.process import pin_threads
 
 # Before any test imports numpy: the suite runs one process per core.
 pin_threads()
@@ -57,7 +57,7 @@ def untuned(pytestconfig):
     from dataclasses import replace
 
     from koopman_enmpc import load_controller
-    from koopman_enmpc.config.learning import OcpSettings
+    from koopman_enmpc.paper.settings import OcpSettings
     from koopman_enmpc.plants.cstr import plant
 
     stored = load_controller(pytestconfig.rootpath / "tests/fixtures/release_0.1.0/koopman_si.npz")

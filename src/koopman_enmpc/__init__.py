@@ -11,10 +11,13 @@ from koopman_enmpc.released import serve_moved_names
 if TYPE_CHECKING:
     from koopman_enmpc.control.stored import load_controller
     from koopman_enmpc.errors import InputError
+    from koopman_enmpc.operation.backtesting import backtest
+    from koopman_enmpc.operation.fitting import fit
     from koopman_enmpc.plants.base import Plant
     from koopman_enmpc.plants.variables import UnknownTerm, Variable
 
-__all__ = ["InputError", "Plant", "UnknownTerm", "Variable", "load_controller"]
+__all__ = ["InputError", "Plant", "UnknownTerm", "Variable", "backtest", "fit", "load_controller"]
+__version__ = "0.2.0"
 
 # Imported on first use, so that a command can pin its threads before numpy starts them.
 _HOMES = {
@@ -22,13 +25,15 @@ _HOMES = {
     "Plant": "plants.base",
     "UnknownTerm": "plants.variables",
     "Variable": "plants.variables",
+    "backtest": "operation.backtesting",
+    "fit": "operation.fitting",
     "load_controller": "control.stored",
 }
 __getattr__ = on_first_use(__name__, _HOMES)
 
 
 def _register_environment(gymnasium: ModuleType) -> None:
-    gymnasium.register("CSTRDemandResponse-v0", "koopman_enmpc.simulation.plant_env:make_cstr_env")
+    gymnasium.register("CSTRDemandResponse-v0", "koopman_enmpc.paper.environment:make_cstr_env")
 
 
 # Runs when gymnasium is imported, or now if it was: a deployed controller doesn't need it.

@@ -1,7 +1,9 @@
-"""The error type for faults that a user can mend."""
+"""Errors for faults that a user can mend, and warnings for those that may be none."""
 
 import difflib
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -16,3 +18,27 @@ def nearest(word: object, choices: Iterable[str]) -> str:
     choices = list(choices)
     close = difflib.get_close_matches(str(word).lower(), choices, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
+
+
+@contextmanager
+def blaming(source: object) -> Iterator[None]:
+    """Put `source`, such as a file's path, before the message of an `InputError` in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from error
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """The warnings of the block are given at its end, once each, and are then in the list."""
+    texts: list[str] = []
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            warnings.simplefilter("ignore", DeprecationWarning)  # They are for developers.
+            yield texts
+    finally:
+        texts += dict.fromkeys(str(warning.message) for warning in caught)
+        for text in texts:
+            warnings.warn(text, stacklevel=4)

@@ -6,10 +6,9 @@ from typing import Any
 
 
 def on_first_use(package: str, homes: Mapping[str, str]) -> Callable[[str], Any]:
-    """The `__getattr__` of `package`, which must keep `homes` as a literal named `_HOMES`.
+    """The `__getattr__` of `package`.
 
     A home is a module below `koopman_enmpc`, or `module:name` where the name differs there.
-    training/imports.py reads `_HOMES` to find the code of each rule.
     """
 
     def find(name: str) -> Any:

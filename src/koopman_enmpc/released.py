@@ -7,7 +7,6 @@ import sys
 from collections.abc import Callable
 from importlib import import_module
 from importlib.machinery import ModuleSpec
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
@@ -19,29 +18,33 @@ _MOVED = {
     "analysis.conclusions": "study.conclusions",
     "analysis.csv_files": "study.csv_files",
     "analysis.evaluation": "study.evaluation",
-    "analysis.figures": "figures",
-    "analysis.figures.curves": "figures.curves",
-    "analysis.figures.runs": "figures.runs",
-    "analysis.figures.schematics": "figures.schematics",
+    "analysis.figures": "study.figures",
+    "analysis.figures.curves": "study.figures.curves",
+    "analysis.figures.runs": "study.figures.runs",
+    "analysis.figures.schematics": "study.figures.schematics",
     "analysis.gathering": "study.gathering",
     "analysis.overview": "study.overview",
     "analysis.predictions": "study.predictions",
     "analysis.provenance": "study.provenance",
     "analysis.publishing": "released",
-    "analysis.report.front_page": "figures.front_page",
-    "analysis.yardsticks": "simulation.yardsticks",
+    "analysis.report.front_page": "study.figures.front_page",
+    "analysis.yardsticks": "study.yardsticks",
+    "config.loading": "study.params.loading",
+    "config.prices": "study.params.prices",
+    "config.study": "study.params.schema",
     "envs.task": "simulation.task",
     "fingerprint": "released",
     "jobs": "study.jobs",
     "plants.physics": "released",
-    "plants.trials": "config.plant_fit",
+    "plants.trials": "study.params.plant_fit",
     "prices.prepare": "study.prices.prepare",
-    "prices.prepared": "training.prepared",
+    "prices.prepared": "study.runs.prepared",
     "prices.series": "readers.prices.series",
     "prices.source": "study.prices.source",
     "prices.synthetic": "readers.prices.synthetic",
-    "run_folder": "training.run_folder",
-    "threads": "training.process",
+    "run_folder": "study.runs.folder",
+    "threads": "process",
+    "training.run": "study.runs.train",
 }
 
 TRAINING_CODE = ()
@@ -49,9 +52,7 @@ TRAINING_CODE = ()
 
 def code_fingerprint(_patterns: object) -> str:
     """The old patterns name files that have moved, so any change of the package counts."""
-    package = Path(__file__).parent
-    files = [*package.rglob("*.py"), *package.rglob("*.html")]
-    return _module("training.fingerprint").files_fingerprint(files)
+    return _module("study.runs.fingerprint").package_fingerprint()
 
 
 def simulate_hour(*arguments: Any) -> Any:
@@ -100,5 +101,4 @@ class _GoneModules:
 
 
 def _module(name: str) -> ModuleType:
-    # By name, or every rule of the workflow would count these modules among its code.
     return import_module(f"{__package__}.{name}")

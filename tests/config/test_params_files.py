@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from koopman_enmpc.config.loading import load_study
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.study.params.loading import load_study
+from koopman_enmpc.study.params.schema import Study
 
 ROOT = Path(__file__).parents[2]
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.study.params.loading import load_runnable_study
 
 
 @pytest.fixture

@@ -4,14 +4,14 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc import Plant, Variable
-from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.operation.evidence import transitions
+from koopman_enmpc.learning.learner import Learned, Learner
+from koopman_enmpc.operation.training_data import transitions
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.training.learner import Learned, Learner
+from koopman_enmpc.study.params.loading import load_study
 
 PRICES = 40 + 20 * np.sin(np.arange(600) * np.pi / 12) + 3 * np.cos(np.arange(600) * 2.3)
 SETTINGS = load_study([], {"ensemble": {"members": 3}}).for_variant("koopman_adaptive")

@@ -9,10 +9,10 @@ import pytest
 from scipy.optimize import linprog
 
 from koopman_enmpc import InputError, load_controller
-from koopman_enmpc.config.learning import OcpSettings
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.paper.settings import OcpSettings
 
 PRICES = [50.0, 20, 60, 10, 75, 40, 30]
 DEMAND = {"demand": [100.0, 150, 120, 40, 160, 90]}

@@ -8,9 +8,9 @@ import pytest
 from small_plants import PRICES, boiler, fitted, fitted_to, operate
 
 from koopman_enmpc import InputError, Variable, load_controller
-from koopman_enmpc.control.sqp import Sqp
+from koopman_enmpc.control.adaptive.sqp import Sqp
+from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
 from koopman_enmpc.control.stored import save_controller
-from koopman_enmpc.control.uncertainty import Uncertainty
 from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.past import Past
 from koopman_enmpc.plants.checks import checked_declaration

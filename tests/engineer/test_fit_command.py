@@ -9,19 +9,19 @@ import pytest
 
 from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.config.learning import TaskSettings
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.operation.evidence import LoggedHours, transitions
+from koopman_enmpc.learning.learner import Learner
 from koopman_enmpc.operation.excitation import shortness, unmoved, weaknesses
 from koopman_enmpc.operation.fitting import fit_controller, task_for
-from koopman_enmpc.operation.logged import read_logs
+from koopman_enmpc.operation.training_data import LoggedHours, transitions
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.readers.plant_logs import read_logs
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import run_test_weeks
-from koopman_enmpc.training.learner import Learner
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.weeks import run_test_weeks
 
 SETTINGS = Study().for_variant("koopman_greybox")
 CHANGED_CSTR = """

@@ -11,7 +11,7 @@ import pytest
 
 from koopman_enmpc import load_controller
 from koopman_enmpc.cli.main import main
-from koopman_enmpc.operation.backtest import published_steps
+from koopman_enmpc.operation.backtesting import published_steps
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test

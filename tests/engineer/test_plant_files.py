@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 
 from koopman_enmpc import InputError
-from koopman_enmpc.config.plant_fit import try_fitting
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.checks import checked_declaration
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.plants.trials import substeps_for_balances, tried
+from koopman_enmpc.study.params.plant_fit import try_fitting
+from koopman_enmpc.study.params.schema import Study
 
 TANK = """\
 import math, numpy

@@ -11,7 +11,7 @@ from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import run_test_weeks
+from koopman_enmpc.study.weeks import run_test_weeks
 
 STATE = [0.8, 60.0, 0.16, 60.0]
 PRICES = [30.0, 28.0, 35.0, 50.0, 62.0, 55.0, 40.0, 33.0, 31.0, 30.0]

@@ -12,8 +12,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from koopman_enmpc.cli.main import main
-from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.files import read_json, sha256_of, write_text
+from koopman_enmpc.study.params.loading import load_study
 
 STUDY = Path(__file__).with_name("short.yaml")
 STORED = Path(__file__).parents[1] / "fixtures" / "short_runs"
@@ -95,12 +95,12 @@ def store(variant: str, method: dict[str, int], commit: str | None) -> None:
 
 
 if __name__ == "__main__":
-    from koopman_enmpc.training.process import pin_threads
+    from koopman_enmpc.process import pin_threads
 
     pin_threads()
 
-    from koopman_enmpc.training.method import method_version
-    from koopman_enmpc.training.stamp import source_commit
+    from koopman_enmpc.study.runs.method import method_version
+    from koopman_enmpc.study.runs.stamp import source_commit
 
     study = load_study([STUDY])
     for name in study.variants:

@@ -3,9 +3,9 @@
 import pytest
 from short_runs import STORED, STUDY, differences, short_run
 
-from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.files import read_json
-from koopman_enmpc.training.method import method_version
+from koopman_enmpc.study.params.loading import load_study
+from koopman_enmpc.study.runs.method import method_version
 
 SHORT = load_study([STUDY])
 RENEW = "run `python tests/method/short_runs.py`"

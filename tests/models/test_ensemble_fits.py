@@ -5,12 +5,13 @@ import pytest
 import torch
 
 from koopman_enmpc import InputError
-from koopman_enmpc.config.loading import load_study
-from koopman_enmpc.models.ensembles import PinnEnsemble, load_ensemble, save_ensemble
-from koopman_enmpc.models.fit_ensemble import fit_ensemble, make_trainer
 from koopman_enmpc.models.mlp import forward
-from koopman_enmpc.models.pinn_losses import Points, latin_hypercube, pinn_losses
+from koopman_enmpc.paper.ensembles.pinn import PinnEnsemble, latin_hypercube
+from koopman_enmpc.paper.ensembles.pinn_losses import Points, pinn_losses
+from koopman_enmpc.paper.ensembles.training import fit_ensemble, make_trainer
 from koopman_enmpc.plants.cstr import plant
+from koopman_enmpc.study.params.loading import load_study
+from koopman_enmpc.study.runs.ensemble_files import load_ensemble, save_ensemble
 
 KNOWN = plant.without_simulator()
 SMALL = {

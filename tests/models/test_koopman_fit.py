@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 
-from koopman_enmpc.config.learning import KoopmanSettings
-from koopman_enmpc.models.fit_koopman import fit_koopman, koopman_loss
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.paper.koopman.losses import fit_koopman, koopman_loss, sequences_of
+from koopman_enmpc.paper.settings import KoopmanSettings
 
 
 def random_model():
@@ -22,13 +22,13 @@ def test_the_loss_is_the_mean_of_the_three_of_the_paper(plant_hours):
     ahead = now @ model.A.T + data.inputs @ model.B.T
     errors = (now @ model.C.T - data.states, ahead - then, ahead @ model.C.T - data.next_states)
     expected = np.mean([np.mean(error**2) for error in errors])
-    assert koopman_loss(model, data.windows(1)) == pytest.approx(expected)
+    assert koopman_loss(model, sequences_of(data, 1)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("steps", [1, 4])
 def test_the_gradient_agrees_with_finite_differences(steps, plant_hours):
     model, gradient = random_model(), random_model()
-    windows = plant_hours[np.arange(15)].windows(steps)
+    windows = sequences_of(plant_hours[np.arange(15)], steps)
     koopman_loss(model, windows, gradient)
     numeric = approx_fprime(model.weights, lambda w: koopman_loss(model.with_weights(w), windows))
     assert gradient.weights == pytest.approx(numeric, abs=1e-6)
@@ -38,7 +38,7 @@ def test_windows_stop_at_the_end_of_their_episode():
     parts = [
         Transitions.episode(np.zeros((n + 1, 1)), np.zeros((n, 1)), np.zeros(n)) for n in (3, 2)
     ]
-    assert Transitions.join(parts).windows(4).weights.sum(axis=0).ravel().tolist() == [
+    assert sequences_of(Transitions.join(parts), 4).weights.sum(axis=0).ravel().tolist() == [
         3,
         2,
         1,

@@ -9,17 +9,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from koopman_enmpc import Plant, UnknownTerm, Variable
-from koopman_enmpc.config.loading import load_study
 from koopman_enmpc.models.fit_lifted import Structure, refine, regress
 from koopman_enmpc.models.past import Past
 from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.structure import identify
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation.evidence import transitions
+from koopman_enmpc.operation.training_data import transitions
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test
+from koopman_enmpc.study.params.loading import load_study
 
 
 def log_of(plant, hours=100):

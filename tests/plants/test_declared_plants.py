@@ -11,7 +11,6 @@ from scipy.optimize import linprog
 
 from koopman_enmpc import InputError, Plant, Variable
 from koopman_enmpc.config.learning import TaskSettings
-from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.control.observation import Forecast, memoryless
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.physics import simulate_step
@@ -20,9 +19,10 @@ from koopman_enmpc.plants.power import PowerLaw
 from koopman_enmpc.simulation.episodes import Starts, run_episodes
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.yardsticks import measure_yardsticks, tanks
+from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.prices.prepare import prepare_study
-from koopman_enmpc.training.prepared import load_test_weeks, load_training_period
+from koopman_enmpc.study.runs.prepared import load_test_weeks, load_training_period
+from koopman_enmpc.study.yardsticks import measure_yardsticks, tanks
 
 MONDAY = pd.Timestamp("2018-03-05", tz="UTC")
 

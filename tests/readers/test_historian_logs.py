@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.logs import read_log
+from koopman_enmpc.readers.logs.reader import read_log
 
 NAN = np.nan
 

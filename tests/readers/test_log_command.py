@@ -2,8 +2,8 @@
 
 import pytest
 
-from koopman_enmpc.cli.log import parse_tags
 from koopman_enmpc.cli.main import main
+from koopman_enmpc.cli.options import _parse_tags
 from koopman_enmpc.errors import InputError
 
 
@@ -45,4 +45,4 @@ def test_a_plot_of_another_kind_is_refused_before_the_log_is_read(run):
 @pytest.mark.parametrize(("pairs", "cause"), [(["T"], "NAME=COLUMN"), (["T=a", "T=b"], "twice")])
 def test_a_faulty_tag_is_refused(pairs, cause):
     with pytest.raises(InputError, match=cause):
-        parse_tags(pairs)
+        _parse_tags(pairs)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.logs import read_log
+from koopman_enmpc.readers.logs.reader import read_log
 
 
 @pytest.fixture

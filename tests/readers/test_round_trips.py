@@ -11,7 +11,7 @@ import pandas as pd
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koopman_enmpc.readers.logs import read_log
+from koopman_enmpc.readers.logs.reader import read_log
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.readers.series import read_series
 

@@ -20,7 +20,7 @@ import yaml
 
 import koopman_enmpc
 from koopman_enmpc.cli.main import app, main
-from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.study.params.loading import load_study
 
 ROOT = Path(koopman_enmpc.__file__).parents[2]
 RELEASE = Path(__file__).parents[1] / "fixtures" / "release_0.1.0"

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
 
-from koopman_enmpc.config.learning import PpoSettings, TaskSettings
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import memoryless
-from koopman_enmpc.models.ensembles import PlainEnsemble
+from koopman_enmpc.paper.ensembles.plain import PlainEnsemble
+from koopman_enmpc.paper.settings import PpoSettings
+from koopman_enmpc.paper.tuning.rollouts import RolloutEnv
 from koopman_enmpc.plants.cstr import plant
-from koopman_enmpc.simulation.rollout_env import RolloutEnv
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.simulation.task import Task
 

@@ -9,10 +9,10 @@ from scipy.integrate import solve_ivp
 from koopman_enmpc import InputError
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import Forecast, memoryless
+from koopman_enmpc.paper.environment import PlantEnv
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.simulation.episodes import Episodes, Starts, run_episodes
-from koopman_enmpc.simulation.plant_env import PlantEnv
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import Windows
 

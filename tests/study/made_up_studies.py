@@ -4,10 +4,10 @@ from itertools import product
 
 import pandas as pd
 
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.files import write_json
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.study.csv_files import write_table
+from koopman_enmpc.study.params.schema import Study
 
 REACTOR = cstr.plant.description()
 STEPS = [20, 200, 500, 750, 1000, 1250, 1750, 2000, 2500]

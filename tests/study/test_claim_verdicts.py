@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from made_up_studies import AS_THE_PAPER, REACTOR, THE_OPPOSITE, write_study
 
-from koopman_enmpc.study.claims import judge_claims
-from koopman_enmpc.study.quantities import mean
-from koopman_enmpc.study.verdicts import Check
+from koopman_enmpc.study.claims.quantities import mean
+from koopman_enmpc.study.claims.rules import judge_claims
+from koopman_enmpc.study.claims.verdicts import Check
 
 
 def judged(folder, world, **options):

@@ -10,23 +10,24 @@ import pandas as pd
 import pytest
 
 from koopman_enmpc import Plant, Variable
-from koopman_enmpc.config.learning import OcpSettings, TaskSettings
-from koopman_enmpc.config.study import Study
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.observation import Forecast, Observation, memoryless
 from koopman_enmpc.control.stored import load_controller, save_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.paper.settings import OcpSettings
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.physics import simulate_step
-from koopman_enmpc.simulation.oracle import TrueOcp
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import run_test_weeks, week_metrics
-from koopman_enmpc.simulation.yardsticks import measure_yardsticks, optimum
 from koopman_enmpc.study.evaluation import evaluate_run
+from koopman_enmpc.study.oracle import TrueOcp
+from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.predictions import RUNAWAY, chained_predictions, prediction_errors
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.runs.folder import RunFolder
+from koopman_enmpc.study.weeks import run_test_weeks, week_metrics
+from koopman_enmpc.study.yardsticks import measure_yardsticks, optimum
 
 # Production is the power, from 0 to 2. The level rises by half of the surplus.
 TANK = Plant(

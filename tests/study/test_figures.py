@@ -14,23 +14,27 @@ from matplotlib.colors import to_hex
 from matplotlib.text import Text
 from PIL import Image
 
-from koopman_enmpc import Plant, UnknownTerm, Variable, figures
-from koopman_enmpc.config.study import Study
-from koopman_enmpc.control.neural import BranchedShape, NeuralController
+from koopman_enmpc import Plant, UnknownTerm, Variable
+from koopman_enmpc.control.neural import NeuralController
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.control.stored import save_controller
-from koopman_enmpc.figures import loops, networks, page, runs
-from koopman_enmpc.figures.comparison import against_yardsticks
-from koopman_enmpc.figures.curves import draw_curve_figures
-from koopman_enmpc.figures.learning import learning_curves
-from koopman_enmpc.figures.offsets import bound_offsets
-from koopman_enmpc.figures.trajectories import control_trajectories
-from koopman_enmpc.figures.variants import variant_looks
 from koopman_enmpc.files import write_json, write_text
-from koopman_enmpc.models.ensembles import PlainEnsemble, save_ensemble
+from koopman_enmpc.paper.ensembles.plain import PlainEnsemble
+from koopman_enmpc.paper.tuning.networks import BranchedShape
 from koopman_enmpc.plants import cstr
+from koopman_enmpc.reports import page
 from koopman_enmpc.simulation.episodes import Trajectories
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study import figures
+from koopman_enmpc.study.figures import loops, networks, runs
+from koopman_enmpc.study.figures.comparison import against_yardsticks
+from koopman_enmpc.study.figures.curves import draw_curve_figures
+from koopman_enmpc.study.figures.learning import learning_curves
+from koopman_enmpc.study.figures.offsets import bound_offsets
+from koopman_enmpc.study.figures.trajectories import control_trajectories
+from koopman_enmpc.study.figures.variants import variant_looks
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.runs.ensemble_files import save_ensemble
+from koopman_enmpc.study.runs.folder import RunFolder
 
 NOT_A_FORMULA = r"$\nosuch{$"
 OTHER_PLANT = Plant(

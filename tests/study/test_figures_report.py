@@ -4,10 +4,10 @@ import pandas as pd
 import pytest
 from made_up_tables import made_up_yardsticks
 
-from koopman_enmpc.figures import page
-from koopman_enmpc.figures.front_page import write_front_page
 from koopman_enmpc.files import write_json
+from koopman_enmpc.reports import page
 from koopman_enmpc.study.csv_files import write_table
+from koopman_enmpc.study.figures.front_page import write_front_page
 
 MARKUP = "<em>T</em> & c"
 

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import pytest
 
-from koopman_enmpc.config.loading import load_runnable_study
 from koopman_enmpc.files import read_json, write_json, write_text
 from koopman_enmpc.study.carry_over import runs_to_keep
 from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.identity import run_identities
+from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.publishing import publish
-from koopman_enmpc.training import method
-from koopman_enmpc.training.method import method_version
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.runs import method
+from koopman_enmpc.study.runs.folder import RunFolder
+from koopman_enmpc.study.runs.method import method_version
 
 ROOT = Path(__file__).parents[2]
 TABLES = ROOT / "results" / "published" / "tables"

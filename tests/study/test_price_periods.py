@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from pydantic import ValidationError
 
-from koopman_enmpc.config.prices import PriceSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.study.params.prices import PriceSettings
 from koopman_enmpc.study.prices.split import split_prices
 
 ZONE = "Europe/Vienna"

@@ -9,12 +9,12 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from koopman_enmpc.config.prices import PriceSettings
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.study.params.prices import PriceSettings
 from koopman_enmpc.study.prices import download
 from koopman_enmpc.study.prices.prepare import prepare_prices
 from koopman_enmpc.study.prices.source import find_price_file
-from koopman_enmpc.training.prepared import load_test_weeks, load_training_period
+from koopman_enmpc.study.runs.prepared import load_test_weeks, load_training_period
 
 RAW = Path("data/prices/raw")
 HOURS = pd.date_range("2023-01-01", periods=24 * 21, freq="h")

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from koopman_enmpc.study.measures import Measures
-from koopman_enmpc.study.quantities import mean
-from koopman_enmpc.study.second_verdicts import second_verdict
-from koopman_enmpc.study.verdicts import Check, Claim
+from koopman_enmpc.study.claims.measures import Measures
+from koopman_enmpc.study.claims.quantities import mean
+from koopman_enmpc.study.claims.second_verdicts import second_verdict
+from koopman_enmpc.study.claims.verdicts import Check, Claim
 
 TEN = np.arange(10.0)
 AHEAD = Check(mean("reward", "a", 20) - mean("reward", "b", 20), above=0)

@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from koopman_enmpc.config.loading import load_study
-from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.figures import FROM_RUNS
 from koopman_enmpc.files import read_json, write_json, write_text
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.study import publishing
 from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
+from koopman_enmpc.study.figures import FROM_RUNS
 from koopman_enmpc.study.gathering import gather_runs, run_folders
 from koopman_enmpc.study.identity import Identities
 from koopman_enmpc.study.overview import overview
+from koopman_enmpc.study.params.loading import load_study
+from koopman_enmpc.study.params.schema import ReportSettings
 from koopman_enmpc.study.provenance import provenance
 from koopman_enmpc.study.summary import steps_to_keep, summarise
 

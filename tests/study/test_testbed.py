@@ -11,7 +11,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from koopman_enmpc import InputError
-from koopman_enmpc.config.loading import load_runnable_study
+from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.plant_tables import write_plant_tables
 from koopman_enmpc.study.plants import run_case
 from koopman_enmpc.study.rigs import under_controller, under_own_control

@@ -8,16 +8,16 @@ import pandas as pd
 import pytest
 
 from koopman_enmpc import InputError
-from koopman_enmpc.config.loading import load_runnable_study
-from koopman_enmpc.figures.plants import draw_plants, plants_against_the_optimum
 from koopman_enmpc.study.evaluation import evaluate_run
+from koopman_enmpc.study.figures.plants import draw_plants, plants_against_the_optimum
+from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.plant_tables import promises, summarise, write_plant_tables
 from koopman_enmpc.study.plants import run_case
 from koopman_enmpc.study.prices.prepare import prepare_study
 from koopman_enmpc.study.publishing import publish_trials
+from koopman_enmpc.study.runs.folder import RunFolder
+from koopman_enmpc.study.runs.train import train_run
 from koopman_enmpc.study.stress import write_stress_tables
-from koopman_enmpc.training.run import train_run
-from koopman_enmpc.training.run_folder import RunFolder
 
 ROOT = Path(__file__).parents[2]
 TOWER = str(ROOT / "examples" / "water_tower.py")

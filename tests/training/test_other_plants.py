@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from koopman_enmpc import load_controller
-from koopman_enmpc.config.loading import load_runnable_study
-from koopman_enmpc.figures.runs import draw_run_figures
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 from koopman_enmpc.study.evaluation import evaluate_run
+from koopman_enmpc.study.figures.runs import draw_run_figures
+from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.predictions import prediction_table
 from koopman_enmpc.study.prices import prepare
-from koopman_enmpc.training.run import train_run
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.runs.folder import RunFolder
+from koopman_enmpc.study.runs.train import train_run
 
 ROOT = Path(__file__).parents[2]
 EVERYTHING = """

@@ -7,19 +7,20 @@ import numpy as np
 import pytest
 
 from koopman_enmpc import load_controller
-from koopman_enmpc.config.learning import CollectionSettings, TaskSettings
-from koopman_enmpc.config.loading import load_study
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.config.section import merged
 from koopman_enmpc.control.observation import memoryless
 from koopman_enmpc.files import read_json
+from koopman_enmpc.learning.ledger import Ledger
 from koopman_enmpc.models.array_files import write_arrays
+from koopman_enmpc.paper.sampling import Simulator, collect
+from koopman_enmpc.paper.settings import CollectionSettings
 from koopman_enmpc.plants import cstr
-from koopman_enmpc.simulation.simulator import Simulator
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.training import checkpoints, fingerprint, imports, run
-from koopman_enmpc.training.collect import collect
-from koopman_enmpc.training.ledger import Ledger
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.params.loading import load_study
+from koopman_enmpc.study.runs import checkpoints, fingerprint
+from koopman_enmpc.study.runs.folder import RunFolder
+from koopman_enmpc.training import imports, run
 
 SMOKE = Path(__file__).parents[2] / "studies" / "smoke.yaml"
 

@@ -4,20 +4,26 @@ import numpy as np
 import pytest
 import torch
 
-from koopman_enmpc.config.learning import NetworkSettings, StoppingSettings, TaskSettings
-from koopman_enmpc.config.loading import load_study
-from koopman_enmpc.control.neural import BranchedShape, NeuralController, features
+from koopman_enmpc.config.learning import TaskSettings
+from koopman_enmpc.control.neural import NeuralController, features
+from koopman_enmpc.learning.ledger import Ledger
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.mlp import forward
+from koopman_enmpc.paper.environment import Flattening
+from koopman_enmpc.paper.settings import NetworkSettings, StoppingSettings
+from koopman_enmpc.paper.tuning.networks import BranchedShape
+from koopman_enmpc.paper.tuning.ppo import (
+    StoppingRule,
+    make_actor_and_critic,
+    make_ppo,
+    tune_by_ppo,
+)
+from koopman_enmpc.paper.tuning.search import tune_by_search
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_step
-from koopman_enmpc.simulation.plant_env import Flattening
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.training.ledger import Ledger
-from koopman_enmpc.training.ppo import make_actor_and_critic, make_ppo, tune_by_ppo
-from koopman_enmpc.training.search import tune_by_search
-from koopman_enmpc.training.stopping import StoppingRule
+from koopman_enmpc.study.params.loading import load_study
 
 RANGE = np.array([[-1.0, -1.0], [1.0, 1.0]])
 SMALL_PPO = {"environments": 32, "steps": 256, "batch_size": 64}

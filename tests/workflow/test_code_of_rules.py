@@ -9,7 +9,8 @@ import grimp
 import pytest
 
 from koopman_enmpc import study
-from koopman_enmpc.training import fingerprint, imports
+from koopman_enmpc.study.runs import fingerprint
+from koopman_enmpc.training import imports
 
 ROOT = Path(__file__).parents[2]
 SCRIPTS = ROOT / "workflow" / "scripts"

@@ -6,7 +6,7 @@ import signal
 
 import pytest
 
-from koopman_enmpc.config.study import Study
+from koopman_enmpc.study.params.schema import Study
 
 VARIANTS = Study().variants
 CONTROLLERS = "runs/*/*/controllers/*"

@@ -80,7 +80,7 @@ def test_dvc_does_not_call_home():
 def test_pinning_leaves_numpy_and_torch_one_thread():
     script = (
         "import os; os.environ['OMP_NUM_THREADS'] = os.environ['OPENBLAS_NUM_THREADS'] = '2'\n"
-        "from koopman_enmpc.training.process import pin_threads; pin_threads()\n"
+        "from koopman_enmpc.process import pin_threads; pin_threads()\n"
         "import numpy, threadpoolctl, torch\n"
         "pools = [pool['num_threads'] for pool in threadpoolctl.threadpool_info()]\n"
         "print(max(torch.get_num_threads(), *pools))"

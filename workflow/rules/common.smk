@@ -69,7 +69,7 @@ def every_run(filename):
 
 
 def code(script):
-    """A hash of a script and all that it imports. In `params:`, it reruns a rule when they change."""
+    """A hash of a script and the code behind it. In `params:`, it reruns a rule when they change."""
     path = Path(workflow.basedir, "workflow", "scripts", f"{script}.py")
     # Worked out when a job needs it, since each job reads all rules again.
     fingerprint = cache(lambda: code_fingerprint(path))

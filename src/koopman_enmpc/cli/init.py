@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from koopman_enmpc.cli.output import say
+from koopman_enmpc.cli.output import require, say
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path
 
@@ -29,6 +29,7 @@ def init(
     directory: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of the new study.")],
 ) -> None:
     """Write a study folder: the workflow, params, study files and an example plant."""
+    require("snakemake")
     from koopman_enmpc.study.prices.source import RAW_DIR
 
     if directory.exists() and not directory.is_dir():

@@ -5,11 +5,11 @@ import logging
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from koopman_enmpc import __version__
 from koopman_enmpc.cli.backtest import backtest
 from koopman_enmpc.cli.fit import fit
 from koopman_enmpc.cli.init import init
@@ -19,7 +19,7 @@ from koopman_enmpc.cli.plan import plan
 from koopman_enmpc.cli.prices import prices
 from koopman_enmpc.cli.runs import evaluate, train
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.training.process import pin_threads
+from koopman_enmpc.process import pin_threads
 
 app = typer.Typer(
     add_completion=False,
@@ -32,7 +32,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        typer.echo(f"koopman-enmpc {version('koopman-enmpc')}")
+        typer.echo(f"koopman-enmpc {__version__}")
         raise typer.Exit
 
 
@@ -54,7 +54,7 @@ for command in (init, train, evaluate, prices, log, fit, plan, backtest):
 
 class _PlainLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(f"Warning: {record.getMessage()}")
+        say("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -63,10 +63,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A unit such as °C must not stop a command on a console that cannot show it.
         sys.stdout.reconfigure(errors="replace")
-    logger, handler = logging.getLogger("koopman_enmpc"), _PlainLog(logging.WARNING)
+    logger, handler = logging.getLogger("koopman_enmpc"), _PlainLog()
+    logging.getLogger("koopman_enmpc.readers").setLevel(logging.INFO)  # Their notes.
     logger.addHandler(handler)
     try:
         with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
             app(arguments, prog_name="koopman-enmpc")
     except InputError as error:

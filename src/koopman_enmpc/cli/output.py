@@ -1,20 +1,17 @@
 """What commands show and write: results go to standard output, all else to standard error."""
 
-import math
+import json
 import sys
 import tempfile
-import warnings
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable
+from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
+import typer
 from tqdm import tqdm
 
 from koopman_enmpc.errors import InputError
-
-if TYPE_CHECKING:
-    from koopman_enmpc.plants.variables import Variable
 
 
 def say(message: str) -> None:
@@ -22,45 +19,40 @@ def say(message: str) -> None:
     tqdm.write(message, file=sys.stderr)
 
 
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Show each warning as it comes, and keep it in the list for a command's JSON or report."""
-    texts: list[str] = []
-
-    def keep(message: Warning | str, *_: object, **__: object) -> None:
-        if str(message) not in texts:
-            texts.append(str(message))
-            say(f"Warning: {message}")
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("always", UserWarning)
-        warnings.simplefilter("ignore", DeprecationWarning)  # They are for developers.
-        warnings.showwarning = keep
-        yield texts
+def print_result(result: Any, as_json: bool) -> None:
+    typer.echo(json.dumps(result.as_dict(), indent=2) if as_json else result)
 
 
-def rounded(variable: "Variable", value: float) -> str:
-    """With the decimals that resolve a thousandth of the variable's range."""
-    decimals = max(0, 3 - math.floor(math.log10(variable.upper - variable.lower) + 1e-9))
-    return f"{value:z.{decimals}f}"
+def check_plot(path: Path | None, inputs: Iterable[Path | None]) -> None:
+    if path is not None:
+        if path.suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise InputError(f"--plot: {path} must end in .png, .pdf or .svg.")
+        check_writable("--plot", path, inputs)
+        require("matplotlib", "seaborn")
 
 
-def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
-    """Align the first `left` columns to the left and the others to the right."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return "\n".join(
-        "  ".join(
-            [*map(str.ljust, row[:left], widths), *map(str.rjust, row[left:], widths[left:])]
-        ).rstrip()
-        for row in rows
-    )
+def check_report(path: Path | None, inputs: Iterable[Path | None]) -> None:
+    if path is not None:
+        check_writable("--report", path, inputs)
+        if path.suffix.lower() not in (".html", ".htm"):
+            raise InputError(f"--report: {path} must end in .html.")
+        require("matplotlib", "jinja2")
 
 
-def check_writable(option: str, path: Path, inputs: Iterable[Path]) -> None:
+def require(*packages: str) -> None:
+    """Refuse, before any work, what the runtime install cannot do."""
+    if missing := [package for package in packages if find_spec(package) is None]:
+        raise InputError(
+            f"This needs {' and '.join(missing)}, which the runtime install leaves out. Install "
+            "the whole package, with `pip install .` in a checkout."
+        )
+
+
+def check_writable(option: str, path: Path, inputs: Iterable[Path | None]) -> None:
     """Refuse, before any work, a `path` that cannot be written or that is one of the `inputs`."""
     if path.is_dir():
         raise InputError(f"{option}: {path} is a folder. Give the name of a file in it.")
-    if path.exists() and any(file.exists() and path.samefile(file) for file in inputs):
+    if path.exists() and any(file and file.exists() and path.samefile(file) for file in inputs):
         raise InputError(f"{option}: {path} is an input of this command. Give another name.")
     try:
         tempfile.TemporaryFile(dir=next(p for p in path.absolute().parents if p.exists())).close()

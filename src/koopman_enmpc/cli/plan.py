@@ -1,36 +1,17 @@
 """The `plan` command."""
 
-import json
-import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from koopman_enmpc.cli.fit import JsonOption
-from koopman_enmpc.cli.log import TagOption, parse_tags
-from koopman_enmpc.cli.output import check_writable, collected_warnings, rounded, say, table
-from koopman_enmpc.cli.prices import (
-    ColumnOption,
-    DateOrderOption,
-    MaxGapOption,
-    TimezoneOption,
-    UnitOption,
-)
+from koopman_enmpc.cli.options import LOGS, PRICES, ForecastOption, JsonOption, PlotOption, reads
+from koopman_enmpc.cli.output import check_plot, print_result
 from koopman_enmpc.errors import InputError
-
-if TYPE_CHECKING:
-    from koopman_enmpc.operation.schedule import Schedule
-
-ForecastOption = Annotated[
-    Path | None,
-    typer.Option(
-        metavar="FILE",
-        help="A time column, one for each disturbance, and optional NAME_lower and NAME_upper.",
-    ),
-]
+from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
 
+@reads(PRICES | LOGS)
 def plan(
     file: Annotated[Path, typer.Argument(metavar="CONTROLLER", help="From `fit` or `train`.")],
     prices: Annotated[Path, typer.Option(metavar="FILE", help="Prices for the coming hours.")],
@@ -42,7 +23,6 @@ def plan(
         Path | None,
         typer.Option(metavar="FILE", help="The recent log, up to now, in place of --state."),
     ] = None,
-    tag: TagOption = None,
     storage: Annotated[
         float | None,
         typer.Option(metavar="HOURS", help="The product in stock, in hours of nominal production."),
@@ -59,58 +39,38 @@ def plan(
         ),
     ] = None,
     as_json: JsonOption = False,
-    plot: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Also draw the plan: PNG, PDF or SVG.")
-    ] = None,
-    column: ColumnOption = None,
-    timezone: TimezoneOption = None,
-    date_order: DateOrderOption = None,
-    max_gap_hours: MaxGapOption = 3,
-    unit: UnitOption = None,
+    plot: PlotOption = None,
+    options: ReadOptions = DEFAULT_OPTIONS,
 ) -> None:
     """Print the next inputs, and the planned steps with their predicted states and cost."""
     from koopman_enmpc.control.stored import load_controller
-    from koopman_enmpc.operation.forecast import first_step, prices_from, with_forecast
-    from koopman_enmpc.operation.recent import read_recent
-    from koopman_enmpc.operation.schedule import make_schedule
-    from koopman_enmpc.operation.series import read_market
+    from koopman_enmpc.operation.planning import plan_from_files
 
     if (state is None) == (log is None):
         raise InputError(
             "Give either --state, with the measured states now, or --log, with the recent log."
         )
-    controller, states, past = load_controller(file), _parse_values("--state", state or ""), None
-    plant, last = controller.plant, None if applied is None else _parse_values("--applied", applied)
+    check_plot(plot, [file, prices, forecast, log])
+    result = plan_from_files(
+        load_controller(file),
+        prices,
+        state=_parse_values("--state", state or ""),
+        log=log,
+        storage=storage,
+        applied=None if applied is None else _parse_values("--applied", applied),
+        forecast=forecast,
+        at=at,
+        options=options,
+    )
     if plot is not None:
-        check_writable("--plot", plot, filter(None, [file, prices, forecast, log]))
-    with collected_warnings() as doubts:
-        market = read_market(prices, plant, say, column, timezone, date_order, max_gap_hours, unit)
-        start = first_step(at, timezone, market.zone, plant.step_minutes)
-        if log is not None:
-            options = {"timezone": timezone, "date_order": date_order, "tags": parse_tags(tag)}
-            recent = read_recent(log, plant, start, say, controller.filters, **options)
-            states, past = recent.state, recent.past if len(recent.past) else None
-            storage = recent.storage if storage is None else storage
-        if plant.stores and storage is None:
-            raise InputError(
-                f"--storage is missing. Give the hours of product that '{plant.name}' has."
-            )
-        known = prices_from(market.series, start, controller, prices)
-        ahead = with_forecast(known, controller, forecast, say, timezone, date_order)
-        schedule = make_schedule(controller.start(past), states, storage, last, ahead)
-        if past is None:
-            for text in controller.lacks_without_a_past(last is not None):
-                warnings.warn(text, stacklevel=1)
-    if plot is not None:
-        from koopman_enmpc.figures.plan import plot_schedule
+        from koopman_enmpc.reports.plan import plot_plan
 
-        plot_schedule(schedule, plot)
-    if as_json:
-        typer.echo(json.dumps(schedule.as_data() | {"warnings": doubts}, indent=2))
-    if schedule.plan.status == "hand_over":
-        raise InputError(schedule.plan.warnings[0])
-    if not as_json:
-        typer.echo(_as_text(schedule))
+        plot_plan(result.plant, result.plan, result.times, result.levels, result.forecast, plot)
+    hands_over = result.plan.status == "hand_over"
+    if as_json or not hands_over:
+        print_result(result, as_json)
+    if hands_over:
+        raise InputError(result.plan.warnings[0])
 
 
 def _parse_values(option: str, text: str) -> dict[str, float]:
@@ -127,34 +87,3 @@ def _parse_values(option: str, text: str) -> dict[str, float]:
                 "between the variables, as in level=0.5,T=61.2."
             ) from None
     return values
-
-
-def _as_text(schedule: "Schedule") -> str:
-    from koopman_enmpc.operation.schedule import cost_unit
-
-    plant, plan = schedule.plant, schedule.plan
-    step = "hour" if plant.step_minutes == 60 else "step"
-    times = [time.isoformat(" ", "minutes") for time in schedule.times]
-    settings = zip(plant.inputs, plan.inputs[0], strict=True)
-    head = f"Inputs for the {step} from {times[0]}: " + ", ".join(
-        f"{v.name} = {rounded(v, value)} {v.unit}".rstrip() for v, value in settings
-    )
-    if not schedule.has_model:
-        return f"{head}\nThis controller is a neural policy, which plans no further."
-    variables = [*plant.inputs, *plant.levels]
-    rows = [
-        [f"{step} from", "price", *(v.name for v in variables), "cost"],
-        ["", "per MWh", *(v.unit for v in variables), ""],
-    ]
-    for i, cost in enumerate(schedule.cost):
-        values = map(rounded, variables, [*plan.inputs[i], *schedule.levels[i]])
-        rows.append([times[i], f"{plan.prices[i]:.2f}", *values, f"{cost:z.2f}"])
-    text = (
-        f"{head}\n\n{table(rows)}\n\n"
-        f"States{' and storage' * len(plant.stores)} are predicted for the end of each {step}.\n"
-        f"Cost, in {cost_unit(plant)}: {schedule.cost.sum():.2f}, against "
-        f"{schedule.steady_cost:.2f} at nominal inputs."
-    )
-    if plan.storage is not None:
-        text += f" The storage goes from {schedule.start[-1]:.2f} to {plan.storage[-1]:z.2f} h."
-    return text

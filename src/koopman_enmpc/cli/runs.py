@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from tqdm import tqdm
 
-from koopman_enmpc.cli.output import check_writable, say, table
-from koopman_enmpc.cli.params import ConfigfileOption, read_study
+from koopman_enmpc.cli.options import ConfigfileOption, read_study
+from koopman_enmpc.cli.output import check_writable, require, say
 from koopman_enmpc.files import write_text
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.runs.folder import RunFolder
 
 if TYPE_CHECKING:
-    from koopman_enmpc.config.study import Study
+    from koopman_enmpc.study.params.schema import Study
 
 VariantOption = Annotated[
     str | None, typer.Option(metavar="NAME", help="By default the first of the params' variants.")
@@ -27,8 +27,9 @@ def train(
     variant: VariantOption = None, seed: SeedOption = None, configfile: ConfigfileOption = None
 ) -> None:
     """Train one variant and seed on the plant's simulator. An interrupted run resumes."""
-    from koopman_enmpc.config.plant_fit import check_fit, try_fitting
+    require("torch", "stable_baselines3")
     from koopman_enmpc.plants.loading import load_plant
+    from koopman_enmpc.study.params.plant_fit import check_fit, try_fitting
 
     study, variant, seed, folder = _choose_run(variant, seed, configfile)
     settings, plant = study.for_variant(variant), load_plant(study.plant)
@@ -37,7 +38,7 @@ def train(
     check_writable("results", folder.record, ())
     prices_dir = _prepared_prices(study)
 
-    from koopman_enmpc.training.run import Progress, train_run
+    from koopman_enmpc.study.runs.train import Progress, train_run
 
     # Iterations differ too much in length for a rate or a remaining time to mean anything.
     form = "{l_bar}{bar}| {n_fmt}/{total_fmt} plant steps [{elapsed}{postfix}]"
@@ -56,6 +57,8 @@ def evaluate(
     variant: VariantOption = None, seed: SeedOption = None, configfile: ConfigfileOption = None
 ) -> None:
     """Test every controller of a trained run on the test weeks, and print their means."""
+    require("torch", "pooch")
+    from koopman_enmpc.reports.text import table
     from koopman_enmpc.study.aborted import means_over_weeks
     from koopman_enmpc.study.evaluation import METRICS_FILE, evaluate_run, saved_steps
 
@@ -66,11 +69,10 @@ def evaluate(
         metrics = evaluate_run(settings, variant, seed, _prepared_prices(study), folder)
         bar.update(count)
     digits = {"reward": 2, "violations": 1, "relative_cost": 4, "steps": 1, "final_storage": 2}
+    by_steps = means_over_weeks(metrics, "env_steps", study.task.test_steps or 0)
     rows = [
         [str(steps), *(f"{means[key]:.{n}f}".replace("nan", "-") for key, n in digits.items())]
-        for steps, means in means_over_weeks(
-            metrics, "env_steps", study.task.test_steps or 0
-        ).iterrows()
+        for steps, means in by_steps.iterrows()
     ]
     typer.echo(table([["env_steps", *digits], *rows]))
     say("These are means over the test weeks, with no cost if a week was aborted.")

@@ -94,7 +94,8 @@ def _read_text(path: Path, name: str) -> str:
 def _refuse_tags(text: str, name: str) -> None:
     for token in yaml.scan(text):
         if isinstance(token, yaml.TagToken):
-            line, tag = token.start_mark.line + 1, "".join(filter(None, token.value))
+            line = token.start_mark.line + 1
+            tag = "".join(filter(None, token.value))
             raise InputError(
                 f"{name}, line {line}: {tag} is a YAML tag. Remove it, or put the text in quotes."
             )

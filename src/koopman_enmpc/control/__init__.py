@@ -1,1 +1,1 @@
-"""The optimal control problem, its solvers, and the controllers."""
+"""From an observation to a plan. All of it runs on numpy and DAQP alone."""

@@ -12,13 +12,21 @@ from numpy.typing import ArrayLike
 from koopman_enmpc.control.arguments import Bounds, Named, observation_of
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.operation import Operation, Plan
+from koopman_enmpc.control.supervision.familiarity import unfamiliar_prices
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.models.array_files import Arrays, Header
+from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.plants.base import Plant
 
 
 @dataclass(frozen=True, eq=False)
 class Controller(ABC):
     """A trained controller. It never changes: what it remembers is passed from call to call."""
+
+    kind: ClassVar[str]
+    """Its name in a stored file."""
+    estimates_state: ClassVar[bool] = False
+    """Whether it estimates the state from the past, and so can do without a measurement."""
 
     plant: Plant
     """As it was declared, without its functions."""
@@ -29,12 +37,18 @@ class Controller(ABC):
     price_scale: float | None = field(default=None, kw_only=True)
     """The mean size of the prices that it was tuned for, if its inputs depend on that."""
 
-    filters: ClassVar[bool] = False
-    """Whether it estimates the state from the past, and so can do without a measurement."""
-
     @abstractmethod
     def __call__(self, observation: Observation, memory: Any = None) -> Decision:
         """Decide for a batch, in scaled units. Nothing is checked."""
+
+    @abstractmethod
+    def stored_form(self) -> tuple[Header, Arrays]:
+        """What a file must hold beyond the fields that all kinds have."""
+
+    @classmethod
+    @abstractmethod
+    def parts_from(cls, plant: Plant, header: Header, arrays: Arrays) -> dict[str, Any]:
+        """Those fields, from a file of any format. `plant` is as its sensors show it."""
 
     def predict(self, observation: Observation, decision: Decision) -> np.ndarray:
         """The scaled states (batch, steps, n) after each planned step, if it has a model."""
@@ -45,12 +59,47 @@ class Controller(ABC):
         return memory
 
     def estimated(self, memory: Any) -> tuple[np.ndarray, np.ndarray]:
-        """If it `filters`: the states (n,) in one sample's memory, and their likely errors."""
+        """If it estimates them: the states (n,) in one sample's memory, and their likely errors."""
         raise NotImplementedError
 
-    def doubts(self, memory: Any) -> dict[str, str]:
-        """Warnings by their subject, for the one sample of `memory`."""
-        return {}
+    def denoised(self, log: Transitions) -> Transitions:
+        """The logged steps, with the states that it takes the plant to have had."""
+        return log
+
+    def warnings(self, prices: np.ndarray, memory: Any = None) -> dict[str, str]:
+        """By subject, for these prices and the one sample of `memory`."""
+        return unfamiliar_prices(prices, self.price_scale)
+
+    def with_horizon(self, steps: int) -> "Controller":
+        """The same controller, planning `steps` ahead, unless it was tuned for its own horizon."""
+        return self
+
+    @property
+    def fewest_prices(self) -> int:
+        """That `act` needs."""
+        return self.horizon + 1
+
+    @property
+    def bound_offsets(self) -> np.ndarray:
+        """(levels, 2): what tuning has added to the bounds. It has no rows if none was tuned."""
+        return np.empty((0, 2))
+
+    @property
+    def level_values(self) -> np.ndarray:
+        """(levels,): the power over a step that a unit of each measured state and store is worth.
+
+        By default only the product storage counts, at the power of steady production.
+        """
+        plant = self.plant
+        of_storage = [plant.nominal_power / plant.step_hours] * len(plant.stores)
+        return np.append(np.zeros(len(plant.measured_index)), of_storage)
+
+    def own_model(self) -> Transition:
+        """Its model as a plant, for one batch of episodes."""
+        raise InputError(
+            "A neural policy has no model of its own to run on. Give --plant, with a plant file "
+            "that has `dynamics`."
+        )
 
     def start(self, log: Any = None) -> Operation:
         """Begin to run the plant. Call `step` on the result at the start of every step.
@@ -59,8 +108,8 @@ class Controller(ABC):
             log: Recent operation to take up from: the path of a log file, or a table (a DataFrame
                 or a mapping of columns) with a row per step, in physical units. A row holds the
                 measured states at a step's start, and the inputs and disturbances over that step,
-                with any bounds that vary. Its last row with inputs is the step before the first
-                call of `step`. Without a log, the inputs are taken to have been nominal.
+                with any bounds that vary. The log must reach up to the first call of `step`.
+                Without a log, the inputs are taken to have been nominal.
         """
         return Operation(self, log)
 
@@ -90,16 +139,17 @@ class Controller(ABC):
         return self._once(state, storage, prices, forecast, bounds, applied).inputs[0]
 
     def _once(self, *arguments: Any) -> Plan:
-        observation, needed = observation_of(self, *arguments), self.horizon + 1
-        if not self.filters and (known := observation.forecast.prices.size) < needed:
+        observation = observation_of(self, *arguments)
+        known, needed = observation.forecast.prices.size, self.fewest_prices
+        if known < needed:
             minutes = self.plant.step_minutes
             raise InputError(
                 f"The controller needs a flat list of at least {needed} "
                 f"{'hourly' if minutes == 60 else f'{minutes}-minute'} prices, from this step on, "
                 f"but got {known}. `start().step` plans with as many as there are."
             )
-        plan, doubts = Operation(self).decide(observation)
-        for text in [*doubts.values(), *self.lacks_without_a_past(arguments[-1] is not None)]:
+        plan, _ = Operation(self).decide(observation)
+        for text in [*plan.warnings, *self.lacks_without_a_past(arguments[-1] is not None)]:
             warnings.warn(text, stacklevel=3)
         return plan
 
@@ -150,11 +200,7 @@ class Planner(Controller):
     def _decision(
         self, observation: Observation, inputs: np.ndarray, solved: np.ndarray, memory: Any
     ) -> Decision:
-        if (failed := ~solved).any():
+        failed = ~solved
+        if failed.any():
             inputs[failed] = self.fallback(observation[failed], inputs.shape[1])
         return Decision(inputs, memory, int(failed.sum()))
-
-    @staticmethod
-    def _drives(observation: Observation, inputs: np.ndarray) -> np.ndarray:
-        disturbances = observation.forecast.disturbances[:, : inputs.shape[1]]
-        return np.concatenate([inputs, disturbances], axis=-1)

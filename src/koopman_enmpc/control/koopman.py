@@ -1,4 +1,4 @@
-"""The paper's eNMPC: the OCP on a Koopman model that is the same at every step."""
+"""The paper's eNMPC (Eq. 8): the OCP on a Koopman model that is the same at every step."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,18 +6,28 @@ from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.control.condensed import CondensedSolver, a_step_later
+from koopman_enmpc.config.limits import check_network, check_ocp
 from koopman_enmpc.control.controller import Planner
 from koopman_enmpc.control.observation import Decision, Observation
-from koopman_enmpc.control.ocp import Ocp, OcpOptions, Parameters
-from koopman_enmpc.control.statement import LinearModel, Statement
+from koopman_enmpc.control.ocp.block import LinearModel, Situation
+from koopman_enmpc.control.ocp.condensed import CondensedSolver, a_step_later
+from koopman_enmpc.control.ocp.costs import Energy
+from koopman_enmpc.control.ocp.formulation import Formulation
+from koopman_enmpc.control.ocp.problem import Ocp, OcpOptions, Parameters
+from koopman_enmpc.control.ocp.rate_limits import RateLimits
+from koopman_enmpc.control.ocp.states import States
+from koopman_enmpc.control.ocp.storage import Storage
+from koopman_enmpc.models.array_files import Arrays, Header
 from koopman_enmpc.models.koopman import KoopmanModel
+from koopman_enmpc.models.transitions import Transition
+from koopman_enmpc.plants.base import Plant
 
 
 @dataclass(frozen=True, eq=False)
 class KoopmanController(Planner):
     """It remembers only its last active set, which makes the next solve quicker."""
 
+    kind = "koopman"
     model: KoopmanModel
     settings: OcpOptions
     offsets: np.ndarray
@@ -35,24 +45,53 @@ class KoopmanController(Planner):
         )
 
     def predict(self, observation: Observation, decision: Decision) -> np.ndarray:
-        return self.model.predict(observation.states, self._drives(observation, decision.inputs))
+        disturbances = observation.forecast.disturbances[:, : decision.inputs.shape[1]]
+        drives = np.concatenate([decision.inputs, disturbances], axis=-1)
+        return self.model.predict(observation.states, drives)
+
+    def own_model(self) -> Transition:
+        return lambda states, drives: self.model.predict(states, drives[:, None])[:, 0]
+
+    @property
+    def bound_offsets(self) -> np.ndarray:
+        return self.offsets
 
     def ocp(self, steps: int) -> Ocp:
         plant, model = self.plant.observable, self.model
         nominal = np.concatenate([plant.state_scaling.nominal, plant.drive_scaling.nominal])
         linear = LinearModel(model.A, model.B, 0.0, model.C, plant.power_law.slopes(nominal))
-        return self._statement.ocp(linear, (steps,))
+        return self._formulation.ocp(linear, (steps,))
 
     def parameters(self, observation: Observation) -> Parameters:
-        latent, prices = self.model.encode(observation.states), observation.forecast.prices
-        return self._statement.parameters(
-            latent, observation, prices[:, : self.horizon], self.offsets
-        )
+        ahead = observation.up_to(self.horizon)
+        latent = self.model.encode(observation.states)
+        situation = Situation(ahead, latent, ahead.forecast.prices)
+        return self._formulation.parameters(situation, self.offsets)
+
+    def stored_form(self) -> tuple[Header, Arrays]:
+        header = {"layers": self.model.encoder_sizes, "ocp": vars(self.settings)}
+        return header, {"weights": self.model.weights, "offsets": self.offsets}
+
+    @classmethod
+    def parts_from(cls, plant: Plant, header: Header, arrays: Arrays) -> dict[str, Any]:
+        check_network(header["layers"])
+        check_ocp(plant, header["horizon"], header["layers"][-1])
+        return {
+            "model": KoopmanModel(header["layers"], len(plant.drives), arrays["weights"]),
+            "settings": OcpOptions(**header["ocp"]),
+            "offsets": arrays["offsets"].reshape(len(plant.levels), 2),
+        }
 
     @cached_property
-    def _statement(self) -> Statement:
-        known = len(self.plant.disturbances)
-        return Statement(self.plant, len(self.model.A), known, self.settings)
+    def _formulation(self) -> Formulation:
+        plant = self.plant.observable
+        blocks = [
+            States(plant, len(self.model.A)),
+            Storage(plant, final=self.settings.terminal_storage or 0),
+            RateLimits(plant),
+            Energy(plant),
+        ]
+        return Formulation(blocks, self.settings, known=len(plant.disturbances))
 
     @cached_property
     def _solvers(self) -> dict[int, CondensedSolver]:

@@ -1,22 +1,17 @@
-"""The neural policy, and the branched network that it shares with the critic (Figure 4).
-
-Side by side, the four branches are two layers with block-diagonal matrices. The whole is then a
-plain network with a mask, which takes half the time of its eleven small layers.
-"""
+"""A stored neural policy of the paper, and the features that it sees."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from koopman_enmpc.config.limits import check_network, check_ocp
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Decision, Observation
+from koopman_enmpc.models.array_files import Arrays, Header
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
 from koopman_enmpc.plants.base import Plant
-
-if TYPE_CHECKING:
-    from koopman_enmpc.config.learning import NetworkSettings
 
 
 def features(plant: Plant, observation: Observation) -> np.ndarray:
@@ -43,31 +38,11 @@ def branch_sizes(plant: Plant, horizon: int) -> tuple[int, int, int, int]:
     return states, len(plant.stores), 2, (horizon + 1) * (1 + len(plant.disturbances))
 
 
-class BranchedShape:
-    def __init__(self, plant: Plant, horizon: int, outputs: int, sizes: "NetworkSettings") -> None:
-        inputs, width = branch_sizes(plant, horizon), sum(sizes.branches)
-        self.network = Mlp([sum(inputs), width, width, *sizes.trunk, outputs])
-        self.mask = np.ones(self.network.n_weights, np.float32)
-        """1 for the weights that exist, 0 for those that would link two branches."""
-        feature_branch, neuron_branch = (np.repeat(range(4), n) for n in (inputs, sizes.branches))
-        (first, _), (second, _), *_ = self.network.layers(self.mask)
-        first[:] = feature_branch[:, None] == neuron_branch
-        second[:] = neuron_branch[:, None] == neuron_branch
-
-    def random_weights(self, rng: np.random.Generator) -> np.ndarray:
-        """PyTorch's default initialisation of each branch's and the trunk's layers."""
-        weights = (rng.uniform(-1, 1, self.mask.shape) * self.mask).astype(np.float32)
-        for matrix, bias in self.network.layers(weights):
-            scale = np.count_nonzero(matrix, axis=0).clip(min=1) ** -0.5
-            matrix *= scale
-            bias *= scale
-        return weights
-
-
 @dataclass(frozen=True, eq=False)
 class NeuralController(Controller):
     """The branched network, with its outputs clipped to what the inputs can reach."""
 
+    kind = "mlp"
     network: Mlp
     weights: np.ndarray
 
@@ -77,6 +52,15 @@ class NeuralController(Controller):
         whole = replace(observation, forecast=observation.forecast[:, steps])
         inputs = forward(self._layers, features(self.plant, whole))
         return Decision(self.plant.reachable(inputs, observation.last_inputs)[:, None])
+
+    def stored_form(self) -> tuple[Header, Arrays]:
+        return {"layers": self.network.sizes}, {"weights": self.weights}
+
+    @classmethod
+    def parts_from(cls, plant: Plant, header: Header, arrays: Arrays) -> dict[str, Any]:
+        check_network(header["layers"])
+        check_ocp(plant, header["horizon"], 0)
+        return {"network": Mlp(header["layers"]), "weights": arrays["weights"]}
 
     @cached_property
     def _layers(self) -> Layers:

@@ -12,8 +12,11 @@ from koopman_enmpc.plants.variables import Scaling, bound_names
 
 PRICE = "price"
 
-Series = Mapping[str, np.ndarray]
-"""Columns (steps,) in physical units: `price`, each disturbance, and any bounds that vary."""
+Series = Mapping[str, np.ndarray] | Any
+"""Columns (steps,) in physical units: `price`, each disturbance, and any bounds that vary.
+
+A DataFrame will do.
+"""
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,7 @@ class Forecast:
     @classmethod
     def of(cls, plant: Plant, series: Series) -> "Forecast":
         """Where `series` has no bound for a step, the plant's own holds."""
-        columns = [series[PRICE]]
+        columns = [np.asarray(series[PRICE])]
         for disturbance in plant.disturbances:
             if disturbance.name not in series:
                 raise InputError(f"There is no series for the disturbance '{disturbance.name}'.")
@@ -69,6 +72,13 @@ class Forecast:
             return plant.observable.state_scaling.bounds
         return self.values[..., 1 + self.n_disturbances :].reshape(*self.prices.shape, -1, 2)
 
+    def level_bounds(self, plant: Plant) -> np.ndarray:
+        """(steps, levels, 2): those of the measured states and the storage, in their units."""
+        seen = plant.observable
+        scaled = np.broadcast_to(self.bounds(plant), (len(self), len(seen.states), 2))
+        stores = np.tile([0, plant.storage_hours], (len(self), len(plant.stores), 1))
+        return np.concatenate([seen.state_scaling.unscale(scaled.mT).mT, stores], axis=1)
+
 
 @dataclass(frozen=True)
 class Observation:
@@ -83,6 +93,10 @@ class Observation:
 
     def __len__(self) -> int:
         return len(self.states)
+
+    def up_to(self, steps: int) -> "Observation":
+        """With the forecast of no more than `steps`."""
+        return Observation(self.states, self.storage, self.last_inputs, self.forecast[:, :steps])
 
     def __getitem__(self, rows: Any) -> "Observation":
         return Observation(*(part[rows] for part in vars(self).values()))

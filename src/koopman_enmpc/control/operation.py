@@ -3,27 +3,24 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopman_enmpc.control.arguments import Bounds, Named, logged_steps, observation_of
-from koopman_enmpc.control.drives import FAR, with_sound_forecast, with_sound_inputs
-from koopman_enmpc.control.observation import Decision, Forecast, Observation
-from koopman_enmpc.control.sensors import Sensors
-from koopman_enmpc.control.watchdog import Watchdog
+from koopman_enmpc.control.arguments import Bounds, Named, as_time, observation_of
+from koopman_enmpc.control.history import History
+from koopman_enmpc.control.observation import Decision, Observation
+from koopman_enmpc.control.supervision.drives import with_sound_forecast, with_sound_inputs
+from koopman_enmpc.control.supervision.familiarity import loosest, unfamiliar_levels
+from koopman_enmpc.control.supervision.sensors import Sensors
+from koopman_enmpc.control.supervision.watchdog import Watchdog
+from koopman_enmpc.plants.outliers import FAR
 
 if TYPE_CHECKING:
     from koopman_enmpc.control.controller import Controller
 
-# Scaled distance from the training data at which a state is far: a quarter of its allowed range.
-_FAR = 0.5
-# Prices are far from those of the tuning when their mean size differs by this factor. A market's
-# own swings stay below it, and a wrong unit does not.
-_OTHER_SCALE = 20.0
-# A file of format 1 does not hold its price scale. It was tuned for prices per MWh.
-_USUAL_PRICE = 40.0
 _HAND_OVER = "Hand the plant over to its own control."
 
 
@@ -57,11 +54,12 @@ class Operation:
         self._memory: Any = None
         self._last = controller.plant.input_scaling.nominal
         self._warned: set[str] = set()
-        self._sensors = Sensors(controller) if controller.filters else None
+        self._sensors = Sensors(controller) if controller.estimates_state else None
         self._watchdog = Watchdog(controller.plant.observable)
         self._bounds = controller.plant.observable.state_scaling.bounds
+        self._history = None
         if log is not None:
-            self._take_up(*logged_steps(controller.plant, log))
+            self._history = History.of(controller.plant.observable, log, controller.estimates_state)
 
     def step(
         self,
@@ -71,6 +69,7 @@ class Operation:
         forecast: Mapping[str, ArrayLike] | None = None,
         bounds: Bounds | None = None,
         applied: Named | None = None,
+        time: datetime | None = None,
     ) -> Plan:
         """Plan from the step that starts now. Apply `plan.inputs[0]`, and call again a step later.
 
@@ -88,17 +87,21 @@ class Operation:
             bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
                 own. Each is a number, or one for the end of each step. None keeps the plant's own.
             applied: The last step's inputs in their units, if they were not the planned ones.
+            time: The step's start, with a zone. It says which rows of a log are the past.
         """
         observation = observation_of(
             self.controller, state, storage, prices, forecast, bounds, applied
         )
+        time = as_time(time)
+        if self._history is not None:
+            self._take_up(self._history, observation.states[0], time)
+            self._history = None
         if applied is None:
             observation = replace(observation, last_inputs=self._last[None])
-        plan, doubts = self.decide(observation)
-        self._warned -= {
-            subject for subject in self._warned - doubts.keys() if _HAND_OVER in subject
-        }
-        for subject, text in doubts.items():
+        plan, found = self.decide(observation)
+        passed = self._warned - found.keys()
+        self._warned -= {subject for subject in passed if _HAND_OVER in subject}
+        for subject, text in found.items():
             if subject not in self._warned:
                 self._warned.add(subject)
                 warnings.warn(text, stacklevel=2)
@@ -109,12 +112,11 @@ class Operation:
         controller = self.controller
         with np.errstate(all="ignore"):
             last_bounds = self._bounds
-            observation, doubts, reasons = self._screened(observation)
+            observation, found, reasons = self._screened(observation)
             decision = controller(observation, self._memory)
-            doubts |= _unfamiliar(controller, observation, last_bounds)
-            for text in price_doubt(controller, observation.forecast.prices):
-                doubts["prices"] = text
-            doubts |= controller.doubts(decision.memory)
+            plant = controller.plant.observable
+            found |= unfamiliar_levels(plant, controller.data_range, observation, last_bounds)
+            found |= controller.warnings(observation.forecast.prices, decision.memory)
             if decision.failures or not np.isfinite(decision.inputs).all():
                 reasons["failure"] = "No inputs could be computed; these go to the nominal ones."
                 inputs = controller.fallback(observation, decision.inputs.shape[1])
@@ -124,26 +126,26 @@ class Operation:
             self._memory, self._last, decision.inputs[0, 0] = decision.memory, first, first
             plan = self._physical(observation, decision)
         urgent = {f"{key} {_HAND_OVER}": f"{text} {_HAND_OVER}" for key, text in reasons.items()}
-        doubts = urgent | doubts
-        status: Any = "hand_over" if reasons else "degraded" if doubts else "ok"
-        return replace(plan, status=status, warnings=list(doubts.values())), doubts
+        found = urgent | found
+        status: Any = "hand_over" if reasons else "degraded" if found else "ok"
+        return replace(plan, status=status, warnings=list(found.values())), found
 
     def _screened(
         self, observation: Observation
     ) -> tuple[Observation, dict[str, str], dict[str, str]]:
         """What can be believed of a step's observation, warnings, and reasons to hand over."""
         plant = self.controller.plant.observable
-        observation, doubts, reasons = with_sound_forecast(plant, observation)
+        observation, found, reasons = with_sound_forecast(plant, observation)
         observation, of_inputs = with_sound_inputs(plant, observation, self._last)
-        doubts |= of_inputs
+        found |= of_inputs
         if self._sensors is not None:
             observation, self._memory = self._sensors.screen(observation, self._memory)
-            doubts |= self._sensors.warnings()
+            found |= self._sensors.warnings()
         # A log may lack the bounds that were in force, so the coming step's count as well.
         coming = observation.forecast[0, 0].bounds(plant)
-        reasons |= self._watchdog.reasons(observation.states[0], _loosest(self._bounds, coming))
+        reasons |= self._watchdog.reasons(observation.states[0], loosest(self._bounds, coming))
         self._bounds = coming
-        return observation, doubts, reasons
+        return observation, found, reasons
 
     def _physical(self, observation: Observation, decision: Decision) -> Plan:
         plant, inputs = self.controller.plant.observable, decision.inputs[0]
@@ -167,59 +169,22 @@ class Operation:
             power=power,
         )
 
-    def _take_up(self, states: np.ndarray, inputs: np.ndarray, known: Forecast) -> None:
+    def _take_up(self, history: History, states: np.ndarray, time: datetime | None) -> None:
+        """Go through the logged steps before the present, which starts at the scaled `states`."""
+        plant, rows = self.controller.plant, history.leading_to(states, time)
+        if not len(rows):
+            warnings.warn(
+                "The log does not hold the step before this one, so the controller starts without "
+                "a past. Give a log that reaches up to now.",
+                stacklevel=3,
+            )
         # Neither prices nor the storage leave a trace in the memory.
-        storage, applied = np.zeros((1, len(self.controller.plant.stores))), self._last
-        for step, row in enumerate(inputs):
-            seen = Observation(states[step, None], storage, applied[None], known[None, step, None])
+        storage, applied = np.zeros((1, len(plant.stores))), self._last
+        for row in rows[:, None]:
+            seen = Observation(
+                history.states[row], storage, applied[None], history.known[row, None]
+            )
             seen = self._screened(seen)[0]
             self._memory = self.controller.remember(seen, self._memory)
-            self._last, applied = np.where(np.abs(row) > FAR, self._last, row), row
-
-
-def _loosest(last: np.ndarray, coming: np.ndarray) -> np.ndarray:
-    """The bounds (n, 2) that hold all of `last` (n, 2) and `coming` (..., n, 2)."""
-    outwards = np.array([-1.0, 1.0])
-    return (
-        np.maximum(last * outwards, (coming * outwards).reshape(-1, *last.shape).max(0)) * outwards
-    )
-
-
-def _unfamiliar(
-    controller: "Controller", observation: Observation, last_bounds: np.ndarray
-) -> dict[str, str]:
-    plant, states, found = controller.plant.observable, observation.states[0], {}
-    poor = "so the inputs may be poor. Check"
-    if not (np.abs(plant.scaled_levels(states, observation.storage[0])) > 1 + _FAR).any():
-        return {}
-    # The controller is meant to use all that the bounds allow, whatever the data covered.
-    allowed = _loosest(last_bounds, observation.forecast[0].bounds(plant))
-    allowed = np.where(np.isinf(allowed), 0, allowed)
-    low = np.minimum(controller.data_range[0].clip(max=-1), allowed[:, 0])
-    high = np.maximum(controller.data_range[1].clip(min=1), allowed[:, 1])
-    for i in np.flatnonzero((states < low - _FAR) | (states > high + _FAR)):
-        seen = plant.state_scaling.unscale(np.vstack([states, controller.data_range]))[:, i]
-        found[f"far {i}"] = (
-            f"{plant.state_names[i]} = {seen[0]:.4g} is far outside the training data "
-            f"({seen[1]:.4g} to {seen[2]:.4g}), {poor} its unit."
-        )
-    if plant.stores and abs(plant.scaled_levels(states, observation.storage[0])[-1]) > 1 + _FAR:
-        found["far storage"] = (
-            f"storage = {observation.storage.item():.4g} is far outside 0 to "
-            f"{plant.storage_hours:g} hours, {poor} its unit."
-        )
-    return found
-
-
-def price_doubt(controller: "Controller", prices: np.ndarray) -> list[str]:
-    """A sentence, if the controller's inputs depend on a scale that these prices are far from."""
-    if controller.filters:
-        return []
-    size, tuned = np.abs(prices).mean(), controller.price_scale
-    if not size or 1 / _OTHER_SCALE < size / (tuned or _USUAL_PRICE) < _OTHER_SCALE:
-        return []
-    return [
-        f"The prices have a mean size of {size:.3g}, far from the "
-        f"{f'{tuned:.3g}' if tuned else 'prices per MWh'} that this controller was tuned for, so "
-        "the inputs may be poor. Check their unit."
-    ]
+            applied = history.drives[row[0], : len(plant.inputs)]
+            self._last = np.where(np.abs(applied) > FAR, self._last, applied)

@@ -1,62 +1,37 @@
 """A controller as one self-contained file."""
 
-from math import comb
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.config.limits import MAX_LAGS, check_network, check_ocp
-from koopman_enmpc.control.adaptive import AdaptiveController, Corrections
+from koopman_enmpc.control.adaptive.controller import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import NeuralController
 from koopman_enmpc.control.observation import Forecast, Observation
-from koopman_enmpc.control.ocp import OcpOptions
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.models.array_files import open_arrays, write_arrays
-from koopman_enmpc.models.koopman import KoopmanModel
-from koopman_enmpc.models.lifted import LiftedModel
-from koopman_enmpc.models.mlp import Mlp
-from koopman_enmpc.models.past import Past
+from koopman_enmpc.models.array_files import Arrays, Header, open_arrays, write_arrays
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
 
-_ADAPTIVE_ARRAYS = (
-    "members",
-    "worth",
-    "curvature",
-    "usual_errors",
-    "log_beliefs",
-    "cost_errors",
-    "input_bounds",
-    "rounding",
-)
+_KINDS: dict[str, Any] = {
+    each.kind: each for each in (AdaptiveController, KoopmanController, NeuralController)
+}
 
 
 def save_controller(path: Path, controller: Controller) -> None:
-    header: dict[str, Any] = {
+    header, arrays = controller.stored_form()
+    shared = {
         "plant": controller.plant.with_power_law().description(),
         "horizon": controller.horizon,
         "price_scale": controller.price_scale,
+        "kind": controller.kind,
     }
-    arrays = {"data_range": controller.data_range}
-    if isinstance(controller, KoopmanController):
-        model, settings = controller.model, controller.settings
-        header |= {"kind": "koopman", "layers": model.encoder_sizes, "ocp": vars(settings)}
-        arrays |= {"weights": model.weights, "offsets": controller.offsets}
-    elif isinstance(controller, AdaptiveController):
-        lifted = controller.model
-        header |= {"kind": "adaptive", "past": vars(lifted.past), "degree": lifted.degree}
-        header |= {"corrections": vars(controller.corrections)}
-        arrays |= {"lifting": lifted.lifting, "weights": lifted.weights}
-        arrays |= {name: getattr(controller, name) for name in _ADAPTIVE_ARRAYS}
-    else:
-        assert isinstance(controller, NeuralController)
-        header |= {"kind": "mlp", "layers": controller.network.sizes}
-        arrays |= {"weights": controller.weights}
-    write_arrays(path, "controller", header, arrays)
+    write_arrays(
+        path, "controller", shared | header, arrays | {"data_range": controller.data_range}
+    )
 
 
 def load_controller(path: str | PathLike[str]) -> Controller:
@@ -71,7 +46,8 @@ def load_controller(path: str | PathLike[str]) -> Controller:
         except InputError as error:
             raise InputError(f"{path} cannot be used: {error}") from error
         # Parts that don't fit together should fail now, not at the first step of operation.
-        plant, known = controller.plant.observable, len(controller.plant.disturbances)
+        plant = controller.plant.observable
+        known = len(controller.plant.disturbances)
         trial = Observation(
             plant.state_scaling.nominal[None],
             np.ones((1, len(plant.stores))),
@@ -83,39 +59,13 @@ def load_controller(path: str | PathLike[str]) -> Controller:
         return controller
 
 
-def _assemble(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> Controller:
-    plant, horizon = checked_declaration(Plant.from_description(header["plant"])), header["horizon"]
-    seen, scale = plant.observable, header.get("price_scale")
-    common = plant, horizon, arrays["data_range"].reshape(2, len(seen.states))
-    if header["kind"] == "adaptive":
-        past, degree = Past(**header["past"]), header["degree"]
-        if not (0 <= past.lags <= MAX_LAGS and past.slowness >= 1 and 1 <= degree <= 2):
-            raise InputError(
-                f"its model has {past.lags} lags and the degree {degree}, and the limits are "
-                f"{MAX_LAGS} and 2."
-            )
-        lifted = LiftedModel(len(plant.drives), past, degree, arrays["lifting"], arrays["weights"])
-        check_ocp(seen, horizon, lifted.n_states + lifted.n_past)
-        if lifted.weights.shape != (
-            lifted.n_past
-            + (len(lifted.lifting.T) + len(lifted.lifting))
-            * comb(len(plant.drives) + degree, degree),
-            len(seen.states),
-        ):
-            raise ValueError("The weights are not those of the structure")
-        if header["format_version"] < 3:
-            arrays["cost_errors"] = arrays["members"] @ arrays["worth"][: lifted.n_states]
-            arrays["rounding"] = np.zeros(lifted.n_states)
-            arrays["input_bounds"] = np.tile([-1.0, 1.0], (len(plant.inputs), 1))
-        parts: dict[str, Any] = {name: arrays[name] for name in _ADAPTIVE_ARRAYS}
-        corrections = Corrections(**header["corrections"])
-        return AdaptiveController(*common, lifted, corrections=corrections, **parts)
-    check_network(header["layers"])
-    if header["kind"] == "koopman":
-        check_ocp(seen, horizon, header["layers"][-1])
-        model = KoopmanModel(header["layers"], len(plant.drives), arrays["weights"])
-        offsets = arrays["offsets"].reshape(len(seen.levels), 2)
-        settings = OcpOptions(**header["ocp"])
-        return KoopmanController(*common, model, settings, offsets, price_scale=scale)
-    check_ocp(seen, horizon, 0)
-    return NeuralController(*common, Mlp(header["layers"]), arrays["weights"], price_scale=scale)
+def _assemble(header: Header, arrays: Arrays) -> Controller:
+    plant = checked_declaration(Plant.from_description(header["plant"]))
+    kind = _KINDS[header["kind"]]
+    return kind(
+        plant=plant,
+        horizon=header["horizon"],
+        data_range=arrays["data_range"].reshape(2, len(plant.measured_index)),
+        price_scale=header.get("price_scale"),
+        **kind.parts_from(plant.observable, header, arrays),
+    )

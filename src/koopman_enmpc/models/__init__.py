@@ -1,1 +1,1 @@
-"""The Koopman model, the ensembles, and how each is fitted."""
+"""The lifted model and the grey-box ensemble, how each is fitted, and the file format."""

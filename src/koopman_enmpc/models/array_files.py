@@ -17,6 +17,9 @@ FORMAT_VERSION = 3
 MAX_BYTES = 500_000_000
 """Of a file's arrays together, unpacked. The paper's largest file has less than a megabyte."""
 
+Header = dict[str, Any]
+Arrays = dict[str, np.ndarray]
+
 
 def write_arrays(
     path: Path, content: str, header: Mapping[str, Any], arrays: Mapping[str, Any]
@@ -29,7 +32,7 @@ def write_arrays(
 
 
 @contextmanager
-def open_arrays(path: Path, content: str) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
+def open_arrays(path: Path, content: str) -> Iterator[tuple[Header, Arrays]]:
     """Yield the header and the arrays. A block that fails to make sense of them means damage."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such {content} file. Check the path.")

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.config.learning import LearningSettings
 from koopman_enmpc.models.ensembles import GreyboxEnsemble
 from koopman_enmpc.models.fit_lifted import FLOOR, Structure, learn_lifting, refine, regress
 from koopman_enmpc.models.folds import NEGLIGIBLE, Step
@@ -15,6 +15,8 @@ from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 
+# Made-up days, their steps, logged steps beside them, and epochs of the lifting. That is several
+# rows for each weight, and takes seconds.
 _STRETCHES, _STEPS, _REAL_STEPS, _EPOCHS = 100, 24, 400, 2
 # In scaled units: how far past its bounds a state is still worth modelling.
 _REACH = 1.3
@@ -24,7 +26,7 @@ def teach(
     plant: Plant,
     data: Transitions,
     folds: Sequence[np.ndarray],
-    settings: RunSettings,
+    settings: LearningSettings,
     rng: np.random.Generator,
 ) -> tuple[GreyboxEnsemble, list[Step]]:
     """The grey-box ensemble, and for each fold one more member, fitted without that fold."""
@@ -92,7 +94,8 @@ def _made_up(
     """
     n, reach = data.states.shape[1], np.maximum(_REACH, np.abs(data.state_range()).max(axis=0))
     reach = reach.clip(max=2 * _REACH)
-    low, high = np.minimum(data.inputs.min(axis=0), -1), np.maximum(data.inputs.max(axis=0), 1)
+    low = np.minimum(data.inputs.min(axis=0), -1)
+    high = np.maximum(data.inputs.max(axis=0), 1)
 
     def fresh() -> np.ndarray:
         logged = data.states[rng.integers(len(data), size=_STRETCHES)]

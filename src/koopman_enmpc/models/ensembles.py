@@ -1,22 +1,20 @@
-"""Ensembles that predict the scaled state one step ahead. Fitting them is in `fit_*.py`.
+"""Ensembles that predict the scaled state one step ahead.
 
 Here, as in all models, `inputs` are the plant's drives: its inputs and then its disturbances.
 """
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
-from functools import cached_property
-from pathlib import Path
+from dataclasses import dataclass, replace
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from koopman_enmpc.models.array_files import open_arrays, write_arrays
 from koopman_enmpc.models.lifted import LiftedModel
-from koopman_enmpc.models.mlp import Layers, Mlp, forward
-from koopman_enmpc.models.past import Past
+from koopman_enmpc.models.mlp import Mlp, forward
+from koopman_enmpc.models.past import NO_PAST, Past
+from koopman_enmpc.models.transitions import Transition
 from koopman_enmpc.plants.base import Columns, Plant
 from koopman_enmpc.plants.physics import known_rates, runge_kutta_step
 
@@ -48,50 +46,20 @@ class Ensemble(ABC):
         """`predict` for consecutive steps of the same episodes, whose past a model may need."""
         return self.predict
 
+    def in_blocks(self) -> Transition:
+        """For new episodes, which are dealt to the members in equal blocks."""
+        predict, members = self.runner(), len(self)
 
-@dataclass(frozen=True)
-class PlainEnsemble(Ensemble):
-    """Networks from state and input to the change of state."""
+        def step(states: np.ndarray, drives: np.ndarray) -> np.ndarray:
+            blocks = (part.reshape(members, -1, part.shape[-1]) for part in (states, drives))
+            return predict(*blocks).reshape(states.shape)
 
-    kind = "plain"
+        return step
 
-    @staticmethod
-    def network(plant: Plant, hidden: tuple[int, ...]) -> Mlp:
-        return Mlp([len(plant.states) + len(plant.drives), *hidden, len(plant.states)])
-
-    @cached_property
-    def _layers(self) -> Layers:
-        return self.network(self.plant, self.hidden).layers(self.weights)
-
-    def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        features = np.concatenate([states, inputs], axis=-1, dtype=self.weights.dtype)
-        return states + forward(self._layers, features)
-
-
-@dataclass(frozen=True)
-class PinnEnsemble(Ensemble):
-    """Networks from time, initial state and input to the state and the unknown terms then.
-
-    Time is scaled like the rest: -1 is the start of the step and 1 its end.
-    """
-
-    kind = "pinn"
-    loss_weights: np.ndarray
-    """(members, 3): the weights of the physics, data and initial-state losses."""
-
-    @staticmethod
-    def network(plant: Plant, hidden: tuple[int, ...]) -> Mlp:
-        n = len(plant.states)
-        return Mlp([1 + n + len(plant.drives), *hidden, n + len(plant.unknowns)])
-
-    @cached_property
-    def _layers(self) -> Layers:
-        return self.network(self.plant, self.hidden).layers(self.weights)
-
-    def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
-        end = np.ones_like(states[..., :1])
-        features = np.concatenate([end, states, inputs], axis=-1, dtype=self.weights.dtype)
-        return forward(self._layers, features)[..., : states.shape[-1]].astype(float)
+    @property
+    def past(self) -> Past:
+        """What its members remember of earlier steps."""
+        return NO_PAST
 
 
 @dataclass(frozen=True)
@@ -156,17 +124,17 @@ class LiftedEnsemble(Ensemble):
             plant, (), members, model.past.lags, model.past.slowness, model.degree, model.lifting
         )
 
+    @property
+    def past(self) -> Past:
+        return Past(self.lags, self.slowness)
+
     def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         return self.runner()(states, inputs)
 
     def runner(self) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
         """Before its first step, the plant has stood at those states, under nominal drives."""
         model = LiftedModel(
-            len(self.plant.drives),
-            Past(self.lags, self.slowness),
-            self.degree,
-            self.lifting,
-            self.weights,
+            len(self.plant.drives), self.past, self.degree, self.lifting, self.weights
         )
         past = None
 
@@ -174,25 +142,8 @@ class LiftedEnsemble(Ensemble):
             nonlocal past
             if past is None:
                 past = model.at_rest(states, 0 * inputs + self.plant.drive_scaling.nominal)
-            reached, past = model.step(states, past, inputs), model.shifted(states, past, inputs)
+            reached = model.step(states, past, inputs)
+            past = model.shifted(states, past, inputs)
             return reached
 
         return step
-
-
-_KINDS: dict[str, Any] = {
-    c.kind: c for c in (PlainEnsemble, PinnEnsemble, GreyboxEnsemble, LiftedEnsemble)
-}
-
-
-def save_ensemble(path: Path, ensemble: Ensemble) -> None:
-    values = {f.name: getattr(ensemble, f.name) for f in fields(ensemble) if f.name != "plant"}
-    arrays = {key: value for key, value in values.items() if isinstance(value, np.ndarray)}
-    shape = {key: value for key, value in values.items() if key not in arrays}
-    write_arrays(path, "ensemble", {"kind": ensemble.kind, "shape": shape}, arrays)
-
-
-def load_ensemble(path: Path, plant: Plant) -> Ensemble:
-    with open_arrays(path, "ensemble") as (header, arrays):
-        shape = header["shape"] | {"hidden": tuple(header["shape"]["hidden"])}
-        return _KINDS[header["kind"]](plant=plant, **shape, **arrays)

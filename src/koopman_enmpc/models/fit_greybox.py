@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.config.learning import LearningSettings
 from koopman_enmpc.models.ensembles import GreyboxEnsemble
 from koopman_enmpc.models.lbfgs import minimise
 from koopman_enmpc.models.transitions import Transitions
@@ -24,7 +24,7 @@ _LINEAR_PRIOR = 3.0
 
 
 class GreyboxTrainer:
-    def __init__(self, plant: Plant, settings: RunSettings) -> None:
+    def __init__(self, plant: Plant, settings: LearningSettings) -> None:
         self._plant, self._settings = plant, settings.greybox
         self._members = settings.ensemble.members
         self._substeps = substeps_for_balances(plant, settings.greybox.substeps)

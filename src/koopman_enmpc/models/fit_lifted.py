@@ -13,12 +13,16 @@ from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.past import NO_PAST, Past
 from koopman_enmpc.models.stretches import Stretches
 
+# Standard deviations in scaled units. A straight effect may cross the whole range in a step. A
+# curve is taken to be a tenth of that, and a daily routine less still.
 _LINEAR_PRIOR, PRODUCT_PRIOR, _ROUTINE_PRIOR = 3.0, 0.3, 0.1
 # The least error assumed, in scaled units. It keeps the weight of exact data finite.
 FLOOR = 1e-4
+# Those that cross-validation tries: from exact data to pure noise.
 _NOISE_LEVELS = np.geomspace(FLOOR, 3, 32)[:, None]
 # Gauss-Newton costs the square of the weights that it moves.
 _REFINED_WHOLE, _REFINED_LINEAR, _ITERATIONS = 200, 500, 6
+# A regression costs the cube of its features.
 _MOST_FEATURES = 1000
 
 
@@ -163,7 +167,8 @@ def refine(model: LiftedModel, prior: np.ndarray, stretches: Stretches, rows: in
     Each state and step ahead counts by the inverse of its own mean squared error, so that the large
     errors of a day ahead don't drown those of the next step.
     """
-    free, counts = refinable(prior, model.n_states), stretches.present.sum(axis=1)
+    free = refinable(prior, model.n_states)
+    counts = stretches.present.sum(axis=1)
     if not free.any():
         return model
     precision = np.repeat(prior[free] ** -2.0, model.n_states)
@@ -208,13 +213,12 @@ def _normal_equations(
     n, count = model.n_states, len(stretches.states)
     states = np.concatenate([stretches.states[None], predicted[:-1]])
     states = np.nan_to_num(states).clip(-10, 10)
-    A, errors, past = (
-        model.linearised(states, stretches.drives)[0],
-        stretches.errors(predicted),
-        stretches.past,
-    )
+    A = model.linearised(states, stretches.drives)[0]
+    errors = stretches.errors(predicted)
+    past = stretches.past
     slopes = np.zeros((count, A.shape[-1], free.sum() * n))
-    gram, pull = np.zeros((slopes.shape[-1],) * 2), np.zeros(slopes.shape[-1])
+    gram = np.zeros((slopes.shape[-1],) * 2)
+    pull = np.zeros(slopes.shape[-1])
     for t, drives in enumerate(stretches.drives[: stretches.present.any(axis=1).sum()]):
         slopes = A[t] @ slopes
         features = model.features(states[t], past, drives)[:, free]

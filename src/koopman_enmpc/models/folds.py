@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from koopman_enmpc.models.held_out import HeldOut
 from koopman_enmpc.models.past import NO_PAST, Past
 from koopman_enmpc.models.stretches import Stretches, with_a_past
 from koopman_enmpc.models.transitions import Transitions
@@ -17,8 +18,11 @@ Step = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 NEGLIGIBLE = 1e-3
 """Errors below this, in scaled units, are as good as none."""
-_FOLDS, _MOST_DAYS, _MOST_RESIDUALS = 4, 400, 3000
+# Each fit keeps three quarters of the data. The limits bound the time on a long log.
+_FOLDS, MOST_DAYS, _MOST_RESIDUALS = 4, 400, 3000
+# A larger first fold would leave too little to fit. A longer average would lag behind the plant.
 _LARGEST_FOLD, _MOST_AVERAGED = 0.4, 6
+# Spaced ever wider, since one more lag matters less in a long past.
 _LAGS = (1, 2, 3, 4, 6, 9, 12, 18, 24)
 
 
@@ -28,14 +32,10 @@ class Trial:
 
     score: float
     """The geometric mean over the states of the root mean square error over a day."""
-    days: Stretches
-    """Those of the first fold."""
-    errors: np.ndarray
-    """(steps, count, n), on those days."""
-    residuals: np.ndarray
-    """(rows, n): the errors one step ahead in all folds, in the order of the data.
+    held_out: HeldOut
+    """The days of the first fold, and the errors one step ahead in all folds.
 
-    A daily routine is not taken off them, since a controller does not know it.
+    A daily routine is not taken off those, since a controller does not know it.
     """
 
 
@@ -80,7 +80,7 @@ class Folds:
         data, given = self._data, self._averaged if averaged else past
         masks = [mask & self._starts for mask in self.masks]
         recent = np.arange(len(data)) >= len(data) - _MOST_RESIDUALS
-        days = [Stretches.of(data, mask, given, self._day, _MOST_DAYS) for mask in masks]
+        days = [Stretches.of(data, mask, given, self._day, MOST_DAYS) for mask in masks]
         steps = [Stretches.of(data, mask & recent, given, 1) for mask in masks]
         if routines:
             days = list(map(Stretches.with_offsets, days, routines))
@@ -96,7 +96,8 @@ class Folds:
         )
         order = np.concatenate([fold.rows for fold in steps]).argsort()
         score = float(np.exp(np.log(squares + NEGLIGIBLE**2).mean() / 2))
-        return Trial(score, days[0], errors[0], np.concatenate(residuals, axis=1)[0, order])
+        one_step = np.concatenate(residuals, axis=1)[0, order]
+        return Trial(score, HeldOut(days[0], errors[0], one_step))
 
 
 def _errors(step: Step, fold: Stretches, past: Past, averaged: bool) -> np.ndarray:
@@ -104,22 +105,16 @@ def _errors(step: Step, fold: Stretches, past: Past, averaged: bool) -> np.ndarr
         return fold.targets
     states, stages, n = fold.states, fold.past, fold.states.shape[1]
     if averaged:
-        oldest_first = stages.reshape(len(states), -1, n + fold.drives.shape[-1]).swapaxes(0, 1)[
-            ::-1
-        ]
-        states, later, stages = (
-            oldest_first[0, :, :n],
-            [*oldest_first[1:, :, :n], states],
-            stages[:, :0],
-        )
+        by_stage = stages.reshape(len(states), -1, n + fold.drives.shape[-1])
+        oldest_first = by_stage.swapaxes(0, 1)[::-1]
+        later = [*oldest_first[1:, :, :n], states]
+        states, stages = oldest_first[0, :, :n], stages[:, :0]
         for count, (row, measured) in enumerate(zip(oldest_first, later, strict=True), start=2):
             states = step(states, stages, row[:, n:])
             states = states + (measured - states) / count
     predicted = []
     for drives, offset in zip(fold.drives, fold.offsets, strict=True):
-        states, stages = (
-            step(states, stages, drives) + offset,
-            past.after(stages, np.hstack([states, drives])),
-        )
+        reached = step(states, stages, drives) + offset
+        states, stages = reached, past.after(stages, np.hstack([states, drives]))
         predicted.append(states)
     return fold.errors(np.stack(predicted))

@@ -1,4 +1,4 @@
-"""The Koopman model: z = encode(x), z+ = A z + B u, x = C z, in scaled units."""
+"""The paper's Koopman model (Eq. 3): z = encode(x), z+ = A z + B u, x = C z, in scaled units."""
 
 from collections.abc import Sequence
 

@@ -17,7 +17,9 @@ Validation = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 # An epoch is as long as one `step` of torch.optim.LBFGS.
 _ITERATIONS_PER_EPOCH, _EVALUATIONS_PER_EPOCH = 20, 25
+# Half of torch's, which would double the cost of a step.
 _HISTORY = 50
+# The usual constants of the strong Wolfe conditions, and the probes of one search.
 _DECREASE, _CURVATURE, _SEARCH_STEPS = 1e-4, 0.9, 12
 
 
@@ -38,7 +40,8 @@ def minimise(
             break
         _run_epoch(objective, {row: descents[row] for row in rows.tolist()})
         if validation is not None:
-            points, losses = np.stack([d.point for d in descents]), np.full(len(weights), np.inf)
+            points = np.stack([d.point for d in descents])
+            losses = np.full(len(weights), np.inf)
             losses[rows] = validation(points[rows], rows)
             stopping.update(points, losses)
     return np.stack([d.point for d in descents]) if validation is None else stopping.best
@@ -121,8 +124,8 @@ class _Descent:
 def _between(low: _Probe, high: _Probe) -> float:
     """The minimum of the parabola through both probes, kept away from either."""
     width = high.step - low.step
-    bend = high.loss - low.loss - low.slope * width
-    share = -low.slope * width / (2 * bend) if bend > 0 else 0.1
+    curvature = high.loss - low.loss - low.slope * width
+    share = -low.slope * width / (2 * curvature) if curvature > 0 else 0.1
     return low.step + width * min(max(share, 0.1), 0.9)
 
 

@@ -121,8 +121,8 @@ class LiftedModel:
         n, lead = self.n_states, states.shape[:-1]
         lifted, terms = self.lift(states), self.terms(drives)
         by_lifted = (terms @ self._by_term).reshape(*lead, -1, n)
-        bend = (1 - lifted[..., 1 + n :] ** 2)[..., None] * by_lifted[..., 1 + n :, :]
-        by_states = by_lifted[..., 1 : 1 + n, :] + self.lifting[1:] @ bend
+        by_tanh = (1 - lifted[..., 1 + n :] ** 2)[..., None] * by_lifted[..., 1 + n :, :]
+        by_states = by_lifted[..., 1 : 1 + n, :] + self.lifting[1:] @ by_tanh
         found = (_outer(lifted, terms) @ self._with_slopes).reshape(*lead, -1, n)
         change, by_drives = found[..., 0, :], found[..., 1:, :]
 

@@ -31,10 +31,8 @@ def with_members(
 
     features = model.features(steps.states, steps.past, steps.drives[0])
     changes = steps.changes
-    regression, missed = (
-        Regression(features, changes, chosen + curves),
-        changes - features @ model.weights,
-    )
+    regression = Regression(features, changes, chosen + curves)
+    missed = changes - features @ model.weights
     # Errors come in runs, so each day's are scaled together: a wild bootstrap. All days share one
     # more factor, for what the one-step regression would change in the model.
     days = steps.rows // (24 * region.per_hour)

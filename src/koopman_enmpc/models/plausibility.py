@@ -24,6 +24,7 @@ _EFFECT_HOURS = 3
 # An effect is clear if it is this share of the largest on its state, and has one sign in that share
 # of the log. It must then keep that sign everywhere, and the third share of its size.
 _CLEAR, _MOSTLY, _LEAST_EFFECT = 0.3, 0.75, 0.1
+# A fault that covers 1% of the region is then missed in one fit of fifty.
 _POINTS = 400
 
 
@@ -43,7 +44,8 @@ class Region:
         n = len(plant.states)
         edges = np.nan_to_num(bounds, posinf=0, neginf=0).reshape(-1, n, 2)
         lower, upper = np.outer([-1.0, 1.0], np.ones(n + len(plant.drives)))
-        lower[:n], upper[:n] = edges[..., 0].min(0, initial=-1), edges[..., 1].max(0, initial=1)
+        lower[:n] = edges[..., 0].min(0, initial=-1)
+        upper[:n] = edges[..., 1].max(0, initial=1)
         # Trouble starts at the edges, so a third of all values lie there.
         shares = np.random.default_rng(0).uniform(-0.25, 1.25, (_POINTS, len(lower))).clip(0, 1)
         points = lower + shares * (upper - lower)

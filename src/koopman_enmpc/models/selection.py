@@ -94,10 +94,8 @@ class Selection:
         self._tried.add(structure)
         if structure.degree > 1 and not structure.is_small(self._n, self._drives):
             return
-        trial, most = (
-            self._try(structure),
-            share * self.trial.score if self.is_plausible else np.inf,
-        )
+        trial = self._try(structure)
+        most = share * self.trial.score if self.is_plausible else np.inf
         if trial.score >= most:
             return
         is_proven = self.is_plausible and trial.score < _PROOF * most
@@ -126,7 +124,8 @@ class Selection:
         return self._judge([self.fit(structure, ~mask) for mask in self.folds.masks])
 
     def _judge(self, fits: list[Fitted]) -> Trial:
-        steps, routines = [fit.model.step for fit in fits], [fit.routine for fit in fits]
+        steps = [fit.model.step for fit in fits]
+        routines = [fit.routine for fit in fits]
         return self.folds.judge(steps, fits[0].structure.past, routines)
 
     def fit(self, structure: Structure, usable: np.ndarray | None = None) -> Fitted:
@@ -134,7 +133,8 @@ class Selection:
         data, past = self._data, structure.past
         usable = np.ones(len(data), bool) if usable is None else usable
         model = structure.untrained(self._n, self._drives, np.random.default_rng(self._seed))
-        prior, routine = structure.prior(model, data.moving()), np.zeros(data.states.shape)
+        prior = structure.prior(model, data.moving())
+        routine = np.zeros(data.states.shape)
         if structure.learned:
             model = learn_lifting(
                 model, prior, self._shaken(Stretches.of(data, usable, past, 1, _MOST_ROWS)), 1

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from koopman_enmpc.config.study import RunSettings
+from koopman_enmpc.config.learning import LearningSettings
 from koopman_enmpc.models.distil import distil, teach
 from koopman_enmpc.models.fit_lifted import Structure
 from koopman_enmpc.models.folds import NEGLIGIBLE, Trial
@@ -14,7 +14,7 @@ from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.selection import WORTH_IT, Selection
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.trials import substeps_for_balances
+from koopman_enmpc.plants.trials import substeps_for_balances, try_gradients
 
 # Runge-Kutta steps of the physics in a plant's step. More would take too long to fit.
 _MOST_SUBSTEPS = 8
@@ -40,7 +40,7 @@ def identify(
     data: Transitions,
     hours: np.ndarray | None,
     region: Region,
-    settings: RunSettings,
+    settings: LearningSettings,
     rng: np.random.Generator,
 ) -> Identified:
     """`plant` is as its sensors show it. `hours` (rows,) are those of the day, if known."""
@@ -67,7 +67,7 @@ def _with_physics(
     plant: Plant,
     data: Transitions,
     selection: Selection,
-    settings: RunSettings,
+    settings: LearningSettings,
     rng: np.random.Generator,
 ) -> Identified | None:
     """Physics holds beyond the data too, so it is given up only for a clearly better model."""
@@ -92,11 +92,12 @@ def _in_words(structure: Structure) -> str:
     return f"The model is {shape}, and uses {past} the present.{routine}"
 
 
-def _why_no_physics(plant: Plant, settings: RunSettings) -> str | None:
+def _why_no_physics(plant: Plant, settings: LearningSettings) -> str | None:
     if plant.balances is None:
         return ""
     if not settings.adaptive.physics:
         return "The plant's balances are turned off."
+    try_gradients(plant)
     substeps = substeps_for_balances(plant, settings.greybox.substeps)
     if plant.unknowns and substeps * plant.step_hours > _MOST_SUBSTEPS:
         return "The plant's balances are too stiff to fit in good time, and are not used."

@@ -10,6 +10,7 @@ from koopman_enmpc.models.stretches import Stretches
 
 # The weights of a faulty point beside a logged step, which are tried in turn.
 _WEIGHTS = np.geomspace(1e-7, 1, 18)
+# The step of the differences, and what keeps the system solvable where the log has no say.
 _NUDGE, _RIDGE = 1e-4, 1e-6
 
 
@@ -25,7 +26,8 @@ def tamed(model: LiftedModel, prior: np.ndarray, steps: Stretches, region: Regio
 
     found, drawn = model, np.zeros(len(region.points), bool)
     for weight in _WEIGHTS:
-        if not (faulty := region.faults_at(found, steps)).any():
+        faulty = region.faults_at(found, steps)
+        if not faulty.any():
             break
         drawn |= faulty
         slopes = _slopes(model, region.points[drawn], size)

@@ -1,32 +1,17 @@
 """Measured steps of operation, split into a training and a validation part."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+
+Transition = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""Scaled states (batch, n) and drives (batch, m + d) to the scaled states a step later."""
 
 # A drive that spans less than this in scaled units, which is 2% of its range, has never moved.
 _STILL = 0.04
 # States are tied in a direction in which they vary by less than this share of their most.
 _TIED = 0.01
-
-
-@dataclass(frozen=True)
-class Windows:
-    """Stretches of consecutive steps. Those that meet an episode's end are padded."""
-
-    states: np.ndarray
-    """(steps + 1, count, n)."""
-    inputs: np.ndarray
-    """(steps, count, m)."""
-    weights: np.ndarray
-    """(steps, count, 1): how much each step counts in a loss. It is 0 for padding."""
-
-    def __len__(self) -> int:
-        return self.states.shape[1]
-
-    def __getitem__(self, rows: np.ndarray | slice) -> "Windows":
-        return Windows(self.states[:, rows], self.inputs[:, rows], self.weights[:, rows])
 
 
 @dataclass(frozen=True)
@@ -98,20 +83,3 @@ class Transitions:
         """The lowest and the highest value (2, n) seen of each state."""
         seen = np.concatenate([self.states, self.next_states])
         return np.stack([seen.min(axis=0), seen.max(axis=0)])
-
-    def windows(self, steps: int) -> Windows:
-        """The stretch of up to `steps` steps that starts at each row."""
-        episode = np.cumsum(self.first)
-        ahead = np.arange(steps)[:, None] + np.arange(len(self))
-        rows = np.minimum(ahead, len(self) - 1)
-        present = (ahead < len(self)) & (episode[rows] == episode)
-        states = np.concatenate([self.states[None], self.next_states[rows]])
-        return Windows(states, self.inputs[rows], present[..., None].astype(float))
-
-
-def shuffled_batches(
-    members: int, rows: int, batch_size: int, rng: np.random.Generator
-) -> list[np.ndarray]:
-    """An epoch's row numbers (members, up to batch_size), in an order of each member's own."""
-    order = rng.random((members, rows)).argsort(axis=1)
-    return [order[:, first : first + batch_size] for first in range(0, rows, batch_size)]

@@ -25,19 +25,23 @@ def shortness(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
     ]
 
 
-def unmoved(data: Transitions, plant: Plant) -> list[str]:
-    """A sentence for each drive that never moved."""
+def unmoved(data: Transitions, plant: Plant, is_held: bool) -> list[str]:
+    """A sentence for each drive that never moved. Such an input `is_held` there, or not."""
     found, usual = [], plant.drive_scaling.unscale(np.median(data.inputs, axis=0))
     for i in np.flatnonzero(~data.moving()).tolist():
         variable = plant.drives[i]
         value = f"{usual[i]:.4g} {variable.unit}".rstrip()
-        found.append(
-            f"The input '{variable.name}' never moved, so the controller leaves it at {value}. To "
-            "put it to use, log hours in which it steps."
-            if i < len(plant.inputs)
-            else f"The disturbance '{variable.name}' never changes from {value}, so the controller "
-            "cannot foresee its effect. Log hours in which it does."
-        )
+        if i < len(plant.inputs):
+            result = f"leaves it at {value}" if is_held else "can only guess what it does"
+            found.append(
+                f"The input '{variable.name}' never moved, so the controller {result}. To put it "
+                "to use, log hours in which it steps."
+            )
+        else:
+            found.append(
+                f"The disturbance '{variable.name}' never changes from {value}, so the controller "
+                "cannot foresee its effect. Log hours in which it does."
+            )
     return found
 
 
@@ -46,16 +50,16 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
     found, m = [], len(plant.inputs)
     moving = data.inputs[:, :m].std(axis=0) >= _STILL
     logged = plant.input_scaling.unscale(data.inputs[:, :m])
-    for i in np.flatnonzero(
-        ~moving & (np.ptp(data.inputs[:, :m], axis=0) < 1) & data.moving()[:m]
-    ).tolist():
+    is_narrow = np.ptp(data.inputs[:, :m], axis=0) < 1
+    for i in np.flatnonzero(~moving & is_narrow & data.moving()[:m]).tolist():
         variable = plant.inputs[i]
         found.append(
             f"The input '{variable.name}' barely moves: from {logged[:, i].min():.4g} to "
             f"{logged[:, i].max():.4g}, of {variable.span}. Check its unit, or log hours in which "
             "it steps."
         )
-    inputs, names = data.inputs[:, :m][:, moving], np.array(plant.input_names)[moving]
+    inputs = data.inputs[:, :m][:, moving]
+    names = np.array(plant.input_names)[moving]
     tied = [n for i, n in enumerate(names) if _explained(inputs[:, i], np.delete(inputs, i, 1))]
     if tied:
         found.append(
@@ -63,16 +67,14 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
             "apart. Log hours in which they step independently."
         )
     for name, column in zip(names, inputs.T, strict=True):
-        if name not in tied and _explained(column, data.states):
+        if name in tied:
+            continue
+        if _explained(column, data.states):
             found.append(
                 f"The input '{name}' follows the states, as under a control loop, so the log "
                 "hardly shows its own effect. Log hours with steps added to it."
             )
-        elif (
-            name not in tied
-            and plant.disturbances
-            and _explained(column, np.hstack([data.states, data.inputs[:, m:]]))
-        ):
+        elif _explained(column, np.hstack([data.states, data.inputs[:, m:]])):
             found.append(
                 f"The input '{name}' follows the disturbances, so the log hardly shows its own "
                 "effect. Log hours with steps added to it."

@@ -1,117 +1,136 @@
-"""Learn a controller from logged steps alone, and estimate what it is worth."""
+"""`fit`: learn a controller from logged steps alone, and say whether to run it."""
 
 import warnings
-from collections.abc import Callable
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 import numpy as np
 
-from koopman_enmpc.config.study import RunSettings
-from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.errors import InputError
+from koopman_enmpc.errors import InputError, blaming, collected_warnings
+from koopman_enmpc.learning.adaptive import ADAPTIVE
+from koopman_enmpc.learning.learner import Learned, Learner, Method
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation import doubts
-from koopman_enmpc.operation.evidence import LoggedHours
+from koopman_enmpc.operation import model_checks
 from koopman_enmpc.operation.excitation import looped, shortness, unmoved, weaknesses
-from koopman_enmpc.operation.held_out import HeldOut, held_out
-from koopman_enmpc.operation.outlook import Outlook, outlook
+from koopman_enmpc.operation.expectation import expectation
+from koopman_enmpc.operation.fit_result import Fit
 from koopman_enmpc.operation.replay import replay
-from koopman_enmpc.operation.verdict import Verdict, judge
+from koopman_enmpc.operation.training_data import (
+    LoggedHours,
+    transitions,
+    typical_period,
+    with_metered_power,
+)
+from koopman_enmpc.operation.verdict import judge
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.simulation.surrogate import Surrogate
+from koopman_enmpc.plants.loading import as_plant
+from koopman_enmpc.readers.formats.frame import Tabular, name_of
+from koopman_enmpc.readers.plant_logs import read_logs
+from koopman_enmpc.readers.plant_series import read_market
+from koopman_enmpc.readers.tables.options import ReadOptions
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import longest_stretch
-from koopman_enmpc.training.learner import Learned, Learner
 
 PHASES = ("fitting", "tuning", "testing on held-out hours", "replaying the log")
 
 
-@dataclass(frozen=True)
-class Fit:
-    controller: Controller
-    hours: float
-    model: str
-    """What an adaptive controller chose, in words. Empty for the other kinds."""
-    tested: HeldOut
-    outlook: Outlook | None
-    """None where the log or the variant cannot support an estimate."""
-    verdict: Verdict
-    warnings: list[str]
+def fit(
+    log: Tabular | Sequence[Tabular],
+    plant: Plant | str | PathLike[str],
+    prices: Tabular,
+    *,
+    seed: int = 0,
+    method: Method = ADAPTIVE,
+    on_phase: Callable[[str], None] = lambda _: None,
+    **options: Any,
+) -> Fit:
+    """Learn a controller from a plant's log, with no simulator. Bad input raises `InputError`.
 
-    def as_data(self) -> dict[str, Any]:
-        keys = (
-            "relative_to_log",
-            "relative_to_log_range",
-            "saving_per_week",
-            "relative_cost",
-            "cost_range",
-            "price_blind_cost",
-            "violations_per_week",
-            "violation_range",
-        )
-        values = {key: getattr(self.outlook, key, np.nan) for key in keys}
-        errors = self.tested.as_data(self.controller.plant.observable)
-        return {
-            "verdict": self.verdict.word,
-            "reason": self.verdict.reason,
-            "next_step": self.verdict.next_step,
-            "errors": errors,
-        } | {key: value if np.isfinite(value).all() else None for key, value in values.items()}
+    Args:
+        log: A file or a DataFrame with times and a column for each variable, or a list of them.
+        plant: A `Plant`, or the path of a plant file.
+        prices: A file, or a Series per MWh by time. Best some months, with the log's among them.
+        seed: Of the random numbers.
+        method: By default that of the adaptive controller.
+        on_phase: Called with the name of each phase as it begins.
+        options: How to read the files: `timezone`, `date_order`, `tags`, `column`, `unit` and
+            `max_gap_hours`, as for the command.
+    """
+    sources: list[Any] = list(log) if isinstance(log, list | tuple) else [log]
+    reading = ReadOptions(**options)
+    with collected_warnings() as of_the_files:
+        plant = as_plant(plant, with_simulator=False)
+        logs = read_logs(sources, plant, method.task.abort_limit, reading)
+        with blaming(", ".join(map(name_of, sources))):
+            data = transitions(logs, plant, method.validation_share)
+        plant = with_metered_power(plant, logs)
+        market = read_market(prices, plant, reading).series
+        period = typical_period(plant, market, logs)
+        task = _task(plant, method.task, period, name_of(prices))
+    learner = method.learner(task, period, seed)
+    hours = LoggedHours.of(plant, market, logs)
+    result = fit_steps(method.name, learner, data, hours, on_phase)
+    for text in result.warnings:
+        warnings.warn(text, stacklevel=2)
+    return replace(result, warnings=of_the_files + result.warnings)
 
 
-def fit_controller(
-    task: Task,
-    settings: RunSettings,
+def fit_steps(
+    variant: str,
+    learner: Learner,
     data: Transitions,
-    period: Forecast,
     hours: LoggedHours,
-    seed: int,
     on_phase: Callable[[str], None] = lambda _: None,
 ) -> Fit:
-    """Identify and tune on `data`. `period` (steps,) has typical prices and disturbances."""
-    learner = Learner(task, settings, period, seed)
+    """Identify, tune and judge, on steps that have been read."""
+    plant = learner.task.plant
     on_phase(PHASES[0])
-    learned = learner.identify(Learned(), data, hours=hours.places // task.plant.steps_in(1) % 24)
+    learned = learner.identify(Learned(), data, hours=hours.places // plant.steps_in(1) % 24)
     on_phase(PHASES[1])
     learned = learner.tune(learned, data)
+    assert learned.controller is not None
     on_phase(PHASES[2])
-    controller, found, plant = learned.controller, learned.identified, learner.task.plant
-    assert controller is not None
-    tested = held_out(learner, learned, data)
-    with_physics = found.uses_physics if found else settings.parts.ensemble in ("greybox", "pinn")
+    tested = learner.held_out(learned, data)
+
     # Known physics says what an input does even where the log hardly shows it.
-    loops = looped(data, len(plant.inputs)) * (not with_physics)
-    faults = doubts.faults(plant, learned, data, tested, loops)
-    gaps = shortness(data, plant, with_physics) + ([] if with_physics else weaknesses(data, plant))
+    from_log_alone = not learned.uses_physics
+    loops = looped(data, len(plant.inputs)) * from_log_alone
+    faults = model_checks.faults(plant, learned, data, tested, loops)
+    gaps = shortness(data, plant, learned.uses_physics)
+    if from_log_alone:
+        gaps += weaknesses(data, plant)
     expected = None
-    if learned.ensemble is not None and not faults:
+    if not faults:
         on_phase(PHASES[3])
-        surrogate, rng = (
-            Surrogate(learner.task, learned.ensemble, period),
-            np.random.default_rng(seed),
-        )
-        expected = outlook(replay(controller, surrogate, data, hours, loops, rng), data)
-        if not with_physics:
-            gaps += doubts.unlogged_saving(plant, data, expected.runs.power)
-    notes = [] if with_physics else unmoved(data, plant)
-    texts = (faults or doubts.model_doubts(plant, tested)) + gaps + notes
-    verdict = judge(plant, expected, faults, gaps)
-    model = found.description if found else ""
-    if found and task.plant.balances and not plant.balances:
+        members = learner.surrogate(learner.for_weeks(learned, data, hours.forecast.bounds(plant)))
+        rng = np.random.default_rng(learner.seed)
+        expected = expectation(replay(learned.controller, members, data, hours, loops, rng), data)
+        if from_log_alone:
+            gaps += model_checks.unlogged_saving(plant, data, expected.runs.power)
+
+    texts = (faults or model_checks.model_warnings(plant, tested)) + gaps
+    if from_log_alone:
+        texts += unmoved(data, plant, is_held=learned.identified is not None)
+    model = learned.identified.description if learned.identified else ""
+    if model and learner.plant.balances and not plant.balances:
         model += " The plant's balances need a sensor on every state, and are not used."
-    return Fit(controller, len(data) * plant.step_hours, model, tested, expected, verdict, texts)
+    verdict = judge(plant, expected, faults, gaps)
+    logged = len(data) * plant.step_hours
+    return Fit(learned.controller, variant, logged, model, tested, expected, verdict, texts)
 
 
-def task_for(plant: Plant, settings: RunSettings, period: Forecast, path: Path) -> Task:
-    """The task, with episodes no longer than the prices allow."""
-    task, longest, day = Task(plant, settings.task), longest_stretch(period), plant.steps_in(24)
-    steps, few = (
-        longest - task.prices_needed(0),
-        f"{path} has at most {longest * plant.step_hours:g} hours of prices in a row",
-    )
+def _task(plant: Plant, settings: TaskSettings, period: Forecast, source: str) -> Task:
+    """With episodes that start within the storage, and are no longer than the prices allow."""
+    if settings.initial_storage[1] > plant.storage_hours:
+        levels = plant.storage_hours / 4, plant.storage_hours / 2
+        settings = settings.model_copy(update={"initial_storage": levels})
+    task, longest, day = Task(plant, settings), longest_stretch(period), plant.steps_in(24)
+    steps = longest - task.prices_needed(0)
+    few = f"{source} has at most {longest * plant.step_hours:g} hours of prices in a row"
     if steps < day:
         raise InputError(
             f"{few}, and tuning needs {task.prices_needed(day) * plant.step_hours:g}. Give typical "
@@ -123,5 +142,5 @@ def task_for(plant: Plant, settings: RunSettings, period: Forecast, path: Path) 
             "them if you can.",
             stacklevel=2,
         )
-        return Task(plant, settings.task.model_copy(update={"test_steps": steps}))
+        return Task(plant, settings.model_copy(update={"test_steps": steps}))
     return task

@@ -5,31 +5,28 @@ plus all that this member could not explain in each logged step. Given the logge
 the log back. Given other inputs, the members differ as far as the log leaves their effect open.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from koopman_enmpc.control.adaptive import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Forecast, Observation
 from koopman_enmpc.models.folds import NEGLIGIBLE
-from koopman_enmpc.models.members import calmed
-from koopman_enmpc.models.past import Past
-from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.stretches import with_a_past
-from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation.comparison import blind_in, flat_price, observed
-from koopman_enmpc.operation.evidence import LoggedHours
-from koopman_enmpc.simulation.episodes import Starts, Trajectories, Transition, run_episodes
+from koopman_enmpc.models.transitions import Transition, Transitions
+from koopman_enmpc.operation.training_data import LoggedHours
+from koopman_enmpc.simulation.comparison import observed, price_blind
+from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.surrogate import Surrogate
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.training.adaptive import filtered
 
 AS_LOGGED, TYPICAL, BLIND = np.s_[0:8], np.s_[8:12], np.s_[12:16]
 """The rows of the runs: at the prices of the log's hours, at those of other weeks, and price-blind.
 
 Where the price file does not cover the log, the first have those of other weeks too.
 """
+# The member of each run. The same four serve with prices and without, so that they compare.
 _MEMBERS = np.r_[0:8, 0:4, 0:4]
 # A loop acts early within a step, so a model of its log takes the input to work sooner than a held
 # one does: by a quarter of a step in the test bed's houses. No log shows that, so in the runs up to
@@ -38,9 +35,7 @@ _MOST_DELAY = 0.5
 _DELAYS = np.concatenate([(np.arange(count) + 0.5) / count for count in (8, 4, 4)])
 # In scaled units. A plant may leave its bounds far behind in the log too, and come back.
 _LOST = 20.0
-# A member may grow by this much more in an hour than a tank or the model. What is harmless over a
-# plan's day adds up over the weeks of a replay.
-_CREEP = 1e-3
+# Three weeks show how the saving varies, and a day ahead is what a market always gives.
 _WEEKS, _HOURS_AHEAD = 3, 24
 # Short steps and many variables make a plan dear. These bound the steps that it looks ahead, and
 # the sum over a run of its inputs times its constraints. Runs are not shortened below the last.
@@ -66,24 +61,25 @@ def replay(
 ) -> Replay:
     """`looped` (m,) says how far each input was set by a control loop in the log, from 0 to 1."""
     plant, settings = surrogate.task.plant, surrogate.task.settings
-    ahead, past, ensemble = settings.horizon, Past(), surrogate.ensemble
-    if isinstance(controller, AdaptiveController):
-        ahead, past = min(_HOURS_AHEAD, _MOST_AHEAD // plant.steps_in(1)), controller.model.past
-        controller = replace(controller, horizon=min(plant.steps_in(ahead), controller.horizon))
-        region = Region.of(plant, hours.forecast.bounds(plant), data)
-        region = replace(region, most_growth=max(region.growth(controller.model).max(), 1) + _CREEP)
-        ensemble = replace(ensemble, weights=calmed(controller.model, ensemble.weights, region))
-    changes = {"horizon": ahead, "measurement_noise": 0.0, "abort_limit": _LOST}
+    hour, ensemble = plant.steps_in(1), surrogate.ensemble
+    ahead = plant.steps_in(min(_HOURS_AHEAD, _MOST_AHEAD // hour))
+    controller = controller.with_horizon(min(ahead, controller.horizon))
+    changes = {
+        "horizon": math.ceil(controller.horizon / hour),
+        "measurement_noise": 0.0,
+        "abort_limit": _LOST,
+    }
     task = Task(plant, settings.model_copy(update=changes))
     rows = _rows(len(data), task)
     measured = replace(data[rows], first=data.first[rows] | (np.diff(rows, prepend=-2) != 1))
-    log = _without_noise(controller, measured)
+    log = controller.denoised(measured)  # Noise breaks no bound.
 
     ensemble = ensemble.of_members(_MEMBERS % len(ensemble))
     members = Surrogate(task, ensemble, surrogate.period)
-    transition, noise = _transition(members, log, past, looped), iter(measured.states - log.states)
+    transition = _transition(members, log, looped)
+    noise = iter(measured.states - log.states)
     forecast = _forecast(hours, rows, task)
-    policy = blind_in(np.arange(len(_MEMBERS))[BLIND], controller, flat_price(forecast))
+    policy = price_blind(controller, BLIND, forecast)
 
     def noisy(observation: Observation) -> Observation:
         return replace(observation, states=observation.states + next(noise))
@@ -94,10 +90,10 @@ def replay(
     return Replay(runs, log, looped, hours.are_priced)
 
 
-def _transition(members: Surrogate, log: Transitions, past: Past, looped: np.ndarray) -> Transition:
+def _transition(members: Surrogate, log: Transitions, looped: np.ndarray) -> Transition:
     """The plant of each run, which must be called for the steps of `log` in turn."""
-    step, m = members.in_blocks(), len(looped)
-    misses = _unexplained(members, log) * with_a_past(log, past)[:, None, None]
+    step, m = members.ensemble.in_blocks(), len(looped)
+    misses = _unexplained(members, log) * with_a_past(log, members.ensemble.past)[:, None, None]
     if np.abs(misses).mean() < NEGLIGIBLE:  # Then the inputs did act just as they were logged.
         looped = 0 * looped
     unexplained, logged = iter(misses), iter(log.inputs)
@@ -128,19 +124,10 @@ def _rows(logged: int, task: Task) -> np.ndarray:
     ).ravel()
 
 
-def _without_noise(controller: Controller, log: Transitions) -> Transitions:
-    """The states as the controller's filter sees them, since noise breaks no bound."""
-    if not isinstance(controller, AdaptiveController):
-        return log
-    estimates = filtered(controller.estimator, log, controller.log_beliefs, controller.usual_errors)
-    reached = np.array([estimate.mean[0, : log.states.shape[1]] for estimate in estimates])
-    states = np.where(log.first[:, None], log.states, np.roll(reached, 1, axis=0))
-    return replace(log, states=states, next_states=reached)
-
-
 def _unexplained(members: Surrogate, log: Transitions) -> np.ndarray:
     """(steps, members, n): by how much each member misses each logged step."""
-    step, each = members.in_blocks(), (len(members.ensemble), 1)
+    step = members.ensemble.in_blocks()
+    each = (len(members.ensemble), 1)
     predicted = [
         step(np.tile(states, each), np.tile(drives, each))
         for states, drives in zip(log.states, log.inputs, strict=True)

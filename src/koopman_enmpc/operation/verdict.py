@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from koopman_enmpc.operation.outlook import Outlook
+from koopman_enmpc.operation.expectation import Expectation
 from koopman_enmpc.plants.base import Plant
 
 # A run is clearly worse than the log if its mean distance beyond a bound exceeds the log's by this
@@ -24,7 +24,9 @@ class Verdict:
     next_step: str
 
 
-def judge(plant: Plant, expected: Outlook | None, faults: list[str], gaps: list[str]) -> Verdict:
+def judge(
+    plant: Plant, expected: Expectation | None, faults: list[str], gaps: list[str]
+) -> Verdict:
     """`faults` say why the model cannot be trusted with the bounds, and `gaps` with the saving."""
     test = _step_test(plant)
     if faults or expected is None:
@@ -63,9 +65,10 @@ def _step_test(plant: Plant) -> str:
     )
 
 
-def _worse_in_bounds(plant: Plant, expected: Outlook) -> list[str]:
+def _worse_in_bounds(plant: Plant, expected: Expectation) -> list[str]:
     """The names of the states and stores that too many runs keep clearly less well than the log."""
-    distance, share = expected.beyond.mean(axis=1), (expected.beyond > 0).mean(axis=1)
+    distance = expected.beyond.mean(axis=1)
+    share = (expected.beyond > 0).mean(axis=1)
     allowed = np.maximum(share[0], [level.risk or 0 for level in plant.levels])
     worse = distance[1:] > _WORSE_FACTOR * distance[0] + _WORSE_SIZE
     worse |= share[1:] > _WORSE_FACTOR * allowed + _WORSE_SHARE

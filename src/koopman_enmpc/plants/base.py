@@ -18,6 +18,8 @@ Balances = Callable[[Columns, Columns, Columns, ModuleType], Columns]
 Dynamics = Callable[[Columns, Columns, ModuleType], Columns]
 Scenario = Callable[[Any], Mapping[str, Any]]
 
+MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0}
+# A function of the power is sampled at these many points: several for each term of its law.
 _POWER_SAMPLES = 3000
 
 
@@ -190,6 +192,21 @@ class Plant:
         nominal = np.concatenate([self.state_scaling.nominal, self.input_scaling.nominal])
         points = np.concatenate([np.broadcast_to(nominal, shape + nominal.shape), disturbances], -1)
         return self.power_at(points[..., :n], points[..., n:])
+
+    @cached_property
+    def nominal_power(self) -> float:
+        return float(self.steady_power(self.drive_scaling.nominal[len(self.inputs) :]))
+
+    @property
+    def money_factor(self) -> float:
+        """It turns a `cost` into the `cost_unit`, and the power times hours into MWh."""
+        return MEGAWATTS.get(self.power_unit, 1.0)
+
+    @property
+    def cost_unit(self) -> str:
+        if self.power_unit in MEGAWATTS:
+            return "the currency of the prices"
+        return f"price times {self.power_input or 'power'}"
 
     def _named_power(self, inputs: np.ndarray) -> np.ndarray:
         scaling, i = self.input_scaling, self.power_index

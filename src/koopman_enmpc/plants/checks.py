@@ -6,6 +6,8 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.power import PowerLaw
@@ -17,6 +19,7 @@ from koopman_enmpc.plants.variables import (
     names_of,
 )
 
+# Far above real use. They refuse a slip before it takes the machine's memory or time.
 MAX_VARIABLES, MAX_SUBSTEPS = 200, 10_000
 # Logs and tables have columns of these names beside the plant's own.
 _RESERVED = ("time", "storage")
@@ -188,3 +191,17 @@ def _check_roles(plant: Plant) -> None:
             raise InputError(f"{key} {name!r} is no input. {nearest(name, plant.input_names)}")
         if plant.inputs[plant.input_names.index(name)].nominal <= 0:
             raise InputError(f"the nominal value of the {key} '{name}' must be above 0: {reason}.")
+
+
+def check_bounds(plant: Plant, series: Any) -> None:
+    """Refuse bounds in `series`, a table of columns, that cross each other or the plant's own."""
+    for state, own in zip(plant.states, plant.state_scaling.bounds, strict=True):
+        declared = np.where(np.isinf(own), own, [state.lower, state.upper])
+        given = [series.get(f"{state.name}_{side}", np.nan) for side in ("lower", "upper")]
+        lower, upper = map(np.where, map(np.isnan, given), declared, given)
+        crossed = np.atleast_1d((lower > upper) | (lower == np.inf) | (upper == -np.inf))
+        if crossed.any():
+            raise InputError(
+                f"The lower bound of {state.name} lies above its upper bound in step "
+                f"{crossed.argmax() + 1}. A bound that is not given is the plant's own."
+            )

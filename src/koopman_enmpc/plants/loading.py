@@ -1,9 +1,10 @@
 """Find the plant that the params name."""
 
 import runpy
+from os import PathLike
 from pathlib import Path
 
-from koopman_enmpc.errors import InputError
+from koopman_enmpc.errors import InputError, blaming
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
@@ -34,10 +35,15 @@ def load_plant(name: str, with_simulator: bool = True) -> Plant:
             f"{path} must set the name `plant` to a koopman_enmpc.Plant, as in "
             "`plant = Plant(name=..., states=..., inputs=..., ...)`."
         )
-    try:
-        return tried(checked_declaration(plant if with_simulator else plant.without_simulator()))
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    with blaming(path):
+        return as_plant(plant, with_simulator)
+
+
+def as_plant(given: Plant | str | PathLike[str], with_simulator: bool = True) -> Plant:
+    """`load_plant`, or the same checks for a plant that is at hand."""
+    if not isinstance(given, Plant):
+        return load_plant(str(given), with_simulator)
+    return tried(checked_declaration(given if with_simulator else given.without_simulator()))
 
 
 def _run(path: Path) -> dict[str, object]:

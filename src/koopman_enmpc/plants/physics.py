@@ -10,6 +10,7 @@ import numpy as np
 
 from koopman_enmpc.plants.base import Columns, Plant
 
+# Up to these many rows, plain numbers are quicker than arrays.
 _FEW = 4
 
 
@@ -40,7 +41,8 @@ def known_rates(plant: Plant, states: Any, drives: Any, unknowns: Any, xp: Modul
     """
     assert plant.balances is not None
     terms = [unknowns[..., i] * term.size for i, term in enumerate(plant.unknowns)]
-    x, u = plant.state_scaling.columns(states), plant.drive_scaling.columns(drives)
+    x = plant.state_scaling.columns(states)
+    u = plant.drive_scaling.columns(drives)
     rates = zip(plant.balances(x, u, terms, xp), plant.state_scaling.radius.tolist(), strict=True)
     return xp.stack([rate / radius for rate, radius in rates], -1)
 
@@ -64,5 +66,6 @@ def simulate_step(plant: Plant, states: np.ndarray, drives: np.ndarray) -> np.nd
         with suppress(ArithmeticError, AttributeError, IndexError, TypeError):
             reached = [true_step(plant, x, u, np) for x, u in zip(*rows, strict=True)]
             return plant.state_scaling.scale(np.array(reached, dtype=float))
-    x, u = plant.state_scaling.columns(states), plant.drive_scaling.columns(drives)
+    x = plant.state_scaling.columns(states)
+    u = plant.drive_scaling.columns(drives)
     return plant.state_scaling.scale(np.stack(true_step(plant, x, u, np), -1))

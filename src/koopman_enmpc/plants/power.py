@@ -8,9 +8,11 @@ import numpy as np
 
 from koopman_enmpc.plants.polynomials import Monomials, monomials
 
+# These bound the time of a step, at which the law and its slopes are evaluated.
 MAX_DEGREE, _MAX_TERMS = 4, 700
 # A law that errs by less than this share of the power's spread needs no higher degree.
 _EXACT = 1e-4
+# Only enough to keep the fit solvable.
 _RIDGE = 1e-9
 # A meter's law may stray this share of the largest reading below zero, where it is then cut off.
 _UNDERSHOOT, _TRIAL_POINTS = 0.1, 1000

@@ -14,10 +14,13 @@ from koopman_enmpc.plants.base import Columns, Plant
 from koopman_enmpc.plants.physics import known_rates, runge_kutta_step, simulate_step
 from koopman_enmpc.plants.variables import names_of
 
+# Enough to meet most corners of a small plant, and quick.
 _POINTS = 64
 # In scaled units, in which a state's range is 2.
 _SIMULATOR_ERROR, _GREYBOX_ERROR = 0.01, 0.05
+# A steady state moves by less than this in a step: 5% of a range.
 _NOMINAL_DRIFT = 0.1
+# Beyond this, a plant is too stiff for an explicit method.
 _MOST_SUBSTEPS_TRIED = 1024
 _ON_ARRAYS = (
     "Its arguments are arrays: use xp.exp, xp.sqrt, xp.where and the like, not math, numpy or `if`."
@@ -66,7 +69,8 @@ def _try_power(plant: Plant, states: np.ndarray, drives: np.ndarray) -> None:
             "`power` must return one value in the shape of its arguments, and no list. "
             f"{_ON_ARRAYS}"
         )
-    if not (finite := np.isfinite(power)).all():
+    finite = np.isfinite(power)
+    if not finite.all():
         point = _describe(plant, values[:, finite.argmin()])
         raise InputError(f"`power` is not finite at {point}. It must be, within the bounds.")
     if power[0] <= 0:
@@ -168,7 +172,8 @@ def try_gradients(plant: Plant) -> None:
     values = torch.tensor(_physical(plant, 0.999 * states, drives), requires_grad=True)
     total = torch.stack(list(_rates(plant, "balances", values, torch))).sum()
     (slopes,) = torch.autograd.grad(total + 0 * values.sum(), values)
-    if not (finite := slopes[: len(plant.states)].isfinite().all(dim=0).numpy()).all():
+    finite = slopes[: len(plant.states)].isfinite().all(dim=0).numpy()
+    if not finite.all():
         point = _describe(plant, values.detach().numpy()[:, finite.argmin()])
         raise InputError(
             f"`balances` has no finite slope at {point}, so it cannot be fitted. Look for a root "

@@ -93,3 +93,8 @@ def names_of(variables: Sequence[Variable]) -> list[str]:
 def bound_names(variables: Sequence[Variable]) -> list[str]:
     """The columns in which a series gives these variables' bounds step by step."""
     return [f"{variable.name}_{side}" for variable in variables for side in ("lower", "upper")]
+
+
+def distance_beyond(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """How far `values` (..., n) lie outside their `bounds` (..., n, 2). Inside, it is negative."""
+    return np.maximum(bounds[..., 0] - values, values - bounds[..., 1])

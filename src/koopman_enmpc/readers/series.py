@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.logs.names import Wanted
 from koopman_enmpc.readers.logs.tags import Tag, read_tags
 from koopman_enmpc.readers.resampling import (
@@ -35,7 +35,7 @@ class Series:
 
 
 def read_series(
-    path: Path | str,
+    path: Tabular,
     names: Sequence[str],
     optional: Sequence[str] = (),
     timezone: str | None = None,

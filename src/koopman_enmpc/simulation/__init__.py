@@ -1,1 +1,1 @@
-"""The closed loop over a plant or an ensemble, its reward, and the yardsticks."""
+"""The closed loop over a plant or a model of it, and its comparison with a baseline."""

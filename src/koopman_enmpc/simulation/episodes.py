@@ -6,12 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_enmpc.control.observation import Forecast, Observation, Policy
-from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.simulation.task import Outcome, Task
-
-Transition = Callable[[np.ndarray, np.ndarray], np.ndarray]
-"""Scaled states (batch, n) and drives (batch, m + d) to the scaled states a step later."""
 
 # A runaway state is held here, in multiples of the abort limit, so that its numbers stay finite.
 _RUNAWAY = 100.0
@@ -44,7 +41,8 @@ class Episodes:
         self, task: Task, transition: Transition, starts: Starts, rng: np.random.Generator
     ) -> None:
         self._task, self._transition, self._rng = task, transition, rng
-        self._rows, self._ahead = np.arange(len(starts.states)), np.arange(task.horizon + 1)
+        self._rows = np.arange(len(starts.states))
+        self._ahead = np.arange(task.horizon + 1)
         self._forecast = starts.forecast[self._rows]
         self.states, self.storage = starts.states.copy(), starts.storage.copy()
         self.inputs = starts.last_inputs.copy()
@@ -64,7 +62,8 @@ class Episodes:
         limit = _RUNAWAY * task.settings.abort_limit
         with np.errstate(all="ignore"):
             power = plant.power_at(self.states, drives)
-            if not (defined := np.isfinite(power)).all():  # Say, the root of a negative pressure.
+            defined = np.isfinite(power)
+            if not defined.all():  # Say, the root of a negative pressure.
                 power = np.where(defined, power, plant.power_at(self.states.clip(-1, 1), drives))
             states = self._transition(self.states, drives)
         self.states = np.fmax(np.fmin(states, limit), -limit)
@@ -111,6 +110,12 @@ class Trajectories:
         """(batch, steps): the step's hours if it ended beyond a bound, and else 0."""
         return np.where(self.beyond.any(axis=(2, 3)), self.plant.step_hours, 0.0)
 
+    @property
+    def violations_per_week(self) -> np.ndarray:
+        """(batch,), in hours."""
+        weeks = self.ran.sum(axis=1).clip(min=1) / self.plant.steps_in(168)
+        return self.violations.sum(axis=1) / weeks
+
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
         """What each step (batch, steps) cost, and what it would have at the nominal inputs."""
         plant, prices = self.plant, self.forecast.prices
@@ -155,25 +160,19 @@ def run_episodes(
         np.repeat(first[:, None], steps + 1, axis=1)
         for first in (episodes.states, episodes.measured, episodes.storage)
     )
-    inputs, (power, rewards) = (
-        np.zeros((batch, steps, len(plant.inputs))),
-        np.zeros((2, batch, steps)),
-    )
-    beyond, ran = (
-        np.zeros((batch, steps, len(plant.levels), 2), bool),
-        np.zeros((batch, steps), bool),
-    )
+    inputs = np.zeros((batch, steps, len(plant.inputs)))
+    power, rewards = np.zeros((2, batch, steps))
+    beyond = np.zeros((batch, steps, len(plant.levels), 2), bool)
+    ran = np.zeros((batch, steps), bool)
     running, memory, failures = np.ones(batch, dtype=bool), None, 0
     for t in range(steps):
         decision = policy(episodes.observe(known(t) if known else None), memory)
         memory, failures = decision.memory, failures + decision.failures
         outcome = episodes.step(decision.inputs[:, 0])
         states[:, t + 1], measured[:, t + 1] = episodes.states, episodes.measured
-        storage[:, t + 1], inputs[:, t], power[:, t] = (
-            episodes.storage,
-            episodes.inputs,
-            outcome.power,
-        )
+        storage[:, t + 1] = episodes.storage
+        inputs[:, t] = episodes.inputs
+        power[:, t] = outcome.power
         rewards[:, t], beyond[:, t], ran[:, t] = outcome.reward, outcome.beyond, running
         running = running & ~outcome.terminated
         if not running.all():

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.control.arguments import check_bounds
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.checks import check_bounds
 from koopman_enmpc.plants.trials import describe_failure
 from koopman_enmpc.plants.variables import names_of
 

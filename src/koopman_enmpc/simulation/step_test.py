@@ -14,6 +14,7 @@ from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.simulation.episodes import Starts, run_episodes
 from koopman_enmpc.simulation.task import Task
 
+# Inputs that are tried for each move, how long one is held, and how long its aftermath is watched.
 _CANDIDATES, _LONGEST_HOLD_HOURS, _AFTER_HOURS = 200, 3, 3
 
 
@@ -26,8 +27,9 @@ def step_test(plant: Plant, known: pd.DataFrame, noise: float = 0.0, seed: int =
     """
     # A step test pays no heed to the power, which for a meter the simulator would not know.
     plant = replace(plant, power_input=plant.input_names[0], power=None)
-    rng, task = np.random.default_rng(seed), Task(plant, TaskSettings(horizon=1), sees_all=True)
-    series = {PRICE: np.ones(len(known))} | {str(name): known[name].to_numpy() for name in known}
+    rng = np.random.default_rng(seed)
+    task = Task(plant, TaskSettings(horizon=1), sees_all=True)
+    series = {PRICE: np.ones(len(known))} | dict(known)
     rows = np.arange(task.prices_needed(len(known))).clip(max=len(known) - 1)
     starts = Starts.steady(task, 0.0, Forecast.of(plant, series)[rows][None])
 
@@ -52,7 +54,8 @@ def _safe_inputs(
 
     They are held for `steps`, and followed by the nominal ones. Later ones lie nearer to those.
     """
-    nominal, (lower, upper) = plant.input_scaling.nominal, plant.state_scaling.bounds.T
+    nominal = plant.input_scaling.nominal
+    (lower, upper) = plant.state_scaling.bounds.T
     boldness = np.linspace(2, 0.2, _CANDIDATES).clip(max=1)[:, None]
     inputs = nominal + boldness * (rng.uniform(-1, 1, (_CANDIDATES, len(nominal))) - nominal)
     known = observation.forecast.disturbances[:, 0].repeat(_CANDIDATES, 0)

@@ -1,4 +1,4 @@
-"""The task over an ensemble: short rollouts for PPO, and whole episodes to judge a policy by."""
+"""The task over an ensemble: episodes on its members, to judge a policy by."""
 
 from dataclasses import dataclass
 
@@ -6,8 +6,7 @@ import numpy as np
 
 from koopman_enmpc.control.observation import Forecast, Policy
 from koopman_enmpc.models.ensembles import Ensemble
-from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.simulation.episodes import Starts, Trajectories, Transition, run_episodes
+from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import Windows
 
@@ -19,23 +18,6 @@ class Surrogate:
     task: Task
     ensemble: Ensemble
     period: Forecast
-
-    def step_at_random(
-        self, states: np.ndarray, drives: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Next states (batch, n), each from a member drawn for this one step."""
-        members = rng.integers(len(self.ensemble), size=len(states))
-        return self.ensemble.predict_all(states, drives)[members, np.arange(len(states))]
-
-    def in_blocks(self) -> Transition:
-        """For new episodes, which are dealt to the members in equal blocks."""
-        predict, members = self.ensemble.runner(), len(self.ensemble)
-
-        def step(states: np.ndarray, drives: np.ndarray) -> np.ndarray:
-            blocks = (part.reshape(members, -1, part.shape[-1]) for part in (states, drives))
-            return predict(*blocks).reshape(states.shape)
-
-        return step
 
     def windows(self, steps: int) -> Windows:
         return Windows(self.period, self.task.prices_needed(steps))
@@ -54,19 +36,10 @@ class MemberEpisodes:
 
     def run(self, policy: Policy) -> Trajectories:
         """The episodes in closed loop, those of the first member first."""
-        task, transition = self._surrogate.task, self._surrogate.in_blocks()
+        task, transition = self._surrogate.task, self._surrogate.ensemble.in_blocks()
         rng = np.random.default_rng(self._noise_seed)
         return run_episodes(task, transition, policy, self._starts, self._steps, rng)
 
     def rewards(self, runs: Trajectories) -> np.ndarray:
         """Each member's mean reward per episode (members,)."""
         return runs.rewards.sum(axis=1).reshape(len(self._surrogate.ensemble), -1).mean(axis=1)
-
-
-def starts_from_data(
-    data: Transitions, windows: Windows, count: int, rng: np.random.Generator
-) -> Starts:
-    """Episodes that begin at the state and storage of random steps of `data`."""
-    rows, forecast = rng.integers(len(data), size=count), windows.sample(count, rng)
-    inputs = data.inputs[rows, : data.inputs.shape[1] - forecast.n_disturbances]
-    return Starts(data.states[rows], data.storage[rows], inputs.clip(-1, 1), forecast)

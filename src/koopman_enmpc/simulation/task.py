@@ -11,6 +11,7 @@ import numpy as np
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import distance_beyond
 
 # The paper's 5e-6 times the range of its power input, so that other plants get a like reward.
 _COST_WEIGHT_PER_RANGE = 0.0035
@@ -59,7 +60,8 @@ class Task:
         """What the sensors report of the states (batch, n)."""
         if self.sees_all:
             return states.copy()
-        measured, noise = states[:, self.plant.measured_index], self.settings.measurement_noise
+        measured = states[:, self.plant.measured_index]
+        noise = self.settings.measurement_noise
         # A state's range is 2 in scaled units.
         return measured + rng.normal(0, 2 * noise, measured.shape) if noise else measured
 
@@ -81,8 +83,7 @@ class Task:
         """Eq. 10 for a step at `power`, under `now`, that ended in `states` and `storage`."""
         plant, settings = self.plant, self.settings
         levels, bounds = plant.scaled_levels(states, storage), self.bounds(now)
-        below, above = bounds[..., 0] - levels, levels - bounds[..., 1]
-        distance = np.maximum(np.maximum(below, above), 0)
+        distance = np.maximum(distance_beyond(levels, bounds), 0)
         # For bounds at -1 and 1, this is the square of the scaled level, less one.
         excess = (distance * (2 + distance)).mean(axis=1)
         penalty = excess + settings.violation_penalty * (excess > 0)
@@ -90,7 +91,7 @@ class Task:
         reward = self.cost_weight * saving + (1 - penalty) * plant.step_hours
         return Outcome(
             reward=np.maximum(reward, settings.min_reward * plant.step_hours),
-            beyond=np.stack([below, above], axis=-1) > 0,
+            beyond=np.stack([levels < bounds[..., 0], levels > bounds[..., 1]], axis=-1),
             terminated=(distance[:, : states.shape[1]] > settings.abort_limit - 1).any(axis=1),
             power=power,
         )

@@ -23,11 +23,6 @@ class Windows:
         """(count, length), each row from a random start."""
         return self._period[rng.choice(self._starts, count)[:, None] + self._steps]
 
-    def spread(self, count: int) -> Forecast:
-        """(count, length), from starts that are spread evenly over the period."""
-        chosen = ((np.arange(count) + 0.5) * len(self._starts) / count).astype(int)
-        return self._period[self._starts[chosen, None] + self._steps]
-
 
 def longest_stretch(period: Forecast) -> int:
     """The most steps in a row without a gap."""

@@ -1,4 +1,4 @@
-"""Evaluation, statistics, claims and the published record.
+"""params.yaml, runs and their evaluation, statistics, claims, figures and the published record.
 
 A study folder holds its own copy of the workflow, which imports the names below and nothing else.
 They must keep working when their modules move.
@@ -16,14 +16,14 @@ _HOMES = {
     "write_json": "files",
     "load_plant": "plants.loading",
     "plant_file": "plants.loading",
-    "load_runnable_study": "config.loading",
-    "try_fitting": "config.plant_fit",
-    "RunSettings": "config.study",
-    "Study": "config.study",
-    "code_fingerprint": "training.fingerprint",
-    "pin_threads": "training.process",
-    "train_run": "training.run",
-    "RunFolder": "training.run_folder",
+    "load_runnable_study": "study.params.loading",
+    "try_fitting": "study.params.plant_fit",
+    "RunSettings": "paper.settings",
+    "Study": "study.params.schema",
+    "code_fingerprint": "study.runs.fingerprint",
+    "pin_threads": "process",
+    "train_run": "study.runs.train",
+    "RunFolder": "study.runs.folder",
     "write_conclusions": "study.conclusions",
     "write_table": "study.csv_files",
     "evaluate_run": "study.evaluation",
@@ -44,13 +44,13 @@ _HOMES = {
     "write_plant_tables": "study.plant_tables",
     "write_stress_tables": "study.stress",
     "write_yardsticks": "study.yardsticks",
-    "FROM_RUNS": "figures",
-    "FROM_SETTINGS": "figures",
-    "FROM_TABLES": "figures",
-    "draw_curve_figures": "figures.curves",
-    "write_front_page": "figures.front_page",
-    "draw_plants": "figures.plants",
-    "draw_run_figures": "figures.runs",
-    "draw_schematics": "figures.schematics",
+    "FROM_RUNS": "study.figures",
+    "FROM_SETTINGS": "study.figures",
+    "FROM_TABLES": "study.figures",
+    "draw_curve_figures": "study.figures.curves",
+    "write_front_page": "study.figures.front_page",
+    "draw_plants": "study.figures.plants",
+    "draw_run_figures": "study.figures.runs",
+    "draw_schematics": "study.figures.schematics",
 }
 __getattr__ = on_first_use(__name__, _HOMES)

@@ -2,20 +2,16 @@
 
 from pathlib import Path
 
-from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
-from koopman_enmpc.study.budgets import write_budget_comparison
-from koopman_enmpc.study.claims import judge_claims
+from koopman_enmpc.study.claims.rules import judge_claims
 from koopman_enmpc.study.csv_files import read_table, write_table
+from koopman_enmpc.study.params.schema import ReportSettings
 from koopman_enmpc.study.summary import headline, summarise
 
 
 def write_conclusions(tables_dir: Path) -> None:
-    """Write `summary.csv`, `claims.csv` and `headline.json`, by the settings in the provenance.
-
-    A record that holds the study of the printed budgets also gets its comparison with that study.
-    """
+    """Write `summary.csv`, `claims.csv` and `headline.json`, by the settings in the provenance."""
     path = tables_dir / "provenance.json"
     try:
         provenance = read_json(path)
@@ -31,4 +27,3 @@ def write_conclusions(tables_dir: Path) -> None:
     write_table(tables_dir / "summary.csv", summary)
     write_table(tables_dir / "claims.csv", judge_claims(tables_dir, provenance))
     write_json(tables_dir / "headline.json", headline(summary, provenance["synthetic"]))
-    write_budget_comparison(tables_dir)

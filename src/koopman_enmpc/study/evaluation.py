@@ -2,26 +2,24 @@
 
 import logging
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.config.study import RunSettings
 from koopman_enmpc.control.controller import Controller
-from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
+from koopman_enmpc.paper.settings import RunSettings
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import run_test_weeks, week_metrics
 from koopman_enmpc.study.csv_files import write_table
-from koopman_enmpc.training.prepared import load_test_weeks
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.runs.folder import RunFolder
+from koopman_enmpc.study.runs.prepared import load_test_weeks
+from koopman_enmpc.study.weeks import run_test_weeks, week_metrics
 
 logger = logging.getLogger(__name__)
 
@@ -39,11 +37,6 @@ def saved_steps(folder: RunFolder) -> list[int]:
     return read_json(folder.record)["env_steps"]
 
 
-def on_task(controller: Controller, task: Task) -> Controller:
-    """An adaptive controller would plan for every price that it sees, one more than the others."""
-    return replace(controller, horizon=task.horizon) if controller.filters else controller
-
-
 def evaluate_run(
     settings: RunSettings, variant: str, seed: int, prices_dir: Path, folder: RunFolder
 ) -> pd.DataFrame:
@@ -54,7 +47,10 @@ def evaluate_run(
     for n, controller in controllers.items():
         check_fits(controller, task, folder.controller(n))
     episodes = run_test_weeks(
-        task, [on_task(c, task) for c in controllers.values()], weeks, np.random.default_rng(seed)
+        task,
+        [c.with_horizon(task.horizon) for c in controllers.values()],
+        weeks,
+        np.random.default_rng(seed),
     )
     keys = pd.MultiIndex.from_product(
         [[variant], [seed], list(controllers), list(weeks)],
@@ -76,10 +72,8 @@ def evaluate_run(
 
 def check_fits(controller: Controller, task: Task, path: Path) -> None:
     # Only the controller holds the power as a fitted law.
-    same_plant = controller.plant.description() | {"power": 0} == task.plant.description() | {
-        "power": 0
-    }
-    if not same_plant or on_task(controller, task).horizon != task.horizon:
+    own, wanted = (plant.description() | {"power": 0} for plant in (controller.plant, task.plant))
+    if own != wanted or controller.with_horizon(task.horizon).horizon != task.horizon:
         raise InputError(
             f"{path} was trained with another `plant` or `task.horizon`. Evaluate it with the "
             "settings of its training, or train it again."
@@ -88,11 +82,12 @@ def check_fits(controller: Controller, task: Task, path: Path) -> None:
 
 def _offsets(variant: str, seed: int, controllers: Mapping[int, Controller]) -> pd.DataFrame:
     rows = [
-        (variant, seed, env_steps, variable, side, controller.offsets[i, j])
+        (variant, seed, env_steps, variable, side, offset)
         for env_steps, controller in controllers.items()
-        if isinstance(controller, KoopmanController)
-        for i, variable in enumerate(names_of(controller.plant.observable.levels))
-        for j, side in enumerate(_SIDES)
+        for variable, sides in zip(
+            names_of(controller.plant.observable.levels), controller.bound_offsets, strict=False
+        )
+        for side, offset in zip(_SIDES, sides, strict=True)
     ]
     columns = ["variant", "seed", "env_steps", "variable", "side", "offset"]
     return pd.DataFrame(rows, columns=columns)

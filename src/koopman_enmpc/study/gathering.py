@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.files import read_json
 from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.evaluation import BOUNDS_FILE, COUNTERS_FILE, METRICS_FILE, VIOLATIONS_FILE
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.runs.folder import RunFolder
 
 
 def run_folders(study: Study) -> dict[tuple[str, int], RunFolder]:

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from koopman_enmpc.config.study import RunSettings, Study
 from koopman_enmpc.files import sha256_of
+from koopman_enmpc.paper.settings import RunSettings
 from koopman_enmpc.plants.loading import load_plant
-from koopman_enmpc.training.fingerprint import plant_identity
-from koopman_enmpc.training.method import FIRST_VERSION, method_version
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.runs.fingerprint import plant_identity
+from koopman_enmpc.study.runs.method import FIRST_VERSION, method_version
 
 
 @dataclass(frozen=True)

@@ -17,30 +17,29 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.config.learning import TaskSettings
-from koopman_enmpc.config.plant_fit import check_fit
-from koopman_enmpc.config.study import Study
-from koopman_enmpc.config.trials import Case
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import PRICE, Forecast, Observation
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.files import read_json, write_json
-from koopman_enmpc.operation.comparison import Balance, blind_in, flat_price, observed, own_worth
-from koopman_enmpc.operation.evidence import LoggedHours, transitions, typical_period
-from koopman_enmpc.operation.fitting import fit_controller
+from koopman_enmpc.learning.learner import Learned
+from koopman_enmpc.operation.fitting import fit_steps
+from koopman_enmpc.operation.training_data import LoggedHours, transitions, typical_period
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.simulation.comparison import Comparison, observed, price_blind
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.step_test import step_test
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.yardsticks import optimum
-from koopman_enmpc.study.evaluation import on_task
+from koopman_enmpc.study.methods import method_of
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.params.trials import Case
 from koopman_enmpc.study.prices.prepare import prepare_study
 from koopman_enmpc.study.provenance import brief_provenance
+from koopman_enmpc.study.runs.prepared import OF_THE_PLANT, SOURCE_FILE, TEST_FILE, TRAINING_FILE
 from koopman_enmpc.study.testbed import rig_maker, run_rig
-from koopman_enmpc.training.learner import Learned, Learner
-from koopman_enmpc.training.prepared import OF_THE_PLANT, SOURCE_FILE, TEST_FILE, TRAINING_FILE
+from koopman_enmpc.study.yardsticks import optimum
 
 
 def run_case(study: Study, name: str, path: Path) -> None:
@@ -62,12 +61,10 @@ def run_case(study: Study, name: str, path: Path) -> None:
         training, ahead = (_prepared(Path(scratch, file)) for file in (TRAINING_FILE, TEST_FILE))
         origin = read_json(Path(scratch, SOURCE_FILE))
 
-    study, rows = study.with_fit_recipes(), []
+    rows = []
     if case.rig:
-        make, known = (
-            rig_maker(case, name),
-            ahead[PRICE].iloc[: 168 * settings.weeks + settings.horizon],
-        )
+        make = rig_maker(case, name)
+        known = ahead[PRICE].iloc[: 168 * settings.weeks + settings.horizon]
         for seed in case.seeds or study.seeds:
             rows += [
                 {"seed": seed} | row
@@ -92,11 +89,15 @@ def _run_simulated(
 ) -> list[dict[str, Any]]:
     settings, case = study.plants, study.plants.cases[name]
     plant, declared = _plants(case, name)
-    check_fit(study, declared, list(filter(None, [settings.variant, case.rival])), simulated=False)
+    for variant in filter(None, [settings.variant, case.rival]):
+        method_of(study, variant, declared)  # Refuses a bad one before any fit.
     task, rows = Task(plant, lengths), []
     if case.optimum:
         best = optimum(
-            replace(task, sees_all=True), _forecast(plant, ahead), task.test_steps, refill=False
+            replace(task, sees_all=True),
+            Forecast.of(plant, ahead)[None],
+            task.test_steps,
+            refill=False,
         )
         rows.append(
             {"operation": "optimum"} | _measured(best, 0) | {"failed_solves": best.failed_solves}
@@ -109,10 +110,6 @@ def _run_simulated(
             for row in _one_seed(study, case, declared, task, log, training[PRICE], ahead, seed)
         ]
     return [{"plant": plant.name} | row for row in rows]
-
-
-def _forecast(plant: Plant, ahead: pd.DataFrame) -> Forecast:
-    return Forecast.of(plant, {str(name): ahead[name].to_numpy() for name in ahead})[None]
 
 
 def _plants(case: Case, name: str) -> tuple[Plant, Plant]:
@@ -164,14 +161,17 @@ def _one_seed(
     ahead: pd.DataFrame,
     seed: int,
 ) -> list[dict[str, Any]]:
-    variant, settings = study.plants.variant, study.for_variant(study.plants.variant)
-    data = transitions([[log]], [Path(case.plant)], declared, settings.collection.validation_share)
-    period, forecast = typical_period(declared, training, [[log]]), _forecast(task.plant, ahead)
+    method = method_of(study, study.plants.variant, declared)
+    data = transitions([[log]], declared, method.validation_share)
+    period = typical_period(declared, training, [[log]])
+    forecast = Forecast.of(task.plant, ahead)[None]
     logged, started = LoggedHours.of(declared, ahead[PRICE], [[log]]), time.process_time()
-    fit = fit_controller(Task(declared, settings.task), settings, data, period, logged, seed)
-    seconds, promise = time.process_time() - started, fit.as_data()
+    fit = fit_steps(
+        method.name, method.learner(Task(declared, method.task), period, seed), data, logged
+    )
+    seconds, promise = time.process_time() - started, fit.as_dict()
     runs = _run(task, fit.controller, forecast[[0, 0]], seed)
-    settled = Balance.of(runs, own_worth(fit.controller, task.plant)).relative_cost(0)
+    settled = Comparison.of(runs, fit.controller.level_values).ratio(0)
     ours = {
         "fit_seconds": seconds,
         "model": fit.model,
@@ -182,16 +182,14 @@ def _one_seed(
         "warnings": " ".join(fit.warnings),
     }
     rows = [
-        {"operation": variant} | _measured(runs, 0) | ours,
+        {"operation": method.name} | _measured(runs, 0) | ours,
         {"operation": "price_blind"} | _measured(runs, 1),
     ]
     if case.rival:
         # The paper's kind keeps the horizon of its fit, so it is fitted with that of the run.
-        learner = Learner(
-            Task(declared, task.settings.model_copy(update={"test_steps": None})),
-            study.for_variant(case.rival),
-            period,
-            seed,
+        settings = task.settings.model_copy(update={"test_steps": None})
+        learner = method_of(study, case.rival, declared).learner(
+            Task(declared, settings), period, seed
         )
         rival = learner.tune(learner.identify(Learned(), data), data).controller
         assert rival is not None
@@ -210,26 +208,20 @@ def _run(task: Task, controller: Controller, forecast: Forecast, seed: int) -> T
             observation, forecast=Forecast(observation.forecast.values[..., columns], len(known))
         )
 
-    policy = blind_in(np.arange(len(forecast))[1:], on_task(controller, task), flat_price(forecast))
-    starts, rng = (
-        Starts.steady(task, task.settings.test_storage, forecast),
-        np.random.default_rng(seed),
-    )
+    policy = price_blind(controller.with_horizon(task.horizon), np.s_[1:], forecast)
+    starts = Starts.steady(task, task.settings.test_storage, forecast)
+    transition = partial(simulate_step, plant)
+    rng = np.random.default_rng(seed)
     return run_episodes(
-        task,
-        partial(simulate_step, plant),
-        observed(policy, as_declared),
-        starts,
-        task.test_steps,
-        rng,
+        task, transition, observed(policy, as_declared), starts, task.test_steps, rng
     )
 
 
 def _measured(runs: Trajectories, row: int) -> dict[str, Any]:
     """A run that lost the plant has no cost."""
-    weeks, whole = runs.ran[row].sum() / runs.plant.steps_in(168), bool(runs.ran[row].all())
+    whole = bool(runs.ran[row].all())
     return {
         "relative_cost": float(runs.relative_cost()[row]) if whole else None,
-        "violations_per_week": float(runs.violations[row].sum() / weeks),
+        "violations_per_week": float(runs.violations_per_week[row]),
         "completed": whole,
     }

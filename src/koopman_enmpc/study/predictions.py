@@ -6,16 +6,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.control.stored import load_controller
-from koopman_enmpc.models.ensembles import Ensemble, load_ensemble
+from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import Weeks, run_test_weeks
-from koopman_enmpc.study.evaluation import on_task, saved_steps
-from koopman_enmpc.training.prepared import load_test_weeks
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.evaluation import saved_steps
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.runs.ensemble_files import load_ensemble
+from koopman_enmpc.study.runs.folder import RunFolder
+from koopman_enmpc.study.runs.prepared import load_test_weeks
+from koopman_enmpc.study.weeks import Weeks, run_test_weeks
 
 # A diverged member is held here, in scaled units, so that its numbers stay finite.
 RUNAWAY = 100.0
@@ -72,12 +73,15 @@ def reference_variant(variants: Sequence[str]) -> str:
 def reference_trajectories(task: Task, folder: RunFolder, weeks: Weeks, seed: int) -> Trajectories:
     """The test weeks under the last controller of the run in `folder`."""
     controller = load_controller(folder.controller(saved_steps(folder)[-1]))
-    return run_test_weeks(task, [on_task(controller, task)], weeks, np.random.default_rng(seed))
+    return run_test_weeks(
+        task, [controller.with_horizon(task.horizon)], weeks, np.random.default_rng(seed)
+    )
 
 
 def prediction_table(study: Study, prices_dir: Path) -> pd.DataFrame:
     """The errors of every saved ensemble. Those of one seed predict the same trajectories."""
-    task, weeks = Task(load_plant(study.plant), study.task), load_test_weeks(prices_dir)
+    task = Task(load_plant(study.plant), study.task)
+    weeks = load_test_weeks(prices_dir)
     variants = [name for name in study.variants if study.recipes[name].ensemble != "none"]
     rows, known = [], task.plant.observable
     for seed in study.seeds:

@@ -7,14 +7,14 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 from urllib.parse import urlsplit
 
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.files import read_json
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.study.csv_files import read_table
 from koopman_enmpc.study.evaluation import METRICS_FILE
 from koopman_enmpc.study.gathering import run_folders
-from koopman_enmpc.training.prepared import SOURCE_FILE
-from koopman_enmpc.training.stamp import current_stamp
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.runs.prepared import SOURCE_FILE
+from koopman_enmpc.study.runs.stamp import current_stamp
 
 _ANALYSIS_PACKAGES = ("casadi", "pandas", "scipy")
 _RUN_KEYS = ("variant", "seed", "last_env_steps", "method", "plant", "prices_sha256", "stamps")

@@ -11,7 +11,7 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path, read_json
 from koopman_enmpc.study.carry_over import add_runs, runs_to_keep
 from koopman_enmpc.study.identity import Identities
-from koopman_enmpc.training.run_folder import RunFolder
+from koopman_enmpc.study.runs.folder import RunFolder
 
 logger = logging.getLogger(__name__)
 
@@ -110,7 +110,8 @@ def _of_first_seeds(
     kept: list[dict[str, Any]], new: list[dict[str, Any]], published: Path, figures: Sequence[str]
 ) -> dict[Path, Path]:
     """Published controllers and figures that show a lower seed, or a variant that `new` lacks."""
-    first, present = min(run["seed"] for run in new), {run["variant"] for run in new}
+    first = min(run["seed"] for run in new)
+    present = {run["variant"] for run in new}
     variants = {r["variant"] for r in kept if r["seed"] < first or r["variant"] not in present}
     paths = [published / "controllers" / f"{variant}.npz" for variant in variants]
     if variants:

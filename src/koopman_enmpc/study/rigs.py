@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.observation import PRICE
+from koopman_enmpc.operation.planning import step_with
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.variables import names_of
 
 POWER = "power"
 
@@ -51,20 +52,13 @@ def under_controller(
     `past` is the log up to them. The controller sees as far ahead as `prices` outlast the steps.
     The plant's own control takes the steps that are handed over.
     """
-    plant, operation, known = rig.plant, controller.start(past), rig.known.iloc[steps.start :]
-    columns = {str(name): known[name].to_numpy() for name in known}
+    plant, operation = rig.plant, controller.start(past)
+    known = rig.known.iloc[steps.start :][: len(prices)].assign(**{PRICE: prices})
     count, rows, applied = steps.stop - steps.start, [], None
     for step in range(count):
-        window, state = slice(step, step + len(prices) - count), rig.measure()
-        ahead = {name: column[window] for name, column in columns.items()}
+        state, ahead = rig.measure(), known.iloc[step : step + len(prices) - count]
         with warnings.catch_warnings(action="ignore"):
-            plan = operation.step(
-                state,
-                prices[window],
-                forecast={name: ahead[name] for name in names_of(plant.disturbances)},
-                bounds={n: (ahead.get(f"{n}_lower"), ahead.get(f"{n}_upper")) for n in state},
-                applied=applied,
-            )
+            plan = step_with(operation, state, ahead, applied=applied)
         inputs = dict(zip(plant.input_names, plan.inputs[0].tolist(), strict=True))
         done = rig.advance(None if plan.status == "hand_over" else inputs)
         applied = {name: done[name] for name in inputs}

@@ -6,21 +6,21 @@ from tempfile import TemporaryDirectory
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.config.study import Study
-from koopman_enmpc.config.trials import Stress
 from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.simulation.task import Task
-from koopman_enmpc.simulation.weeks import run_test_weeks, week_metrics
 from koopman_enmpc.study.aborted import means_over_weeks
 from koopman_enmpc.study.csv_files import write_table
-from koopman_enmpc.study.evaluation import check_fits, on_task, saved_steps
+from koopman_enmpc.study.evaluation import check_fits, saved_steps
 from koopman_enmpc.study.gathering import run_folders
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.params.trials import Stress
 from koopman_enmpc.study.prices.prepare import prepare_study
 from koopman_enmpc.study.provenance import brief_provenance
-from koopman_enmpc.training.prepared import SOURCE_FILE, load_test_weeks
+from koopman_enmpc.study.runs.prepared import SOURCE_FILE, load_test_weeks
+from koopman_enmpc.study.weeks import run_test_weeks, week_metrics
 
 
 def write_stress_tables(study: Study, prices_dir: Path, folder: Path) -> None:
@@ -58,6 +58,8 @@ def _under(stress: Stress, study: Study) -> pd.DataFrame:
         steps = saved_steps(folder)[-1]
         controller = load_controller(folder.controller(steps))
         check_fits(controller, task, folder.controller(steps))
-        runs = run_test_weeks(task, [on_task(controller, task)], weeks, np.random.default_rng(seed))
+        runs = run_test_weeks(
+            task, [controller.with_horizon(task.horizon)], weeks, np.random.default_rng(seed)
+        )
         tables[variant, seed, steps] = week_metrics(runs).set_axis(list(weeks))
     return pd.concat(tables, names=["variant", "seed", "env_steps", "week"])

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.config.report import ReportSettings
 from koopman_enmpc.study.aborted import means_over_weeks
 from koopman_enmpc.study.intervals import LEVEL, far_from_normal, mean_interval, median_interval
+from koopman_enmpc.study.params.schema import ReportSettings
 
 # The best that a controller with the same forecast does with a perfect model.
 ORACLE = "nmpc_terminal"

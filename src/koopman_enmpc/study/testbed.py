@@ -5,28 +5,22 @@ The log ends a week before the run. The fit gets the prices of the training peri
 
 import runpy
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from koopman_enmpc.config.study import Study
-from koopman_enmpc.config.trials import Case
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.errors import InputError, nearest
-from koopman_enmpc.operation.evidence import (
-    LoggedHours,
-    transitions,
-    typical_period,
-    with_metered_power,
-)
-from koopman_enmpc.operation.fitting import fit_controller
+from koopman_enmpc.operation import fitting
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
-from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.plants.variables import distance_beyond
+from koopman_enmpc.study.methods import method_of
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.params.trials import Case
 from koopman_enmpc.study.rigs import POWER, Rig, under_controller, under_own_control
 
 OWN_CONTROL = "own_control"
@@ -71,33 +65,30 @@ def run_rig(
         return log, log[POWER].to_numpy()[:-1] @ prices + (before - rig.stored()) * prices.mean()
 
     def yardstick(stepped: bool) -> tuple[pd.DataFrame, float]:
-        under_own_control(twin := make(times, seed), slice(0, run.start), stepped)
+        twin = make(times, seed)
+        under_own_control(twin, slice(0, run.start), stepped)
         return measured(twin, lambda: under_own_control(twin, run, stepped))
 
     rig = make(times, seed)
     log = under_own_control(rig, slice(0, hours), stepped).tz_convert("UTC")
     past = under_own_control(rig, slice(hours, run.start))
-    plant, settings = _declared(rig.plant, case.risk), study.for_variant(study.plants.variant)
-    started, plant = time.process_time(), with_metered_power(plant, [[log]])
-    data = transitions([[log]], [Path(case.plant)], plant, settings.collection.validation_share)
-    period, logged = (
-        typical_period(plant, training, [[log]]),
-        LoggedHours.of(plant, training, [[log]]),
-    )
-    fit = fit_controller(Task(plant, settings.task), settings, data, period, logged, seed)
+    plant, started = _declared(rig.plant, case.risk), time.process_time()
+    method = method_of(study, study.plants.variant, plant)
+    with warnings.catch_warnings(action="ignore"):  # The row holds them.
+        fit = fitting.fit(log, plant, training, seed=seed, method=method)
     seconds = time.process_time() - started
 
     ours, bill = measured(
         rig, lambda: under_controller(rig, run, fit.controller, past, ahead.to_numpy())
     )
     own, own_bill = yardstick(stepped=False)
-    low, high = fit.as_data()["relative_to_log_range"] or (None, None)
+    low, high = fit.as_dict()["relative_to_log_range"] or (None, None)
     of_the_fit = {
         "fit_seconds": seconds,
         "model": fit.model,
         "log": case.log,
         "verdict": fit.verdict.word,
-        "promised_to_log": fit.as_data()["relative_to_log"],
+        "promised_to_log": fit.as_dict()["relative_to_log"],
         "promised_low": low,
         "promised_high": high,
         "cost_to_log": bill / (yardstick(stepped=True)[1] if stepped else own_bill),
@@ -119,10 +110,9 @@ def _declared(plant: Plant, risk: float | None) -> Plant:
 def _row(plant: Plant, operation: str, log: pd.DataFrame, cost: float) -> dict[str, Any]:
     """`excess_per_week` adds up the distance beyond the bounds, as in kelvin-hours."""
     steps, scaling = log.iloc[:-1], plant.state_scaling
-    series = {name: steps[name].to_numpy() for name in plant.series_units if name in steps}
-    bounds = Forecast.of(plant, series | {PRICE: np.zeros(len(steps))}).bounds(plant)
+    bounds = Forecast.of(plant, steps.assign(**{PRICE: 0.0})).bounds(plant)
     states = scaling.scale(log[plant.state_names].to_numpy()[1:])
-    beyond = np.abs(states - states.clip(bounds[..., 0], bounds[..., 1])) * scaling.radius
+    beyond = distance_beyond(states, bounds).clip(min=0) * scaling.radius
     return {
         "plant": plant.name,
         "operation": operation,

@@ -1,5 +1,1 @@
-"""Logs of plant operation, as historians export them."""
-
-from koopman_enmpc.readers.logs.reader import Log, read_log
-
-__all__ = ["Log", "read_log"]
+"""Logs of plant operation, in the layouts that historians export."""

@@ -15,10 +15,8 @@ def to_csv(episodes: Sequence[pd.DataFrame]) -> str:
 
 def summary(episodes: Sequence[pd.DataFrame], step_minutes: int, units: Mapping[str, str]) -> str:
     """How many steps there are, when, and the range of each variable in its unit."""
-    steps, rows = (
-        sum(len(episode) - 1 for episode in episodes),
-        pd.concat(episodes, ignore_index=True),
-    )
+    steps = sum(len(episode) - 1 for episode in episodes)
+    rows = pd.concat(episodes, ignore_index=True)
     lines = [("steps", f"{steps:,} of {step_minutes} minutes, in {len(episodes):,} episode(s)")]
     for episode in episodes[:_MAX_LISTED]:
         first, last = _times(episode.index[[0, -1]])

@@ -19,7 +19,8 @@ BAD = re.compile(
     r"|comm? ?(fail|err|los)|timeout|offline|unreliable|error|fail|fault|nok"
     r"|schlecht|ungultig|unsicher)"
 )
-_TRUE, _FALSE = ("1", "true", "yes", "y"), ("0", "false", "no", "n")
+_TRUE = ("1", "true", "yes", "y")
+_FALSE = ("0", "false", "no", "n")
 
 
 def quality_columns(

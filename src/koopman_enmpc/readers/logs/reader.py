@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.logs.names import Wanted
 from koopman_enmpc.readers.logs.sampling import (
     averaged,
@@ -42,7 +42,7 @@ class Log:
 
 
 def read_log(
-    path: Path | str,
+    path: Tabular,
     names: Sequence[str],
     optional: Sequence[str] = (),
     held: Sequence[str] = (),
@@ -68,7 +68,8 @@ def read_log(
         units: By variable, the plant's unit, to which the log's is converted.
         keep_unmeasured: Whether a row that lacks only states stays in its episode, with NaN.
     """
-    step, wanted = step_seconds(step_minutes), Wanted.of([*names, *held], optional, tags or {})
+    step = step_seconds(step_minutes)
+    wanted = Wanted.of([*names, *held], optional, tags or {})
     table = open_table(path, MAX_LOG_MB)
     logged, zone = read_tags(table, wanted, units or {}, timezone, date_order, needs_zone=False)
     logged = {name: own_rows(tag) for name, tag in logged.items()}

@@ -16,7 +16,8 @@ def to_grid(
     """The mean price of each step of `step` seconds. `interval_ends` describes the arguments."""
     # Exports round times to a second before the hour, or stamp them a moment after.
     if (minutes := (rows.start / 60).round() * 60).is_unique:
-        rows, blanks = rows.assign(start=minutes), np.round(blanks / 60) * 60
+        rows = rows.assign(start=minutes)
+        blanks = np.round(blanks / 60) * 60
     late = rows.start % HOUR
     is_hourly = usual_step(rows.start) > 0.75 * HOUR and (rows.start - late).is_unique
     if step == HOUR and is_hourly and late.any() and not (rows.stated > HOUR).any():

@@ -1,11 +1,10 @@
 """Read a price file into a regular UTC series, or say why that cannot be done."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.prices.choose import Chooser
 from koopman_enmpc.readers.prices.day_rows import unfold_days
 from koopman_enmpc.readers.prices.grid import fill_gaps, to_grid
@@ -25,7 +24,7 @@ _FINER = "Export hourly, half-hourly or quarter-hourly prices, with one row for 
 
 
 def read_prices(
-    path: Path | str,
+    path: Tabular,
     column: str | None = None,
     timezone: str | None = None,
     date_order: DateOrder | None = None,
@@ -75,7 +74,9 @@ def read_prices(
     rows = pd.DataFrame({"start": seconds, "price": prices, "stated": times.stated})
     priced = rows.dropna(subset=["start", "price"])
     if priced.empty:
-        raise InputError(f"{path} has no price at a time that exists. Export the prices again.")
+        raise InputError(
+            f"{table.path} has no price at a time that exists. Export the prices again."
+        )
     if outside := int(((seconds < priced.start.min()) | (seconds > priced.start.max())).sum()):
         table.notes.append(f"Left out {outside} row(s) before the first price or after the last.")
     priced = priced.loc[drop_repeats(table, priced.start, priced.price, zone)]

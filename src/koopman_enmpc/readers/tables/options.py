@@ -1,7 +1,9 @@
-"""What a user can tell the readers about a file's times. Importable without pandas."""
+"""What a user can tell the readers about a file. Importable without pandas."""
 
 import difflib
 import re
+from collections.abc import Mapping
+from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import cache
 from typing import Literal
@@ -38,3 +40,24 @@ def parse_zone(name: str) -> tzinfo:
     near = near or difflib.get_close_matches(text, known, n=1)
     hint = f"Did you mean {known[near[0]]}?" if near else "Use a name such as Europe/Vienna or UTC."
     raise InputError(f"'{name}' is not a time zone. {hint}")
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The commands have options of the same names."""
+
+    timezone: str | None = None
+    """That of times for which a file states none, such as `Europe/Vienna`."""
+    date_order: DateOrder | None = None
+    """How to read dates such as 01/02/2024."""
+    tags: Mapping[str, str] | None = None
+    """By variable, its column or tag in a log, where that is not its name."""
+    column: str | None = None
+    """A part of the name of the price column or area, if there are several."""
+    unit: str | None = None
+    """That of the prices, such as `ct/kWh`. It overrides the file's own."""
+    max_gap_hours: int = 3
+    """Gaps in the prices are interpolated up to this length."""
+
+
+DEFAULT_OPTIONS = ReadOptions()

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pandas as pd
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import clean, is_missing, is_number, is_time
 from koopman_enmpc.readers.formats.detect import open_sources
+from koopman_enmpc.readers.formats.frame import Tabular, name_of, open_frame
 from koopman_enmpc.readers.formats.source import MAX_ROWS, MAX_TEXT_MB, Row, Source
 from koopman_enmpc.readers.tables.layout import find_layout, is_comment
 from koopman_enmpc.readers.tables.sheets import join_sheets
@@ -106,9 +108,14 @@ def first_line(marked: pd.Series) -> int:
     return int(marked.index[int(marked.argmax())])
 
 
-def open_table(path: Path | str, limit_mb: int = MAX_TEXT_MB) -> Table:
-    path = Path(path)
-    source, *others = open_sources(path, limit_mb)
+def open_table(given: Tabular, limit_mb: int = MAX_TEXT_MB) -> Table:
+    path = Path(name_of(given))
+    if isinstance(given, pd.DataFrame | pd.Series):
+        source, others = open_frame(given), []
+    elif isinstance(given, str | PathLike):
+        source, *others = open_sources(path, limit_mb)
+    else:
+        raise InputError(f"Give a path, a DataFrame or a Series, not a {type(given).__name__}.")
     if (layout := find_layout(source)) is None:
         raise InputError(
             f"{path} has no data rows. It needs rows with a time, such as 2024-01-31 13:00, and "

@@ -8,9 +8,9 @@ from urllib.parse import urlsplit
 import pooch
 import tenacity
 
-from koopman_enmpc.config.prices import PriceSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import sha256_of
+from koopman_enmpc.study.params.prices import PriceSettings
 
 DOWNLOAD_DIR = Path("data/prices/download")
 _TIMEOUT_SECONDS = 20

@@ -7,24 +7,24 @@ from pathlib import Path
 import pandas as pd
 
 from koopman_enmpc.config.learning import TaskSettings
-from koopman_enmpc.config.prices import OPSD_COLUMN, OPSD_URL, PriceSettings
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import sha256_of, write_json, write_text
-from koopman_enmpc.operation.series import read_forecast
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.readers.plant_series import read_forecast
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.readers.prices.series import TIME_FORMAT, Prices, to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
-from koopman_enmpc.readers.tables.options import parse_zone
+from koopman_enmpc.readers.tables.options import ReadOptions, parse_zone
 from koopman_enmpc.simulation.scenario import scenario_of
 from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.study.params.prices import OPSD_COLUMN, OPSD_URL, PriceSettings
+from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.prices.download import DownloadUnavailableError, download_prices
 from koopman_enmpc.study.prices.source import RAW_DIR, find_disturbance_file, find_price_file
 from koopman_enmpc.study.prices.split import split_prices
-from koopman_enmpc.training.prepared import OF_THE_PLANT, SOURCE_FILE, TEST_FILE, TRAINING_FILE
+from koopman_enmpc.study.runs.prepared import OF_THE_PLANT, SOURCE_FILE, TEST_FILE, TRAINING_FILE
 
 logger = logging.getLogger(__name__)
 
@@ -66,7 +66,8 @@ def prepare_study(study: Study, out_dir: Path | str) -> None:
     usable = prices.series.where(extra[names_of(plant.disturbances)].notna().all(axis=1))
     label = f"{name}, where disturbances.file has values," if study.disturbances.file else name
     split = split_prices(usable, label, settings, task.test_steps, task.horizon, plant.steps_in(1))
-    notes, extra = prices.notes + prices.warnings + split.notes, extra.add_prefix(OF_THE_PLANT)
+    notes = prices.notes + prices.warnings + split.notes
+    extra = extra.add_prefix(OF_THE_PLANT)
     for text in prices.warnings:
         logger.warning("%s: %s", name, text)
     logger.info("Prices: %s, column %s, times in %s", name, prices.column, prices.zone)
@@ -79,7 +80,7 @@ def prepare_study(study: Study, out_dir: Path | str) -> None:
         ).join(extra)
         for number, week in split.weeks.items()
     )
-    out_dir = Path(out_dir)
+    out_dir, given = Path(out_dir), find_disturbance_file(study)
     training = split.training.to_frame("price").join(extra).reset_index(names="utc_timestamp")
     for file, table in ((TRAINING_FILE, training), (TEST_FILE, weeks)):
         write_text(
@@ -92,7 +93,7 @@ def prepare_study(study: Study, out_dir: Path | str) -> None:
             "synthetic": path is None,
             "name": name,
             "sha256": checksum,
-            "disturbances_sha256": (given := find_disturbance_file(study)) and sha256_of(given),
+            "disturbances_sha256": given and sha256_of(given),
             "column": prices.column,
             "zone": prices.zone,
             "step_minutes": plant.step_minutes,
@@ -108,7 +109,8 @@ def prepare_study(study: Study, out_dir: Path | str) -> None:
 
 
 def _held(hourly: pd.Series, plant: Plant) -> pd.Series:
-    count, step = plant.steps_in(len(hourly)), f"{plant.step_minutes}min"
+    count = plant.steps_in(len(hourly))
+    step = f"{plant.step_minutes}min"
     return hourly.reindex(pd.date_range(hourly.index[0], periods=count, freq=step), method="ffill")
 
 
@@ -118,7 +120,7 @@ def _plant_series(study: Study, plant: Plant, times: pd.DatetimeIndex) -> pd.Dat
     if (path := find_disturbance_file(study)) is None:
         local = times.tz_convert(parse_zone(study.prices.period_timezone))
         return scenario_of(plant, local).set_axis(times)
-    return read_forecast(path, plant, logger.info, given.timezone, given.date_order).reindex(times)
+    return read_forecast(path, plant, ReadOptions(given.timezone, given.date_order)).reindex(times)
 
 
 def _choose_source(settings: PriceSettings) -> tuple[str, Path | None]:

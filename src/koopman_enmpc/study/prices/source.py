@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from koopman_enmpc.config.prices import PriceSettings
-from koopman_enmpc.config.study import Study
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.study.params.prices import PriceSettings
+from koopman_enmpc.study.params.schema import Study
 
 RAW_DIR = Path("data/prices/raw")
 _CLUTTER = (".", "~$", "readme", "thumbs.db", "desktop.ini")

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.config.learning import WEEK_HOURS
-from koopman_enmpc.config.prices import Period, PriceSettings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.tables.options import parse_zone
+from koopman_enmpc.study.params.prices import Period, PriceSettings
 
 PAPER_TRAINING = (date(2015, 3, 29), date(2018, 3, 25))
 PAPER_TEST = (date(2018, 3, 26), date(2018, 9, 30))
@@ -41,7 +41,8 @@ def split_prices(
 
     The series has `per_hour` steps an hour, and `horizon` counts steps too.
     """
-    zone, step = parse_zone(settings.period_timezone), pd.Timedelta(hours=1) / per_hour
+    zone = parse_zone(settings.period_timezone)
+    step = pd.Timedelta(hours=1) / per_hour
     length = episode_steps + horizon + 1
     span = (series.index[0].tz_convert(zone).date(), series.index[-1].tz_convert(zone).date())
     covers = f"{name} runs from {_text(span)}"
@@ -115,7 +116,8 @@ def _periods(
 
 def _rest(span: Period, taken: Period) -> Period:
     """The longer of the stretches before and after `taken`."""
-    before, after = (span[0], taken[0] - _DAY), (taken[1] + _DAY, span[1])
+    before = (span[0], taken[0] - _DAY)
+    after = (taken[1] + _DAY, span[1])
     return max(after, before, key=lambda period: period[1] - period[0])
 
 

@@ -1,0 +1,1 @@
+"""The adaptive controller: estimation, back-off from the bounds, and nonlinear planning."""

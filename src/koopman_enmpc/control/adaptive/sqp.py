@@ -1,0 +1,223 @@
+"""Plan on a lifted model by a short series of QPs, each of which must improve the plan."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
+from koopman_enmpc.control.ocp.block import Course, LinearModel
+from koopman_enmpc.control.ocp.condensed import CondensedSolver, Solution
+from koopman_enmpc.control.ocp.formulation import Formulation
+from koopman_enmpc.control.ocp.problem import Parameters
+from koopman_enmpc.models.lifted import LiftedModel
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import distance_beyond
+
+# Each further QP is held closer to the plan before it, so that the series settles.
+_DAMPING = (0.0, 0.05, 0.5)
+# The shares of a QP's move that are tried in turn, until one lowers the cost.
+_SHARES = (1.0, 0.5, 0.25, 0.1)
+# Only the first step is applied. So the series ends once a QP hardly moves its inputs, or foresees
+# its states and its surcharge this well, in scaled units.
+_STILL, _FORESEEN = 0.05, 2e-3
+# A QP has failed a bound if it crosses it by more than a soft bound gives way. The bounds of
+# the next hours are then still kept in full.
+_GIVE, _SOON_HOURS = 0.02, 3
+_INWARD = np.array([1.0, -1.0])
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What all QPs of a step share. Each part has the batch as its first axis."""
+
+    parameters: Parameters
+    disturbances: np.ndarray
+    """(batch, steps, d)."""
+    input_bounds: np.ndarray
+    """(batch, steps, m, 2)."""
+    offset: np.ndarray
+    """(batch, 1, n): what the plant adds to the model's prediction in each step."""
+    gain: np.ndarray
+    """(batch, 1, m): the plant acts as the model would on the inputs times this."""
+    back_off: np.ndarray
+    """(batch, 1, n): the part of it that the recent errors call for."""
+    caution: np.ndarray
+    """(batch, 1, n): the factor on the members' spread in the rest."""
+    curvature: np.ndarray
+    """(batch, steps, m): half the cost's second derivative by each input."""
+    mean_price: np.ndarray
+    """(batch, 1, 1)."""
+
+    def __getitem__(self, rows: np.ndarray) -> "Problem":
+        if len(rows) == len(self.gain):
+            return self
+        parameters, *others = vars(self).values()
+        return Problem(
+            Parameters(*(part[rows] for part in vars(parameters).values())),
+            *(part[rows] for part in others),
+        )
+
+    def drives(self, inputs: np.ndarray) -> np.ndarray:
+        return np.concatenate([inputs, self.disturbances], axis=-1)
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    inputs: np.ndarray
+    """(batch, steps, m)."""
+    states: np.ndarray
+    """(batch, steps + 1, n + past), on the nonlinear model."""
+    levels: np.ndarray
+    """(batch, steps, levels): the states and the storage at each step's end."""
+    cost: np.ndarray
+    """(batch,), without that of crossing bounds."""
+    surcharge: np.ndarray
+    """(batch,): that on the first step."""
+
+    def __getitem__(self, rows: np.ndarray) -> "Trajectory":
+        if len(rows) == len(self.cost):
+            return self
+        return Trajectory(*(part[rows] for part in vars(self).values()))
+
+    def with_rows(self, rows: np.ndarray, other: "Trajectory") -> "Trajectory":
+        """`rows` are rising numbers, as for indexing."""
+        if len(rows) == len(self.cost):
+            return other
+        parts = [part.copy() for part in vars(self).values()]
+        for part, new in zip(parts, vars(other).values(), strict=True):
+            part[rows] = new
+        return Trajectory(*parts)
+
+
+@dataclass(frozen=True)
+class Sqp:
+    plant: Plant
+    """As its sensors show it."""
+    model: LiftedModel
+    formulation: Formulation
+    uncertainty: Uncertainty
+    ends: np.ndarray
+    """(n, 2): values that the states cannot pass, such as a concentration's zero, or infinities."""
+
+    def solve(
+        self, problem: Problem, guesses: tuple[np.ndarray, ...]
+    ) -> tuple[Trajectory, np.ndarray, tuple[np.ndarray, ...]]:
+        """The plans, whether each was solved (batch,), and the active sets of the first QPs.
+
+        `guesses` are such active sets. They change how long it takes, but not the result.
+        """
+        batch, steps, _ = problem.curvature.shape
+        # The first QP is around the present state and the nominal inputs, whatever was planned.
+        lower = problem.input_bounds[..., 0]
+        upper = problem.input_bounds[..., 1]
+        inputs = self.plant.input_scaling.nominal.clip(lower, upper)
+        states = problem.parameters.start[:, None, : self.model.n_states].repeat(steps, axis=1)
+        states = np.concatenate([states, self.model.at_rest(states, problem.drives(inputs))], -1)
+        solution, bounds = self._qp(problem, states, inputs, 0.0, guesses[0] if guesses else None)
+        problem = self._within_reach(problem, solution, bounds)
+        plans, active = self.simulate(problem, solution.inputs), [solution.active]
+        solved = solution.solved & np.isfinite(plans.cost)
+        rows = np.flatnonzero(solved)
+        guess = (guesses[1] if len(guesses) > 1 else solution.active)[rows]
+
+        for damping in _DAMPING:
+            if not len(rows):
+                break
+            part, last = problem[rows], plans[rows]
+            solution, bounds = self._qp(part, last.states[:, :-1], last.inputs, damping, guess)
+            if len(rows) == batch and len(active) < 2:
+                active.append(solution.active)
+            move = (solution.inputs - last.inputs) * solution.solved[:, None, None]
+            new = self._improved(part, last, move, bounds)
+            missed = np.abs(new.levels[:, 0] - solution.outputs[:, 0, : new.levels.shape[-1]])
+            unforeseen = missed.max(axis=1) + np.maximum(new.surcharge, last.surcharge) > _FORESEEN
+            unsettled = unforeseen & (np.abs(move[:, 0]).max(axis=1) > _STILL)
+            plans = plans.with_rows(rows, new)
+            rows, guess = rows[unsettled], solution.active[unsettled]
+        return plans, solved, tuple(active)
+
+    def simulate(self, problem: Problem, inputs: np.ndarray) -> Trajectory:
+        """What `inputs` (batch, steps, m) lead to on the nonlinear model."""
+        start, n = problem.parameters.start, self.model.n_states
+        drives, acting = problem.drives(inputs), problem.drives(inputs * problem.gain)
+        states = self.model.rollout(start[:, : n + self.model.n_past], acting, problem.offset)
+        power = self.plant.power_law.at(np.concatenate([states[:, :-1, :n], drives], axis=-1))
+        points = np.concatenate([states[:, :-1], drives], axis=-1)
+        surcharge = self.uncertainty.surcharge(self.uncertainty.features(points))
+        outputs = self.formulation.outputs_on(
+            Course(start, inputs, states[:, 1:], power, surcharge)
+        )
+        effort = self.formulation.settings.input_weight * np.vecdot(inputs, inputs)
+        cost = (np.vecdot(problem.parameters.weights, outputs) + effort).sum(axis=1)
+        levels = outputs[..., : len(self.plant.levels)]
+        return Trajectory(inputs, states, levels, cost, surcharge[:, 0])
+
+    def merit(self, plans: Trajectory, bounds: np.ndarray) -> np.ndarray:
+        """(batch,): the OCP's objective, for the soft `bounds` (batch, steps, levels, 2)."""
+        slack = np.maximum(distance_beyond(plans.levels, bounds), 0)
+        return plans.cost + (slack**2).sum(axis=1) @ self.formulation.slack_weights
+
+    def _within_reach(self, problem: Problem, first: Solution, bounds: np.ndarray) -> Problem:
+        """`problem` with later bounds moved within reach, where the `first` QP fails them.
+
+        A bound that cannot be kept would otherwise be worth any price, for gains that are smaller
+        than the model's errors. The next hours' bounds stay, so a plant that is out gets all help.
+        """
+        n, soon = self.model.n_states, self.plant.steps_in(_SOON_HOURS)
+        beyond = (bounds[..., :n, :] - first.outputs[..., :n, None]) * _INWARD
+        failed = beyond > _GIVE
+        failed[:, :soon] = False
+        if not failed.any():
+            return problem
+        moved = problem.parameters.bounds.copy()
+        moved[..., :n, :] -= np.where(failed, beyond + problem.back_off[..., None], 0) * _INWARD
+        return replace(problem, parameters=replace(problem.parameters, bounds=moved))
+
+    def _improved(
+        self, problem: Problem, plans: Trajectory, move: np.ndarray, bounds: np.ndarray
+    ) -> Trajectory:
+        """`plans`, after the largest share of their `move` that lowers the merit, if any does."""
+        to_beat, rows = self.merit(plans, bounds), np.arange(len(move))
+        for share in _SHARES:
+            trial = self.simulate(problem[rows], plans.inputs[rows] + share * move[rows])
+            better = self.merit(trial, bounds[rows]) <= to_beat[rows] + 1e-9
+            plans = plans.with_rows(rows[better], trial[np.flatnonzero(better)])
+            rows = rows[~better]
+            if not len(rows):
+                break
+        return plans
+
+    def _qp(
+        self,
+        problem: Problem,
+        states: np.ndarray,
+        inputs: np.ndarray,
+        damping: float,
+        guess: np.ndarray | None,
+    ) -> tuple[Solution, np.ndarray]:
+        """The QP around the `states` at each step's start and the `inputs`, and its soft bounds."""
+        (batch, steps, m), n, plant = inputs.shape, self.model.n_states, self.plant
+        drives = problem.drives(inputs)
+        points, states = np.concatenate([states, drives], axis=-1), states[..., :n]
+        A, B, c = self.model.linearised(states, problem.drives(inputs * problem.gain))
+        c[..., :n] += problem.offset
+        if plant.disturbances:
+            c += (B[..., m:] @ problem.disturbances[..., None])[..., 0]
+        power = plant.power_law.slopes(np.concatenate([states, drives], axis=-1))
+        features = self.uncertainty.features(points)
+        slopes, curvature = self.uncertainty.surcharge_slopes(points, features, m)
+        by_inputs = B[..., :m] * problem.gain[:, None]
+        linear = LinearModel(A, by_inputs, c, np.eye(n, A.shape[-1]), power, slopes)
+        curvature = problem.curvature + np.abs(problem.mean_price) * curvature + damping
+
+        bounds = problem.parameters.bounds.copy()
+        back_off = self.uncertainty.back_off(features, problem.back_off, problem.caution)
+        bounds[..., :n, :] += back_off[..., None] * _INWARD
+        bounds[..., :n, :] = np.where(np.isinf(bounds[..., :n, :]), self.ends, bounds[..., :n, :])
+        solution = CondensedSolver(self.formulation.ocp(linear, (batch, steps))).solve(
+            replace(problem.parameters, bounds=bounds),
+            guess,
+            (inputs, curvature),
+            problem.input_bounds,
+        )
+        return solution, bounds[:, :, : len(plant.levels)]

@@ -1,0 +1,101 @@
+"""The logged steps that lead up to the present, from which a controller rebuilds its memory."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from koopman_enmpc.control.arguments import as_numbers
+from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import bound_names, names_of
+
+# Older steps have faded from a controller's memory, and would only take time.
+_REMEMBERED_STEPS = 2000
+
+
+@dataclass(frozen=True)
+class History:
+    """A row for each step, scaled. NaN marks what was not logged."""
+
+    step: np.timedelta64
+    states: np.ndarray
+    """(rows, n), at the step's start."""
+    drives: np.ndarray
+    """(rows, m + d), over the step."""
+    known: Forecast
+    """(rows,), with prices of zero."""
+    times: np.ndarray | None
+    """(rows,), if the log has dates: in UTC if it `has_zone`, and else as written."""
+    has_zone: bool
+
+    @classmethod
+    def of(cls, plant: Plant, log: Any, keep_unmeasured: bool) -> "History":
+        """From a path or a table. `plant` is as its sensors show it."""
+        step = np.timedelta64(plant.step_minutes, "m")
+        if _needs_reading(log, step):
+            from koopman_enmpc.readers.plant_logs import read_recent  # Loads pandas.
+
+            log = read_recent(log, plant, keep_unmeasured)
+        columns = _columns(plant, log)
+        states = np.column_stack([columns[name] for name in plant.state_names])
+        drives = np.column_stack([columns[name] for name in names_of(plant.drives)])
+        if not np.isfinite(drives[-2:]).all(axis=1).any():
+            raise InputError(
+                f"The log must have all of {', '.join(names_of(plant.drives))} in its last row, or "
+                "in the one before. Without a recent log, call `start()` with none."
+            )
+        states[np.isinf(states)] = np.nan
+        has_dates = hasattr(getattr(log, "index", None), "tz")
+        return cls(
+            step,
+            plant.state_scaling.scale(states),
+            plant.drive_scaling.scale(drives),
+            Forecast.of(plant, columns | {PRICE: np.zeros(len(states))}),
+            log.index.values if has_dates else None,
+            has_dates and log.index.tz is not None,
+        )
+
+    def leading_to(self, states: np.ndarray, time: datetime | None) -> np.ndarray:
+        """The unbroken rows that end where the present begins, with these `states` and `time`."""
+        usable = np.isfinite(self.drives).all(axis=1)
+        if time is not None and self.times is not None:
+            now = np.datetime64(
+                (time.astimezone(UTC) if self.has_zone else time).replace(tzinfo=None)
+            )
+            end = int(np.count_nonzero(self.times <= now - self.step))
+            if not end or self.times[end - 1] <= now - 2 * self.step:
+                return np.arange(0)
+        else:
+            # An export often ends with a row for the present. A plant at rest gives no such sign.
+            same = (self.states[-2:] == states).all(axis=1).tolist()
+            end = len(usable) - (same == [False, True] or not usable[-1])
+        if self.times is not None:
+            usable[: end - 1] &= np.diff(self.times[:end]) == self.step
+        first = np.flatnonzero(~usable[:end]).max(initial=-1) + 1
+        return np.arange(first, end)[-_REMEMBERED_STEPS:]
+
+
+def _needs_reading(log: Any, step: np.timedelta64) -> bool:
+    """Whether it is a file, or a DataFrame whose times are not yet a row for each step."""
+    if hasattr(getattr(log, "index", None), "tz"):
+        return bool((np.diff(log.index.values) < step).any())
+    return isinstance(log, str | PathLike) or (
+        "time" in getattr(log, "columns", ()) and len(log) > 1
+    )
+
+
+def _columns(plant: Plant, log: Any) -> dict[str, np.ndarray]:
+    needed = names_of([*plant.states, *plant.drives])
+    if not hasattr(log, "keys") or not set(needed) <= set(log.keys()):
+        raise InputError(
+            f"The log must be a path, or a table with a column for each of {', '.join(needed)}."
+        )
+    names = [name for name in needed + bound_names(plant.states) if name in log]
+    columns = {name: as_numbers(f"log's {name}", log[name]) for name in names}
+    if len({column.shape for column in columns.values()}) > 1 or columns[names[0]].ndim != 1:
+        raise InputError("The log's columns must be flat lists of one length, a value per step.")
+    return columns

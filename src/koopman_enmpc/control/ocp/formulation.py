@@ -1,0 +1,65 @@
+"""A plant's control problem, put together from blocks."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from koopman_enmpc.control.ocp.block import Block, Course, LinearModel, Place, Situation
+from koopman_enmpc.control.ocp.problem import Ocp, OcpOptions, Parameters
+
+_ORDER = ("soft", "hard", "no")
+
+
+class Formulation:
+    """Of those `blocks` that have outputs. The model takes `known` disturbances as the OCP's w."""
+
+    def __init__(self, blocks: Sequence[Block], settings: OcpOptions, known: int = 0) -> None:
+        used = [block for block in blocks if block.outputs]
+        self.blocks = sorted(used, key=lambda block: _ORDER.index(block.outputs[0].bounded))
+        self.outputs = tuple(output for block in self.blocks for output in block.outputs)
+        self.settings, self._known = settings, known
+        soft = [output.stiffness for output in self.outputs if output.bounded == "soft"]
+        self.slack_weights = settings.slack_weight * np.array(soft)
+        self._bounded = sum(output.bounded != "no" for output in self.outputs)
+
+        self._m = m = len(used[0].plant.inputs)
+        self._z = z = sum(block.n_states for block in used) + 1
+        self._fixed = np.zeros((z + len(self.outputs), z + m + known))
+        self._fixed[z - 1, z - 1] = 1
+        states = outputs = slice(0)
+        for block in self.blocks:
+            states = slice(states.stop, states.stop + block.n_states)
+            outputs = slice(outputs.stop, outputs.stop + len(block.outputs))
+            rows = slice(z + outputs.start, z + outputs.stop)
+            block.place = Place(states, outputs, rows, inputs=slice(z, z + m), one=z - 1)
+            block.set_fixed_rows(self._fixed)
+
+    def ocp(self, model: LinearModel, shape: tuple[int, ...]) -> Ocp:
+        """The OCP whose steps have the leading `shape`: (horizon,) or (batch, horizon)."""
+        steps = np.empty(shape + self._fixed.shape)
+        steps[:] = self._fixed
+        for block in self.blocks:
+            block.set_model_rows(steps, model)
+        return Ocp(steps, self.outputs, self._m, self.settings)
+
+    def parameters(self, situation: Situation, offsets: np.ndarray) -> Parameters:
+        """`offsets` (..., levels, 2) are added to the soft bounds."""
+        (batch, steps), forecast = situation.prices.shape, situation.observation.forecast
+        is_shared = offsets.ndim < 4 and not forecast.has_bounds
+        parameters = Parameters(
+            start=np.ones((batch, self._z)),
+            known=forecast.disturbances[..., : self._known],
+            weights=np.zeros((batch, steps, len(self.outputs))),
+            bounds=np.empty((1 if is_shared else batch, steps, self._bounded, 2)),
+        )
+        for block in self.blocks:
+            block.set_parameters(parameters, situation)
+        parameters.bounds[..., : len(self.slack_weights), :] += offsets
+        return parameters
+
+    def outputs_on(self, course: Course) -> np.ndarray:
+        """(batch, steps, y)."""
+        outputs = np.zeros((*course.power.shape, len(self.outputs)))
+        for block in self.blocks:
+            block.set_outputs(outputs, course)
+        return outputs

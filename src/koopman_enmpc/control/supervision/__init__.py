@@ -1,0 +1,1 @@
+"""What a running controller checks at each step, before it believes a signal."""

@@ -1,0 +1,126 @@
+"""`plan`: one step of a controller, from files."""
+
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.control.controller import Controller
+from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.control.operation import Operation, Plan
+from koopman_enmpc.errors import InputError, collected_warnings
+from koopman_enmpc.operation.coming_steps import first_step, prices_from, shown, with_forecast
+from koopman_enmpc.operation.plan_result import TimedPlan
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import distance_beyond, names_of
+from koopman_enmpc.readers.plant_logs import read_recent
+from koopman_enmpc.readers.plant_series import read_market
+from koopman_enmpc.readers.tables.options import ReadOptions
+
+# Soft bounds give way a little even in a good plan. As a share of the range.
+_TOLERANCE = 0.01
+
+
+def plan_from_files(
+    controller: Controller,
+    prices: Path,
+    *,
+    state: dict[str, float],
+    log: Path | None,
+    storage: float | None,
+    applied: dict[str, float] | None,
+    forecast: Path | None,
+    at: str | None,
+    options: ReadOptions,
+) -> TimedPlan:
+    """The arguments are the command's. A `log` gives the `state`, and the `storage` if it can."""
+    plant, rows = controller.plant.observable, None
+    with collected_warnings() as texts:
+        market = read_market(prices, plant, options)
+        start = first_step(at, options.timezone, market.zone, plant.step_minutes)
+        if log is not None:
+            rows = read_recent(log, plant, controller.estimates_state, options)
+            present = _present_row(rows, start, plant, log)
+            state = present[plant.state_names].to_dict()
+            if storage is None and pd.notna(present.get("storage")):
+                storage = float(present["storage"])
+        if plant.stores and storage is None:
+            raise InputError(
+                f"--storage is missing. Give the hours of product that '{plant.name}' has."
+            )
+        known = prices_from(market.series, start, controller, prices)
+        ahead = with_forecast(known, controller, forecast, options)
+        plan = step_with(controller.start(rows), state, ahead, storage, applied)
+        if log is None:
+            for text in controller.lacks_without_a_past(applied is not None):
+                warnings.warn(text, stacklevel=2)
+
+        stores = [] if plan.storage is None else [plan.storage[: len(plan.states)]]
+        now = [*map(state.get, plant.state_names), *[storage] * len(stores)]
+        levels = np.vstack([np.array(now, float), np.column_stack([plan.states, *stores])])
+        planned = Forecast.of(plant, ahead)[: len(plan.inputs)]
+        _warn_of_violations(plant, levels[1:], planned)
+    times = pd.date_range(start, periods=len(planned) + 1, freq=f"{plant.step_minutes}min")
+    return TimedPlan(plant, plan, times, levels, planned, texts)
+
+
+def step_with(
+    operation: Operation,
+    state: Mapping[str, float],
+    ahead: pd.DataFrame,
+    storage: float | None = None,
+    applied: Mapping[str, float] | None = None,
+) -> Plan:
+    """`ahead` has the prices, the disturbances and any bounds of the coming steps, by time."""
+    plant = operation.controller.plant.observable
+    forecast = {name: ahead[name] for name in names_of(plant.disturbances)}
+    bounds = {n: (ahead.get(f"{n}_lower"), ahead.get(f"{n}_upper")) for n in plant.state_names}
+    return operation.step(state, ahead[PRICE], storage, forecast, bounds, applied, ahead.index[0])
+
+
+def _present_row(rows: pd.DataFrame, now: pd.Timestamp, plant: Plant, path: Path) -> Any:
+    """The last row up to `now`, which must be of this step."""
+    times, step = rows.index, pd.Timedelta(minutes=plant.step_minutes)
+    if not isinstance(times, pd.DatetimeIndex):
+        raise InputError(f"{path} counts time from its start. A plan needs a log with dates.")
+    wanted = now
+    if times.tz is None:
+        wanted = now.tz_localize(None)
+        warnings.warn(
+            f"{path} states no time zone, so its times were taken as {now.tzname()}, like the "
+            "plan's start. If they are not, the plan starts from the wrong row: give --timezone.",
+            stacklevel=2,
+        )
+    earlier = rows[times <= wanted]
+    if earlier.empty:
+        raise InputError(
+            f"{path} starts after {shown(now)}, where the plan starts. Give another --at."
+        )
+    age = wanted - earlier.index[-1]
+    if age >= step:
+        raise InputError(
+            f"{path} is stale: its last complete step ends {age / pd.Timedelta(hours=1):g} hour(s) "
+            f"before {shown(now)}, where the plan starts. Export the log up to then, or give "
+            "--state."
+        )
+    if age > step / 10:
+        warnings.warn(
+            f"The plan takes a row of {path} from {age / pd.Timedelta(minutes=1):g} minutes before "
+            "its start as the present. Log the states at the start of each step.",
+            stacklevel=2,
+        )
+    return earlier.iloc[-1]
+
+
+def _warn_of_violations(plant: Plant, levels: np.ndarray, forecast: Forecast) -> None:
+    beyond = distance_beyond(levels, forecast.level_bounds(plant)[: len(levels)])
+    for level, distance in zip(plant.levels, beyond.T, strict=True):
+        if count := (distance > _TOLERANCE * (level.upper - level.lower)).sum():
+            warnings.warn(
+                f"The plan leaves {level.name} outside its bounds in {count} of {len(levels)} "
+                "steps.",
+                stacklevel=3,
+            )

@@ -1,0 +1,148 @@
+"""What a fit takes from the logs: the steps, a meter's law, and typical disturbances."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.power import PowerLaw
+from koopman_enmpc.plants.variables import Variable, names_of
+from koopman_enmpc.readers.plant_logs import Episodes
+from koopman_enmpc.simulation.windows import longest_stretch
+
+# With fewer, a fold of the validation would be empty.
+_FEWEST_STEPS = 6
+# The shares of a meter's standard deviation that its law may leave: without a warning, and at all.
+_LOOSE, _UNRELATED = 0.3, 0.95
+
+
+def transitions(logs: Sequence[Episodes], plant: Plant, share: float) -> Transitions:
+    """All steps of the logs, with the last `share` of each log held out."""
+    joined = [Transitions.join([_steps(rows, plant) for rows in log]) for log in logs if log]
+    parts = [data.holding_out_last(share) for data in joined if len(data) > 1]
+    if (steps := sum(map(len, parts))) < _FEWEST_STEPS:
+        raise InputError(
+            f"{steps} usable step(s) are too short a log to learn "
+            f"from. A fit needs {_FEWEST_STEPS} at the very least, and a good one a few days."
+        )
+    return Transitions.join(parts)
+
+
+def _steps(rows: pd.DataFrame, plant: Plant) -> Transitions:
+    plant = plant.observable
+    states = plant.state_scaling.scale(rows[plant.state_names].to_numpy())
+    drives = plant.drive_scaling.scale(rows[names_of(plant.drives)].to_numpy()[:-1])
+    # No model needs the level; it only starts rollouts. Where it is not logged, spread it.
+    storage = (np.arange(len(drives)) * 0.618 + 0.25) % 1 * plant.storage_hours
+    if "storage" in rows:
+        logged = rows["storage"].to_numpy()[:-1].clip(0, plant.storage_hours)
+        storage = np.where(np.isnan(logged), storage, logged)
+    return Transitions.episode(states, drives, storage[:, None][:, : len(plant.stores)])
+
+
+def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> Plant:
+    """The plant with the law of its power meter, if it has one, learned from the logs."""
+    meter = plant.power
+    if not isinstance(meter, Variable):
+        return plant
+    episodes = [rows for log in logs for rows in log]
+    data = Transitions.join([_steps(rows, plant) for rows in episodes])
+    readings = np.concatenate([rows[meter.name].to_numpy()[:-1] for rows in episodes])
+    points = np.hstack([data.states, data.inputs])
+    law = PowerLaw.fitted(points, readings, meter.unit, metered=True)
+    missed = (readings - law.at(points)).std()
+    metered = replace(plant, power=law)
+    if metered.nominal_power <= 0 or not missed < _UNRELATED * readings.std():
+        raise InputError(
+            f"In the log, the meter '{meter.name}' does not follow the states or inputs, or shows "
+            "no power at the nominal point. Check its column, and log hours in which the inputs "
+            "step."
+        )
+    if missed > _LOOSE * readings.std():
+        warnings.warn(
+            f"The law that was learned for the meter '{meter.name}' is off by {missed:.2g} "
+            f"{meter.unit}, which is {missed / readings.std():.0%} of the meter's own variation. "
+            "The cost may differ from the estimate. Log as a disturbance whatever else it "
+            "measures.",
+            stacklevel=2,
+        )
+    return metered
+
+
+@dataclass(frozen=True)
+class LoggedHours:
+    """What the plant met in each step of `transitions`, and prices to go with them."""
+
+    forecast: Forecast
+    """(rows,): the disturbances and bounds, and the price or NaN."""
+    cycles: np.ndarray
+    """(count, steps): the whole weeks of the price file, or its days if it has no week."""
+    places: np.ndarray
+    """(rows,): each row's step in such a cycle."""
+
+    @classmethod
+    def of(cls, plant: Plant, prices: pd.Series, logs: Sequence[Episodes]) -> "LoggedHours":
+        """`prices` are by UTC time. A log with no zone is taken to be so too."""
+        usable = [log for log in logs if sum(len(rows) - 1 for rows in log) > 1]
+        episodes = [rows.iloc[:-1] for log in usable for rows in log]
+        steps = np.concatenate(
+            [_steps_since(prices.index[0], rows.index, plant) for rows in episodes]
+        )
+        values, logged = prices.to_numpy(), pd.concat(episodes)
+        series = {name: logged[name].to_numpy() for name in plant.series_units if name in logged}
+        series[PRICE] = pd.Series(values).reindex(steps).to_numpy()
+
+        week, longest = plant.steps_in(168), longest_stretch(Forecast(values[:, None]))
+        length = week if longest >= week else plant.steps_in(24)
+        whole = np.flatnonzero(prices.rolling(length).count() == length)
+        first = (whole[0] + 1) % length
+        cycles = values[first : first + (len(values) - first) // length * length].reshape(
+            -1, length
+        )
+        cycles = cycles[np.isfinite(cycles).all(axis=1)]
+        return cls(Forecast.of(plant, series), cycles, (steps - first) % length)
+
+    @property
+    def are_priced(self) -> bool:
+        return bool(np.isfinite(self.forecast.prices).all())
+
+    def typical_prices(self, rows: np.ndarray, count: int) -> np.ndarray:
+        """(count, rows): prices at the same times of the week, from all over the price file."""
+        places, firsts = self.places[rows], np.arange(count)[:, None] * len(self.cycles) // count
+        turns = np.cumsum(np.diff(places, prepend=places[0] - 1) <= 0)
+        return self.cycles[(firsts + turns) % len(self.cycles), places]
+
+
+def _steps_since(origin: pd.Timestamp, times: pd.Index, plant: Plant) -> np.ndarray:
+    """A log that only counts its hours is put whole weeks before the origin, where no price is."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return np.round((times.to_numpy() - 168e6) / plant.step_hours).astype(int)
+    since = (times if times.tz else times.tz_localize("UTC")) - origin
+    return (since // pd.Timedelta(minutes=plant.step_minutes)).to_numpy()
+
+
+def typical_period(plant: Plant, prices: pd.Series, logs: Sequence[Episodes]) -> Forecast:
+    """The prices, beside the logged disturbances and bounds repeated day for day."""
+    series, day = {PRICE: prices.to_numpy()}, plant.steps_in(24)
+    episodes = [rows.iloc[:-1] for log in logs for rows in log]
+    days = [_whole_days(rows, prices.index[0], plant) for rows in episodes if len(rows) >= day]
+    logged = pd.concat(days or episodes)
+    for name in logged.columns.intersection(list(plant.series_units)):
+        series[name] = np.resize(logged[name].to_numpy(), len(prices))
+    return Forecast.of(plant, series)
+
+
+def _whole_days(rows: pd.DataFrame, first: pd.Timestamp, plant: Plant) -> pd.DataFrame:
+    """The whole days of `rows`, turned so that they begin at the time of day of `first`."""
+    count, late = len(rows) - len(rows) % plant.steps_in(24), 0
+    start = rows.index[0]
+    if isinstance(start, pd.Timestamp):
+        minutes = 60 * (first.hour - start.hour) + first.minute - start.minute
+        late = minutes % (24 * 60) // plant.step_minutes
+    return rows.iloc[np.roll(np.arange(count), -late)]

@@ -1,0 +1,24 @@
+"""The method of "Sample-Efficient Reinforcement Learning of Koopman eNMPC", as published.
+
+Start at `loop.run_mbpo`. The parts that a stored controller or any plant needs lie in the library,
+and begin with two dots.
+
+    Eq. 1        the transition function      sampling.Simulator
+    Eq. 2, 10    the reward                   ..simulation.task.Task.judge
+    Eq. 3        the Koopman model            ..models.koopman.KoopmanModel
+    Eq. 4        its three losses             koopman.losses.koopman_loss
+    Eq. 5, 8     the eNMPC's problem          koopman.ocp_cvxpy.state_problem
+    Eq. 8        the eNMPC                    ..control.koopman.KoopmanController
+    Figure 3b    it as a differentiable layer koopman.ocp_layer.EnmpcLayer
+    Figure 3a    the loop                     loop.run_mbpo
+    Eq. 6        the reactor                  ..plants.cstr.dynamics
+    Eq. 7        what is known of it          ..plants.cstr.balances
+    Figure 4     the critic                   tuning.networks.BranchedNetwork
+    Figure 5     the PINN                     ensembles.pinn.PinnEnsemble
+    Sec. 3.2.2   data sampling                sampling.collect
+    Sec. 3.2.3   system identification        learner.PaperLearner.identify
+    Eq. 9        the PINN's losses            ensembles.pinn_losses.pinn_losses
+    Sec. 3.2.4   policy optimisation          tuning.ppo.tune_by_ppo
+    Sec. 3.2.4   its stopping rule            tuning.ppo.StoppingRule
+    Sec. 3.2.5   the variants                 settings.Parts
+"""

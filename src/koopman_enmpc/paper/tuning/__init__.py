@@ -1,0 +1,1 @@
+"""Section 3.2.4: policy optimisation on the ensemble."""

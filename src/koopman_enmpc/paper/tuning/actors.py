@@ -1,0 +1,80 @@
+"""The two controllers in the form that PPO trains.
+
+Each has flat `weights`, a `forward` from an observation to outputs (batch, size), and a `backward`
+from the gradient of the last outputs to that of the weights.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import torch
+
+from koopman_enmpc.control.koopman import KoopmanController
+from koopman_enmpc.control.neural import NeuralController
+from koopman_enmpc.control.observation import Observation
+from koopman_enmpc.control.ocp.condensed import a_step_later
+from koopman_enmpc.paper.koopman.ocp_layer import EnmpcLayer, FastSolver
+from koopman_enmpc.paper.tuning.networks import BranchedNetwork, BranchedShape
+
+
+class NeuralActor(BranchedNetwork):
+    failed_solves = 0
+
+    def __init__(self, shape: BranchedShape, start: NeuralController) -> None:
+        super().__init__(shape, start.plant, start.weights)
+        self._start = start
+
+    def explore(self, observation: Observation) -> np.ndarray:
+        return self.forward(observation)
+
+    def controller(self) -> NeuralController:
+        return replace(self._start, weights=self.weights.copy())
+
+
+class KoopmanActor:
+    """The eNMPC layer, with each solve started from the active set that is most likely right."""
+
+    def __init__(self, start: KoopmanController) -> None:
+        self._start, self._layer = start, EnmpcLayer(start)
+        self.weights = self._layer.raw_offsets.detach().numpy()
+        solver = self._layer.solver
+        self._fast = solver if isinstance(solver, FastSolver) else None
+        self._next_step: np.ndarray | None = None
+        self._explored: dict[bytes, np.ndarray] = {}
+
+    @property
+    def failed_solves(self) -> int:
+        return self._layer.failures
+
+    def explore(self, observation: Observation) -> np.ndarray:
+        """`forward` for the next step of the rollouts, with no gradient."""
+        if self._fast:
+            self._fast.guess = self._next_step
+        with torch.no_grad():
+            inputs = self._layer(observation).numpy()
+        if self._fast and self._fast.active is not None:
+            self._next_step = a_step_later(self._fast.active)
+            self._explored.update(zip(_keys(observation), self._fast.active, strict=True))
+        return inputs
+
+    def forward(self, observation: Observation) -> np.ndarray:
+        found = [self._explored.pop(key, None) for key in _keys(observation)]
+        if self._fast and not any(active is None for active in found):
+            self._fast.guess = np.array(found)
+        self._inputs = self._layer(observation)
+        return self._inputs.detach().numpy()
+
+    def backward(self, of_outputs: np.ndarray) -> np.ndarray:
+        pulled = (self._inputs * torch.from_numpy(of_outputs)).sum()
+        return torch.autograd.grad(pulled, self._layer.raw_offsets)[0].numpy()
+
+    def controller(self) -> KoopmanController:
+        return replace(self._start, offsets=self._layer.offsets().detach().numpy())
+
+
+def _keys(observation: Observation) -> list[bytes]:
+    rows = np.hstack([observation.states, observation.storage, observation.forecast.prices])
+    return [row.tobytes() for row in rows]
+
+
+Actor = KoopmanActor | NeuralActor

@@ -1,0 +1,1 @@
+"""Figures and pages for a plant's own files, fits, plans and backtests."""

@@ -1,0 +1,1 @@
+"""The paper's claims, and the two rules that judge them."""

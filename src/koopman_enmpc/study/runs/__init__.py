@@ -1,0 +1,1 @@
+"""A training run on disk: its checkpoints, and what decides whether they still hold."""

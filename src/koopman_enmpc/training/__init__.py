@@ -1,1 +1,0 @@
-"""The model-based training loop and its stages."""
