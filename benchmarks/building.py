@@ -11,11 +11,13 @@ import json
 import sys
 from pathlib import Path
 
+from koopman_enmpc.models.plausibility import Region
+from koopman_enmpc.readers.tables.options import ReadOptions
+
 import reactor  # isort: skip
 import numpy as np
 
 from koopman_enmpc import Plant, Variable
-from koopman_enmpc.models.held_out import HeldOut
 from koopman_enmpc.models.stretches import Stretches
 from koopman_enmpc.models.structure import identify
 from koopman_enmpc.operation.training_data import transitions
@@ -35,16 +37,15 @@ LAST_HOURS = 120
 def main(path: Path) -> None:
     reactor.keep_freed_memory()
     settings, rng = Study().for_variant("koopman_adaptive"), np.random.default_rng(0)
-    logs = read_logs([path], PLANT, settings.task.abort_limit, print)
-    data = transitions(logs, [path], PLANT, 0.25)
-    found = identify(PLANT, data, settings, rng)
-    errors = HeldOut(found.trial.days, found.trial.errors, found.trial.residuals).as_dict(PLANT)[
-        "Ti"
-    ]
+    logs = read_logs([path], PLANT, settings.task.abort_limit, ReadOptions())
+    data = transitions(logs, PLANT, 0.25)
+    region = Region.of(PLANT, PLANT.state_scaling.bounds, data)
+    found = identify(PLANT, data, None, region, settings, rng)
+    errors = found.trial.held_out.as_dict(PLANT)["Ti"]
     print(f"{len(data)} steps. {found.description}")
 
     model = identify(
-        PLANT, transitions([[logs[0][0].iloc[:-LAST_HOURS]]], [path], PLANT, 0.25), settings, rng
+        PLANT, transitions([[logs[0][0].iloc[:-LAST_HOURS]]], PLANT, 0.25), settings, rng
     ).model
     days = Stretches.of(
         data, np.arange(len(data)) >= len(data) - LAST_HOURS, model.past, LAST_HOURS

@@ -29,7 +29,7 @@ def main(folder: RunFolder, step_counts: list[int]) -> None:
     record, plant = read_json(folder.record), reactor.plant.without_simulator()
     study = load_study([EXACT], {"ensemble": {"members": EXACT_MEMBERS}})
     last = load_controller(folder.controller(record["env_steps"][-1]))
-    new = reactor.as_dict(reactor.operate(last, 10, 168, seed=0))
+    new = reactor.as_data(reactor.operate(last, 10, 168, seed=0))
     print("variant, steps, default error, exact error, ratio")
     for steps in step_counts:
         with open_arrays(folder.checkpoint(steps), "checkpoint") as (_, arrays):

@@ -100,7 +100,7 @@ def main() -> None:
 
     def hours(episodes: int, seed: int) -> Transitions:
         runs = reactor.operate(lambda x: rng.normal(controller(x), 0.05), episodes, 25, seed)
-        return reactor.as_dict(runs)
+        return reactor.as_data(runs)
 
     data, tenfold, new = hours(8, seed=3), hours(80, seed=4), hours(40, seed=5)
     networks = []

@@ -1,6 +1,6 @@
 """Forward plus backward through the OCP: the fast solver beside cvxpylayers, and qpth if installed.
 
-Every solve starts cold, from a closed-loop state of a fitted model. The last line is JSON.
+Each batch starts cold, from closed-loop states of a fitted model. The last line is JSON.
 """
 
 import json
@@ -18,7 +18,7 @@ from koopman_enmpc.control.observation import Observation
 from koopman_enmpc.control.ocp.condensed import condense
 from koopman_enmpc.control.ocp.problem import Ocp, Parameters
 from koopman_enmpc.paper.koopman.ocp_cvxpy import ACCURATE, ReferenceSolver
-from koopman_enmpc.paper.koopman.ocp_layer import FastSolver
+from koopman_enmpc.paper.koopman.ocp_gradient import FastSolver
 
 Solver = Callable[..., torch.Tensor]
 BATCH = 256
@@ -46,12 +46,6 @@ def solve(solver: Solver, samples: Parameters) -> tuple[np.ndarray, np.ndarray]:
     inputs = solver(tensors)[:, 0]
     inputs.sum().backward()
     return inputs.detach().numpy(), tensors.start.grad[:, :-1].numpy()
-
-
-def some(samples: Parameters, rows: slice) -> Parameters:
-    return Parameters(
-        samples.start[rows], samples.known[rows], samples.weights[rows], samples.bounds
-    )
 
 
 def qpth_solver(ocp: Ocp) -> Solver:
@@ -83,7 +77,7 @@ def qpth_solver(ocp: Ocp) -> Solver:
 def measure(name: str, solver: Solver, samples: Parameters, exact: tuple) -> dict:
     """Milliseconds a sample, and the median and 90th percentile of the errors against `exact`."""
     found, repeats = [], 15 if isinstance(solver, FastSolver) else 1
-    singles = [some(samples, slice(i, i + 1)) for i in range(0, BATCH, 16)]
+    singles = [samples[i : i + 1] for i in range(0, BATCH, 16)]
     solve(solver, singles[0])
     single = reactor.cpu_seconds(lambda: [solve(solver, one) for one in singles], repeats)
     batched = reactor.cpu_seconds(lambda: found.append(solve(solver, samples)), repeats)
@@ -105,7 +99,7 @@ def main() -> None:
 
     references = {name: ReferenceSolver(ocp, args) for name, args in CVXPYLAYERS.items()}
     trials = {
-        name: reactor.cpu_seconds(lambda solver=solver: solve(solver, some(samples, slice(8)))) / 8
+        name: reactor.cpu_seconds(lambda solver=solver: solve(solver, samples[:8])) / 8
         for name, solver in references.items()
     }
     print("ms a sample at batch 8: " + "; ".join(f"{k} {1e3 * t:.3g}" for k, t in trials.items()))
@@ -119,8 +113,16 @@ def main() -> None:
     long_samples = replace(controller, horizon=90).parameters(observation[:64])
     seconds = reactor.cpu_seconds(lambda: solve(longer, long_samples))
     print(f"daqp at a horizon of 90 hours: {1e3 * seconds / 64:.3g} ms a sample")
+    # A machine's speed drifts, so the headline takes both solvers in turn.
+    solver = FastSolver(ocp)
+    ratios = [
+        reactor.cpu_seconds(lambda: solve(references[fastest], samples))
+        / reactor.cpu_seconds(lambda: solve(solver, samples), 101)
+        for _ in range(5)
+    ]
+    print("speed-up in each round:", np.round(ratios))
     speedups = {
-        "speedup": slow["ms_batch_256"] / fast["ms_batch_256"],
+        "speedup": np.median(ratios),
         "speedup_batch_1": slow["ms_batch_1"] / fast["ms_batch_1"],
     }
     print(json.dumps(speedups | {"baseline": fastest} | slow | {"daqp_ms": fast["ms_batch_256"]}))

@@ -11,13 +11,15 @@ import json
 import sys
 from dataclasses import replace
 
+from koopman_enmpc.paper.learner import make_learner
+
 import reactor  # isort: skip
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import PRICE, Forecast
-from koopman_enmpc.learning.learner import Learned, Learner
+from koopman_enmpc.learning.learner import Learned
 from koopman_enmpc.operation.training_data import transitions
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.simulation.scenario import scenario_over
@@ -44,13 +46,10 @@ def main(path: str, first_day: str, weeks: str = "3") -> None:
         task = Task(plant, TaskSettings(horizon=24, test_steps=plant.steps_in(168 * int(weeks))))
         for seed in SEEDS:
             log = step_test(plant, scenario_over(plant, first, 200), seed=seed)
-            data, learner = (
-                transitions([[log]], [], plant, 0.25),
-                Learner(Task(plant, settings.task), settings, earlier, seed),
-            )
-            controllers.append(
-                on_task(learner.tune(learner.identify(Learned(), data), data).controller, task)
-            )
+            data = transitions([[log]], plant, 0.25)
+            learner = make_learner(settings, Task(plant, settings.task), earlier, seed)
+            learned = learner.tune(learner.identify(Learned(), data), data)
+            controllers.append(learned.controller.with_horizon(task.horizon))
         runs = run_test_weeks(
             task, controllers, {0: {PRICE: prices[first:].to_numpy()}}, np.random.default_rng(0)
         )

@@ -49,7 +49,7 @@ def operate(policy: Policy, episodes: int, hours: int, seed: int, horizon: int =
     return run_episodes(task, partial(simulate_step, plant), policy, starts, hours, rng)
 
 
-def as_dict(runs: Trajectories) -> Transitions:
+def as_data(runs: Trajectories) -> Transitions:
     """The hours that ran, with every fourth episode held out."""
     lengths = runs.ran.sum(axis=1)
     return Transitions.join([runs.logged(i, n, i % 4 == 1) for i, n in enumerate(lengths)])
@@ -58,10 +58,10 @@ def as_dict(runs: Trajectories) -> Transitions:
 def fitted_controller(horizon: int = 9) -> KoopmanController:
     """An eNMPC whose model is fitted to random inputs, and then to its own operation as well."""
     rng, settings = np.random.default_rng(0), KoopmanSettings(optimizer="lbfgs", max_epochs=15)
-    data = as_dict(operate(exploring(None, 0, rng), 60, 6, seed=0))
+    data = as_data(operate(exploring(None, 0, rng), 60, 6, seed=0))
     model = fit_koopman(KoopmanModel.random([2, 4, 6, 8], 2, rng), data, settings, rng)
     first = KoopmanController(plant, 9, data.state_range(), model, OcpSettings(), OFFSETS)
-    data = Transitions.join([data, as_dict(operate(first, 20, 48, seed=1))])
+    data = Transitions.join([data, as_data(operate(first, 20, 48, seed=1))])
     return replace(first, horizon=horizon, model=fit_koopman(model, data, settings, rng))
 
 

@@ -38,7 +38,7 @@ def replay(controller: Controller, prices: np.ndarray) -> pd.DataFrame:
     cost, violations = np.zeros((2, len(prices)))
     operations = [controller.start() for _ in prices]
     # An adaptive controller plans a step for each price. The paper's kind sees one price more.
-    known = HORIZON if controller.filters else HORIZON + 1
+    known = HORIZON if controller.estimates_state else HORIZON + 1
     for hour in range(HOURS):
         weeks = zip(operations, state.T, prices[:, hour : hour + known], strict=True)
         plans = [operation.step(x[:2], ahead, x[2]) for operation, x, ahead in weeks]

@@ -5,8 +5,9 @@ import pandas as pd
 
 from koopman_enmpc import Plant, Variable
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.learning.learner import Learned, Learner
+from koopman_enmpc.learning.learner import Learned
 from koopman_enmpc.operation.training_data import transitions
+from koopman_enmpc.paper.learner import make_learner
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test
@@ -34,8 +35,8 @@ def fitted(plant, hours=100):
 
 
 def fitted_to(plant, log):
-    learner = Learner(Task(plant, SETTINGS.task), SETTINGS, Forecast(PRICES[:, None]), seed=0)
-    return learner.identify(Learned(), transitions([[log]], [], plant, 0.25)).controller
+    learner = make_learner(SETTINGS, Task(plant, SETTINGS.task), Forecast(PRICES[:, None]), seed=0)
+    return learner.identify(Learned(), transitions([[log]], plant, 0.25)).controller
 
 
 def operate(operation, plant, hours, measure=lambda t, T: T, setting=lambda t, heat: heat):

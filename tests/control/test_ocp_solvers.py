@@ -17,7 +17,8 @@ from koopman_enmpc.control.observation import Forecast, Observation
 from koopman_enmpc.control.ocp.condensed import CondensedSolver
 from koopman_enmpc.control.ocp.problem import Ocp, Output, Parameters
 from koopman_enmpc.paper.koopman.ocp_cvxpy import ReferenceSolver, flat_parameters, state_problem
-from koopman_enmpc.paper.koopman.ocp_layer import EnmpcLayer, FastSolver
+from koopman_enmpc.paper.koopman.ocp_gradient import FastSolver
+from koopman_enmpc.paper.koopman.ocp_layer import EnmpcLayer
 from koopman_enmpc.paper.settings import OcpSettings
 
 OFFSETS = np.array([[0.1, -0.15], [0.02, -0.03], [0.05, -0.1]])

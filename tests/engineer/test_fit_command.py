@@ -11,15 +11,18 @@ from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.learning.learner import Learner
+from koopman_enmpc.operation import fitting
 from koopman_enmpc.operation.excitation import shortness, unmoved, weaknesses
-from koopman_enmpc.operation.fitting import fit_controller, task_for
-from koopman_enmpc.operation.training_data import LoggedHours, transitions
+from koopman_enmpc.operation.training_data import transitions
+from koopman_enmpc.paper.learner import PaperLearner
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.readers.plant_logs import read_logs
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.readers.tables.options import ReadOptions
 from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.study.methods import method_of
 from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.weeks import run_test_weeks
 
@@ -67,7 +70,7 @@ def read(folder):
         paths = [Path(f"log{number}.csv") for number in range(len(logs))]
         for path, rows in zip(paths, logs, strict=True):
             rows.to_csv(path)
-        return transitions(read_logs(paths, plant, 3.0, print), paths, plant, 0.25)
+        return transitions(read_logs(paths, plant, 3.0, ReadOptions()), paths, plant, 0.25)
 
     return data_of
 
@@ -109,23 +112,16 @@ def test_a_variant_without_an_ensemble_promises_nothing(fit):
 
 
 def test_the_reported_error_is_of_a_fit_that_never_saw_those_hours(read, log, prices, monkeypatch):
-    sizes, identify = [], Learner.identify
+    sizes, identify = [], PaperLearner.identify
 
     def counting(self, learned, data, **more):
         sizes.append(len(data))
         return identify(self, learned, data, **more)
 
-    monkeypatch.setattr(Learner, "identify", counting)
-    settings = Study(koopman={"max_epochs": 1}).for_variant("koopman_si")
-    fit_controller(
-        Task(plant, settings.task),
-        settings,
-        read(log),
-        Forecast(prices.to_numpy()[:, None]),
-        LoggedHours.of(plant, prices, [[log]]),
-        0,
-        print,
-    )
+    monkeypatch.setattr(PaperLearner, "identify", counting)
+    method = method_of(Study(koopman={"max_epochs": 1}), "koopman_si", plant)
+    with pytest.warns(UserWarning, match="tunes no bounds"):
+        fitting.fit(log, plant, prices, method=method)
     assert sizes == [99, 75]
 
 
@@ -226,7 +222,9 @@ def test_a_log_of_a_few_hours_is_refused(read, log):
 def test_a_log_that_cannot_teach_enough_is_told_why(read, log, change, message):
     data = read(change(log))
     (found,) = (
-        weaknesses(data, plant) + unmoved(data, plant) + shortness(data, plant, with_physics=True)
+        weaknesses(data, plant)
+        + unmoved(data, plant, is_held=True)
+        + shortness(data, plant, with_physics=True)
     )
     assert message in found
 
@@ -235,6 +233,6 @@ def test_few_prices_shorten_the_episodes_and_too_few_are_refused():
     prices = Forecast(np.full((200, 1), 40.0))
     prices.values[[50, 151]] = np.nan
     with pytest.warns(UserWarning, match="at most 100 hours"):
-        assert task_for(plant, SETTINGS, prices, Path("p.csv")).settings.test_steps == 90
+        assert fitting._task(plant, SETTINGS.task, prices, "p.csv").settings.test_steps == 90
     with pytest.raises(InputError, match=r"p\.csv has at most 24 hours"):
-        task_for(plant, SETTINGS, prices[:24], Path("p.csv"))
+        fitting._task(plant, SETTINGS.task, prices[:24], "p.csv")

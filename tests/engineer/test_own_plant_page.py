@@ -64,6 +64,7 @@ def test_the_walk_through_runs(repository, command, small_params, monkeypatch):
         assert "House" in Path(name).read_text(encoding="utf-8")
     assert Path("results/water_tower/runs/koopman_adaptive/seed0/metrics.csv").is_file()
 
-    with pytest.warns(UserWarning, match="needs the last"):  # `act` has no past.
+    with pytest.warns(UserWarning):  # `act` has no past, and the backtest has no simulator.
         exec("".join(code for _, code in blocks(repository, "python.md", "python")), names)
+    assert names["past"].as_dict()["plant"] == "learned model"
     assert names["plan"].states.shape == (6, 1) and names["observation"].shape == (13,)

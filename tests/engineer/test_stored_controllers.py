@@ -86,7 +86,7 @@ def test_acting_imports_nothing_of_the_training_stack(path):
 import sys
 from koopman_enmpc import load_controller
 load_controller({str(path)!r}).act({STATE}, 1.5, {PRICES})
-heavy = {{"torch", "stable_baselines3", "gymnasium", "cvxpy", "pandas", "koopman_enmpc.training"}}
+heavy = {{"torch", "gymnasium", "cvxpy", "pandas", "pydantic", "koopman_enmpc.paper"}}
 assert not heavy & set(sys.modules), heavy & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", code], check=True)

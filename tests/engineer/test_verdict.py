@@ -134,7 +134,7 @@ def test_a_log_that_shows_only_a_thermostat_is_told_from_one_with_a_setback(
 
 
 def test_a_store_is_worth_what_it_took_to_fill_in_the_log(tank):
-    data = transitions([[tank_log(by_level)]], [], tank, 0.25)
+    data = transitions([[tank_log(by_level)]], tank, 0.25)
     # A scaled unit of the level is 40 m³.
     assert logged_values(tank, data) == pytest.approx([40], rel=0.02)
 

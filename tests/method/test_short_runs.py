@@ -25,7 +25,7 @@ def test_a_short_run_gives_the_stored_results(variant, tmp_path):
         "would leave the record."
     )
     assert not differences(found, stored), (
-        f"Results changed. If that is meant, raise a version in training/method.py and {RENEW}."
+        f"Results changed. If that is meant, raise a version in study/runs/method.py and {RENEW}."
     )
 
 

@@ -28,7 +28,7 @@ def log_of(plant, hours=100):
 
 def identified(plant, log, declared=None, **adaptive):
     overrides = {"ensemble": {"members": 2}, "greybox": {"lbfgs_epochs": 3}, "adaptive": adaptive}
-    data, known = transitions([[log]], [], plant, 0.25), (declared or plant).observable
+    data, known = transitions([[log]], plant, 0.25), (declared or plant).observable
     region = Region.of(known, known.state_scaling.bounds, data)
     run = load_study([], overrides).for_variant("koopman_adaptive")
     return identify(known, data, None, region, run, np.random.default_rng(0))

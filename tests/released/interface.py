@@ -1,6 +1,6 @@
 """What the installed package offers its users, as plain data.
 
-tests/fixtures/release_0.1.0/interface.json is this file's output under that release.
+Each tests/fixtures/release_*/interface.json is this file's output under that release.
 """
 
 import inspect
@@ -17,13 +17,14 @@ import gymnasium
 import numpy as np
 import typer
 import yaml
+from koopman_enmpc.config.loading import load_study  # Every release has it here.
 
 import koopman_enmpc
 from koopman_enmpc.cli.main import app, main
-from koopman_enmpc.study.params.loading import load_study
 
 ROOT = Path(koopman_enmpc.__file__).parents[2]
-RELEASE = Path(__file__).parents[1] / "fixtures" / "release_0.1.0"
+RELEASES = sorted(Path(__file__).parents[1].glob("fixtures/release_*"))
+RELEASE = RELEASES[0]
 PRICES = [0.5, 0.7, 0.2, -0.1, 0.4, 0.9, 1.3, 0.8, 0.6, 0.3]
 
 
@@ -37,6 +38,7 @@ def signatures():
     public = {name: getattr(koopman_enmpc, name) for name in koopman_enmpc.__all__}
     controller = koopman_enmpc.load_controller(RELEASE / "koopman_pinn.npz")
     public |= {"act": controller.act, "plan": controller.plan}
+    public |= {"start": controller.start, "step": controller.start().step}
     return {name: [] if name == "InputError" else arguments(f) for name, f in public.items()}
 
 
@@ -82,9 +84,9 @@ def environment():
     return {"spaces": spaces, "info": list(info), "observations": observations, "rewards": rewards}
 
 
-def responses(variant):
+def responses(variant, release=RELEASE):
     """A published controller's actions and plans, at prices that do and don't saturate them."""
-    controller, found = koopman_enmpc.load_controller(RELEASE / f"{variant}.npz"), {}
+    controller, found = koopman_enmpc.load_controller(release / f"{variant}.npz"), {}
     cases = [([0.137, 0.73], 1.5, 1), ([0.149, 0.7], 0.1, 60), ({"T": 0.78, "c": 0.125}, 5.9, 30)]
     for state, storage, scale in cases:
         prices = scale * np.array(PRICES)
@@ -128,7 +130,9 @@ if __name__ == "__main__":
     parts = (signatures, commands, environment, params_keys, variants, make_targets, extras)
     found = {part.__name__: part() for part in parts}
     found["plan_keys"] = {name: plan_keys(name) for name in ("koopman_pinn", "mlp_nn")}
-    found["responses"] = {name: responses(name) for name in variants()}
+    found["responses"] = {
+        path.stem: responses(path.stem, RELEASES[-1]) for path in RELEASES[-1].glob("*.npz")
+    }
     found["table_columns"] = table_columns(ROOT / "results" / "published" / "tables")
     lines = [f' "{key}": {json.dumps(value)}' for key, value in found.items()]
     print("{", ",\n".join(lines), "}", sep="\n")

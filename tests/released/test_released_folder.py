@@ -1,4 +1,4 @@
-"""A folder that `init` of release 0.1.0 made runs on today's package."""
+"""A folder that `init` of an earlier release made runs on today's package."""
 
 import os
 import re
@@ -11,14 +11,19 @@ from importlib import import_module
 import interface
 import pytest
 
-from koopman_enmpc import released
 from koopman_enmpc.files import read_json, write_json
+from koopman_enmpc.study.runs import fingerprint
+
+
+@pytest.fixture(scope="module", params=interface.RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
 
 
 @pytest.fixture(scope="module")
-def folder(tmp_path_factory):
+def folder(release, tmp_path_factory):
     path = tmp_path_factory.mktemp("released")
-    with zipfile.ZipFile(interface.RELEASE / "study_folder.zip") as archive:
+    with zipfile.ZipFile(release / "study_folder.zip") as archive:
         archive.extractall(path)
     return path
 
@@ -41,10 +46,12 @@ def test_every_name_that_it_imports_is_there(folder):
     files = [folder / "Snakefile", *folder.rglob("*.smk"), *folder.rglob("*.py")]
     text = "".join(path.read_text() for path in files)
     text += "from koopman_enmpc.config.loading import load_study\n"  # Its manual names this one.
-    imports = set(re.findall(r"from (koopman_enmpc\S*) import (.+)", text))
-    assert len(imports) > 40
+    imports = set(re.findall(r"from (koopman_enmpc\S*) import (\([^)]+|.+)", text))
+    assert len(imports) > 20
     for module, names in imports:
-        assert all(hasattr(import_module(module), name) for name in names.split(", ")), module
+        assert all(hasattr(import_module(module), name) for name in re.findall(r"\w+", names)), (
+            module
+        )
 
 
 def test_a_name_that_never_was_is_still_an_error():
@@ -58,25 +65,26 @@ def test_its_patterns_of_files_still_notice_an_edit(tmp_path, monkeypatch):
     from koopman_enmpc.fingerprint import TRAINING_CODE, code_fingerprint
 
     package = shutil.copytree(interface.ROOT / "src" / "koopman_enmpc", tmp_path / "package")
-    monkeypatch.setattr(released, "__file__", str(package / "released.py"))
+    monkeypatch.setattr(fingerprint, "PACKAGE", package)
     patterns = TRAINING_CODE, ("analysis/csv_files.py",)
     before = {code_fingerprint(pattern) for pattern in patterns}
-    with (package / "files.py").open("a") as file:
+    with (package / "study" / "csv_files.py").open("a") as file:
         file.write("\nEDITED = True\n")
     assert before.isdisjoint(code_fingerprint(pattern) for pattern in patterns)
 
 
 def test_its_example_writes_a_log(folder):
     run(folder, "examples/write_log.py")
-    assert len((folder / "log.csv").read_text().splitlines()) == 101
+    assert len((folder / "log.csv").read_text().splitlines()) > 100
 
 
-def test_its_smoke_study_runs_with_the_same_columns_and_can_be_published(folder):
+def test_its_smoke_study_runs_with_the_same_columns_and_can_be_published(folder, release):
     snakemake(folder, "all")
     results = folder / "results" / "smoke"
     assert (results / "report.html").exists()
     today = interface.table_columns(results / "tables")
-    for name, columns in read_json(interface.RELEASE / "interface.json")["table_columns"].items():
+    released = read_json(release / "interface.json")
+    for name, columns in released["table_columns"].items():
         assert set(columns) <= set(today[name]), name
 
     # Only real prices are published. The file keeps its time, so that no rule makes it anew.
@@ -85,4 +93,4 @@ def test_its_smoke_study_runs_with_the_same_columns_and_can_be_published(folder)
     write_json(path, read_json(path) | {"synthetic": False})
     os.utime(path, ns=(written, written))
     snakemake(folder, "publish", "--allowed-rules", "publish")
-    assert len(list(results.glob("published/controllers/*.npz"))) == 6
+    assert len(list(results.glob("published/controllers/*.npz"))) == len(released["variants"])

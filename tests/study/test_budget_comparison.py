@@ -1,13 +1,17 @@
 """A made-up study of the printed budgets, set beside a made-up main study."""
 
+import runpy
+from pathlib import Path
+
 import pytest
 from made_up_studies import AS_THE_PAPER, write_study
 from made_up_tables import made_up_yardsticks
 
 from koopman_enmpc.files import write_json
-from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
 
+SCRIPT = Path(__file__).parents[2] / "benchmarks" / "printed_budgets.py"
+write_comparison = runpy.run_path(str(SCRIPT))["write_budget_comparison"]
 EARLY = [20, 200, 300]
 WITH_ENSEMBLES = {name: row for name, row in AS_THE_PAPER.items() if name != "koopman_si"}
 
@@ -23,7 +27,7 @@ def compared(folder, world=WITH_ENSEMBLES, edit=None):
     write_table(folder / "yardsticks.csv", made_up_yardsticks())
     side = folder / "printed_budgets"
     write_study(side, world, 5, EARLY, edit=edit)
-    write_conclusions(folder)
+    write_comparison(folder)
     claims, effects = (read_table(side / f"budget_{name}.csv") for name in ("claims", "effects"))
     return claims.set_index("claim"), effects.set_index(["measure", "variant", "env_steps"])
 
@@ -70,6 +74,6 @@ def test_a_study_on_other_prices_is_not_compared(tmp_path, caplog):
     side = tmp_path / "printed_budgets"
     provenance = write_study(side, WITH_ENSEMBLES, 5, EARLY)
     write_json(side / "provenance.json", provenance | {"prices": {"sha256": "other"}})
-    write_conclusions(tmp_path)
+    write_comparison(tmp_path)
     assert not list(side.glob("budget_*"))
     assert "shares no runs and test weeks" in caplog.text

@@ -20,7 +20,7 @@ from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.study.params.loading import load_study
 from koopman_enmpc.study.runs import checkpoints, fingerprint
 from koopman_enmpc.study.runs.folder import RunFolder
-from koopman_enmpc.training import imports, run
+from koopman_enmpc.study.runs.train import train_run
 
 SMOKE = Path(__file__).parents[2] / "studies" / "smoke.yaml"
 
@@ -35,7 +35,7 @@ def prices(tmp_path_factory, daily_prices):
 def train(path, prices, variant="koopman_nn", seed=0, **overrides):
     """Train, and return the step counts from which iterations began."""
     settings, begun = load_study([SMOKE], overrides).for_variant(variant), []
-    run.train_run(settings, variant, seed, prices, RunFolder(path), begun.append)
+    train_run(settings, variant, seed, prices, RunFolder(path), begun.append)
     return [progress.env_steps for progress in begun if progress.phase == "collect"]
 
 
@@ -97,7 +97,9 @@ def test_the_true_law_is_called_for_the_counted_steps_alone(variant, prices, tmp
         calls.append(np.size(states[0]))
         return cstr.dynamics(states, inputs, xp)
 
-    monkeypatch.setattr(run, "load_plant", lambda _: replace(cstr.plant, dynamics=counted))
+    monkeypatch.setattr(
+        "koopman_enmpc.study.runs.train.load_plant", lambda _: replace(cstr.plant, dynamics=counted)
+    )
     train(tmp_path, prices, variant)
     assert sum(calls) == 40 * 4 * cstr.plant.substeps
 
@@ -124,13 +126,17 @@ def test_checkpoints_of_other_settings_seeds_or_prices_are_not_reused(prices, tm
     assert train(tmp_path, tmp_path, seed=1, plain={"learning_rate": 0.02}) == [0, 20]
 
 
-def test_changed_code_retrains_but_a_comment_does_not(prices, tmp_path, monkeypatch):
+def test_changed_code_retrains_but_a_comment_a_reader_a_report_or_a_command_does_not(
+    prices, tmp_path, monkeypatch
+):
     package = shutil.copytree(fingerprint.PACKAGE, tmp_path / "package")
-    for module in (fingerprint, imports):
-        monkeypatch.setattr(module, "PACKAGE", package)
+    monkeypatch.setattr(fingerprint, "PACKAGE", package)
     train(tmp_path, prices)
-    source = package / "models" / "adam.py"
+    source = package / "paper" / "adam.py"
     source.write_text("# A remark.\n" + source.read_text().replace('"""Adam', '"""The Adam'))
+    for folder in ("readers", "reports", "cli", "operation", "study/figures"):
+        for path in (package / folder).rglob("*.py"):
+            path.write_text(path.read_text() + "EDITED = True\n")
     assert train(tmp_path, prices) == []
     source.write_text(source.read_text().replace("0.999", "0.99"))
     assert train(tmp_path, prices) == [0, 20]

@@ -51,11 +51,7 @@ class Problem:
     def __getitem__(self, rows: np.ndarray) -> "Problem":
         if len(rows) == len(self.gain):
             return self
-        parameters, *others = vars(self).values()
-        return Problem(
-            Parameters(*(part[rows] for part in vars(parameters).values())),
-            *(part[rows] for part in others),
-        )
+        return Problem(*(part[rows] for part in vars(self).values()))
 
     def drives(self, inputs: np.ndarray) -> np.ndarray:
         return np.concatenate([inputs, self.disturbances], axis=-1)

@@ -1,4 +1,4 @@
-"""The fast solver: the OCP condensed to its inputs, solved by DAQP, differentiated in closed form.
+"""The fast solver: the OCP condensed to its inputs and solved by DAQP.
 
 With the states eliminated, the outputs of all steps are G U + S [start; known], and the OCP is a
 quadratic programme in the stacked inputs U.
@@ -7,6 +7,7 @@ quadratic programme in the stacked inputs U.
 import threading
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import daqp
 import numpy as np
@@ -20,8 +21,6 @@ _SOFT, _UNBOUNDED, _STATES = 8, 1e30, np.array([0, 1, 3], np.int32)
 # stand for a point that breaks a hard bound, or that is not proven optimal.
 _OPTIMAL = (1, 2)
 _SIDES = np.array([-1.0, 1.0])[:, None, None]
-# The most entries of Hessians that are held at once.
-_HESSIAN_ENTRIES = 2**22
 
 
 @dataclass(frozen=True)
@@ -73,13 +72,13 @@ class CondensedSolver:
         `input_bounds` (batch, horizon, m, 2) replace -1 and 1.
         """
         ocp, batch, size = self.ocp, len(parameters.start), self._size
-        cost = _times(parameters.weights.reshape(batch, -1), self._priced)
+        cost = times(parameters.weights.reshape(batch, -1), self._priced)
         squares = np.full((batch, size), 2 * ocp.settings.input_weight)
         if anchor is not None:
             cost -= 2 * (anchor[0] * anchor[1]).reshape(batch, size)
             squares += 2 * anchor[1].reshape(batch, size)
         given = np.concatenate([parameters.start, parameters.known.reshape(batch, -1)], axis=1)
-        unforced = _times(given, self._S.mT)
+        unforced = times(given, self._S.mT)
         bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
         limits = np.empty((2, batch, len(self._kinds)))
         limits[:, :, :size] = _SIDES
@@ -91,104 +90,85 @@ class CondensedSolver:
         lower = np.maximum(limits[0], -_UNBOUNDED)
         upper = np.minimum(limits[1], _UNBOUNDED)
 
-        if guess is None:
-            guess = np.zeros((batch, ocp.horizon, len(self._kinds) // ocp.horizon), np.int8)
-            guess[..., : ocp.n_inputs] = np.sign(np.nan_to_num(-cost)).reshape(
-                batch, ocp.horizon, -1
-            )
-        parts = guess[..., : ocp.n_inputs], guess[..., ocp.n_inputs :]
-        sides = np.concatenate([part.reshape(batch, -1) for part in parts], axis=1)
-        senses = (
-            self._kinds + _STATES[sides * (np.abs(np.where(sides < 0, lower, upper)) < _UNBOUNDED)]
-        )
+        finite = np.isfinite((cost.sum(1) + unforced.sum(1)) + (lower + upper).sum(1))
+        order = np.flatnonzero(finite)
+        senses: Any = [None] * batch
+        if guess is None and self._G.ndim == 2 and len(parameters.bounds) == 1 < len(order):
+            # Each sample starts from where DAQP ended the last, so similar ones go in turn.
+            changes = np.diff(parameters.weights.sum(axis=2))
+            order = order[_chain(np.hstack([changes, parameters.start])[order])]
+            senses[order[0]] = self._kinds.copy()
+        else:
+            senses = self._senses(guess, cost, lower, upper)
 
         inputs, multipliers = np.full((batch, size), np.nan), np.zeros(lower.shape)
-        finite = np.isfinite((cost.sum(1) + unforced.sum(1)) + (lower + upper).sum(1))
+        problems = list(zip(range(batch), squares, cost, upper, lower, strict=True))
         with self._lock:
-            for i in np.flatnonzero(finite).tolist():
-                for cold in (False, True):
-                    sense = self._kinds.copy() if cold else senses[i]
-                    workspace = self._workspace(i, squares[i], cost[i], upper[i], lower[i], sense)
-                    if workspace is None:
-                        break
-                    optimum, _, flag, info = workspace.solve()
-                    if flag in _OPTIMAL:
-                        inputs[i], multipliers[i] = optimum, info["lam"]
-                        break
-                    self._shared = None
+            for i in order.tolist():
+                found = self._optimum(*problems[i], senses[i]) or self._optimum(*problems[i], None)
+                if found:
+                    inputs[i], multipliers[i] = found
 
         solved = np.isfinite(inputs).all(axis=1)
         if not solved.all():
             inputs[~solved], multipliers[~solved] = 0, 0
         sides, by_step = np.sign(multipliers).astype(np.int8), (batch, ocp.horizon, -1)
         active = [sides[:, :size].reshape(by_step), sides[:, size:].reshape(by_step)]
-        outputs = (unforced + _times(inputs, self._G.mT)).reshape(by_step)
+        outputs = (unforced + times(inputs, self._G.mT)).reshape(by_step)
         return Solution(
             inputs.clip(-1, 1).reshape(by_step), np.concatenate(active, 2), solved, outputs
         )
 
-    def _workspace(
-        self, sample: int, squares: np.ndarray, cost: np.ndarray, *limits: np.ndarray
-    ) -> daqp.Model | None:
-        """`limits` are the upper and the lower bounds, and the constraints' kinds and states.
+    def _senses(
+        self, guess: np.ndarray | None, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray
+    ) -> Any:
+        """DAQP's kind and state of each constraint. By default, inputs go where they are cheap."""
+        m, sides = self.ocp.n_inputs, np.zeros(lower.shape, np.int8)
+        if guess is None:
+            sides[:, : self._size] = np.sign(np.nan_to_num(-cost))
+        else:
+            sides[:, : self._size] = guess[..., :m].reshape(len(sides), -1)
+            sides[:, self._size :] = guess[..., m:].reshape(len(sides), -1)
+        exists = np.abs(np.where(sides < 0, lower, upper)) < _UNBOUNDED
+        return self._kinds + _STATES[sides * exists]
 
-        There is no workspace for numbers so large that DAQP refuses them.
+    def _optimum(
+        self, sample: int, squares: np.ndarray, cost: np.ndarray, *limits: Any
+    ) -> tuple[np.ndarray, np.ndarray] | None:
+        """The inputs and multipliers. `limits` are the upper and lower bounds, and any senses.
+
+        After a failure, the next call starts anew.
         """
-        if self._shared is not None:
-            self._shared.update(None, cost, None, *limits)
-            return self._shared
-        workspace, G = daqp.Model(), self._G if self._G.ndim == 2 else self._G[sample]
-        flag, _ = workspace.setup(np.diag(squares), cost.copy(), G, *limits[:2], self._kinds.copy())
-        if flag < 0:
-            return None
-        workspace.soft_weights(rho_l=self._compliance, rho_u=self._compliance)
-        workspace.update(None, None, None, None, None, limits[2])
-        self._shared = workspace if self._G.ndim == 2 else None
-        return workspace
+        workspace = self._shared
+        if workspace is None:
+            workspace, G = daqp.Model(), self._G if self._G.ndim == 2 else self._G[sample]
+            flag, _ = workspace.setup(
+                np.diag(squares), cost.copy(), G, *limits[:2], self._kinds.copy()
+            )
+            if flag < 0:  # The numbers are too large.
+                return None
+            workspace.soft_weights(rho_l=self._compliance, rho_u=self._compliance)
+            workspace.update(
+                None, None, None, None, None, self._kinds.copy() if limits[2] is None else limits[2]
+            )
+        else:
+            workspace.update(None, cost, None, *limits)
+        optimum, _, flag, info = workspace.solve()
+        self._shared = workspace if self._G.ndim == 2 and flag in _OPTIMAL else None
+        return (optimum, info["lam"]) if flag in _OPTIMAL else None
 
-    def differentiate(self, solution: Solution, of_inputs: np.ndarray) -> Parameters:
-        """Pull a gradient of the inputs (batch, horizon, m) back to each sample's parameters.
 
-        While the active set holds, the free inputs and the multipliers of the hard bounds solve a
-        linear system, whose adjoint this is.
-        """
-        ocp, batch, size = self.ocp, len(of_inputs), self._size
-        free = (solution.active[..., : ocp.n_inputs] == 0).reshape(batch, size)
-        free &= solution.solved[:, None]
-        sides = solution.active[..., ocp.n_inputs :].reshape(batch, -1)
-        stiffness = self._stiffness * ((sides != 0) & self._soft)
-        held = sides[:, ~self._soft] != 0
-        pull = np.hstack([of_inputs.reshape(batch, size) * free, np.zeros(held.shape)])
-
-        adjoint, count = np.empty_like(pull), max(1, _HESSIAN_ENTRIES // pull.shape[1] ** 2)
-        for rows in (slice(first, first + count) for first in range(0, batch, count)):
-            G = self._G if self._G.ndim == 2 else self._G[rows]
-            system = self._optimality(G, free[rows], stiffness[rows], held[rows])
-            adjoint[rows] = np.linalg.solve(system, pull[rows, :, None])[..., 0]
-
-        of_limits = stiffness * _times(adjoint[:, :size], self._G.mT)
-        of_limits[:, ~self._soft] = adjoint[:, size:]
-        of_given, by_step = -_times(of_limits, self._S), (batch, ocp.horizon, -1)
-        by_side = np.stack([of_limits * (sides < 0), of_limits * (sides > 0)], axis=-1)
-        return Parameters(
-            start=of_given[:, : ocp.n_states],
-            known=of_given[:, ocp.n_states :].reshape(batch, ocp.horizon, ocp.n_known),
-            weights=-_times(adjoint[:, :size], self._priced.mT).reshape(by_step),
-            bounds=by_side.reshape(*by_step, 2),
-        )
-
-    def _optimality(
-        self, G: np.ndarray, free: np.ndarray, stiffness: np.ndarray, held: np.ndarray
-    ) -> np.ndarray:
-        """The matrix of that system. What is not part of it gets only an entry on the diagonal."""
-        size, settings = self._size, self.ocp.settings
-        hessian = (G.mT * stiffness[:, None]) @ G
-        hessian *= free[:, :, None] & free[:, None, :]
-        hessian.reshape(len(free), -1)[:, :: size + 1] += 2 * settings.input_weight
-        if not held.size:
-            return hessian
-        hard = G[..., ~self._soft, :] * (held[:, :, None] & free[:, None, :])
-        return np.block([[hessian, hard.mT], [hard, np.eye(held.shape[1]) * ~held[:, None]]])
+def _chain(samples: np.ndarray) -> np.ndarray:
+    """An order of `samples` (batch, features) in which each is near the one before."""
+    features = np.tanh(
+        (samples - samples.mean(axis=0)) / (samples.std(axis=0) + 1e-9), dtype=np.float32
+    )
+    distances = np.vecdot(features, features) - 2 * features @ features.T
+    order = [0]
+    for _ in range(len(samples) - 1):
+        distances[:, order[-1]] = np.inf
+        order.append(int(distances[order[-1]].argmin()))
+    return np.array(order)
 
 
 def condense(ocp: Ocp) -> np.ndarray:
@@ -234,6 +214,6 @@ def _constraints(
     )
 
 
-def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+def times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Each of `rows` (batch, i) times the one matrix (i, j), or times its own (batch, i, j)."""
     return rows @ matrices if matrices.ndim == 2 else (rows[:, None] @ matrices)[:, 0]

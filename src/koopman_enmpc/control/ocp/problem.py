@@ -69,3 +69,7 @@ class Parameters:
     """(batch, horizon, y)."""
     bounds: Any
     """(batch or 1, horizon, bounded outputs, 2). An infinite bound is none."""
+
+    def __getitem__(self, rows: Any) -> "Parameters":
+        bounds = self.bounds if len(self.bounds) == 1 else self.bounds[rows]
+        return Parameters(self.start[rows], self.known[rows], self.weights[rows], bounds)

@@ -1,4 +1,4 @@
-"""The eNMPC as a differentiable torch layer, whose only parameters are the bound offsets."""
+"""Figure 3b: the eNMPC as a torch layer, whose only parameters are the bound offsets."""
 
 from dataclasses import replace
 from typing import Any
@@ -8,40 +8,8 @@ import torch
 
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.observation import Observation
-from koopman_enmpc.control.ocp.condensed import CondensedSolver
 from koopman_enmpc.control.ocp.problem import Parameters
-
-
-class _Solve(torch.autograd.Function):
-    @staticmethod
-    def forward(ctx: Any, solver: "FastSolver", *tensors: torch.Tensor) -> torch.Tensor:
-        parameters = Parameters(*(tensor.detach().numpy() for tensor in tensors))
-        ctx.solver, ctx.shared = solver, len(parameters.bounds) == 1
-        ctx.solution = solver.solve(parameters, solver.guess)
-        solver.guess, solver.active = None, ctx.solution.active
-        solver.solved = ctx.solution.solved
-        return torch.from_numpy(ctx.solution.inputs)
-
-    @staticmethod
-    def backward(ctx: Any, *outputs: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        found = ctx.solver.differentiate(ctx.solution, outputs[0].numpy())
-        if ctx.shared:
-            found = replace(found, bounds=found.bounds.sum(axis=0, keepdims=True))
-        return None, *map(torch.from_numpy, vars(found).values())
-
-
-class FastSolver(CondensedSolver):
-    """The condensed solver under autograd, called like the reference solver."""
-
-    guess: np.ndarray | None = None
-    """Active sets to start the next call from."""
-    active: np.ndarray | None = None
-    """Active sets that the last call found."""
-    solved: np.ndarray
-    """(batch,), of the last call."""
-
-    def __call__(self, parameters: Parameters) -> torch.Tensor:
-        return _Solve.apply(self, *vars(parameters).values())
+from koopman_enmpc.paper.koopman.ocp_gradient import FastSolver
 
 
 class EnmpcLayer(torch.nn.Module):

@@ -13,7 +13,8 @@ from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import NeuralController
 from koopman_enmpc.control.observation import Observation
 from koopman_enmpc.control.ocp.condensed import a_step_later
-from koopman_enmpc.paper.koopman.ocp_layer import EnmpcLayer, FastSolver
+from koopman_enmpc.paper.koopman.ocp_gradient import FastSolver
+from koopman_enmpc.paper.koopman.ocp_layer import EnmpcLayer
 from koopman_enmpc.paper.tuning.networks import BranchedNetwork, BranchedShape
 
 
