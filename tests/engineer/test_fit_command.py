@@ -70,7 +70,7 @@ def read(folder):
         paths = [Path(f"log{number}.csv") for number in range(len(logs))]
         for path, rows in zip(paths, logs, strict=True):
             rows.to_csv(path)
-        return transitions(read_logs(paths, plant, 3.0, ReadOptions()), paths, plant, 0.25)
+        return transitions(read_logs(paths, plant, 3.0, ReadOptions()), plant, 0.25)
 
     return data_of
 

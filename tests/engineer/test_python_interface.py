@@ -9,6 +9,11 @@ import pytest
 
 import koopman_enmpc
 from koopman_enmpc import InputError
+from koopman_enmpc.plants.loading import load_plant
+from koopman_enmpc.readers.prices.series import to_csv
+from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.simulation.scenario import scenario_over
+from koopman_enmpc.simulation.step_test import step_test
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 TANK = """
@@ -28,7 +33,7 @@ def given(tmp_path_factory):
     folder = tmp_path_factory.mktemp("tank")
     (folder / "tank.py").write_text(TANK)
     plant = load_plant(str(folder / "tank.py"))
-    prices = synthetic_prices().loc["2018-03-01":"2018-03-20"]
+    prices = synthetic_prices().loc["2018-02-28 23:00":"2018-03-20"]
     log = step_test(plant, scenario_over(plant, prices.index[24], 100), noise=0.01)
     log.to_csv(folder / "log.csv")
     (folder / "prices.csv").write_text(to_csv(prices))
@@ -89,7 +94,9 @@ def test_start_and_the_plan_command_agree_on_a_log(given, command, ending, form)
     recent = {"path": "recent.csv", "frame": rows}.get(form, pd.read_csv("recent.csv"))
     time = now if ending == "later rows" else None
     plan = result.controller.start(recent).step([log["level"][now]], prices[now:], time=time)
-    assert plan.inputs[:, 0] == pytest.approx([h["inputs"]["pump"] for h in printed["hours"]], abs=1e-5)
+    assert plan.inputs[:, 0] == pytest.approx(
+        [h["inputs"]["pump"] for h in printed["hours"]], abs=1e-5
+    )
     assert abs(plan.inputs[0, 0] - log["pump"].iloc[59]) <= 4 + 1e-9
 
 

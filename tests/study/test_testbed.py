@@ -77,12 +77,13 @@ def test_an_outside_plant_runs_under_its_own_control_and_obeys_inputs(file, name
 def test_the_own_control_takes_the_steps_that_are_handed_over():
     rig, twin, told = (*(rig_of("heat_pump_house", "radiators") for _ in range(2)), [])
 
-    def step(state, prices, applied, **_):
+    def step(state, prices, storage, forecast, bounds, applied, time):
         told.append(applied)
         status = "hand_over" if len(told) < 4 else "ok"
         return SimpleNamespace(inputs=np.array([[4.5]]), status=status, warnings=[])
 
-    controller = SimpleNamespace(start=lambda past: SimpleNamespace(step=step))
+    controller = SimpleNamespace(plant=rig.plant)
+    controller.start = lambda past: SimpleNamespace(step=step, controller=controller)
     log = under_controller(rig, slice(0, 4), controller, None, np.ones(9))
     own = under_own_control(twin, slice(0, 3)).heat_pump[:3].tolist()
     assert log.heat_pump[:4].tolist() == [*own, 4.5]

@@ -33,9 +33,19 @@ def test_a_second_run_does_nothing(finished):
     assert finished.times("**/*") == before
 
 
-def test_editing_a_figure_redraws_it_alone(finished):
-    finished.edit_code("figures/offsets.py")
-    assert finished.plan() == ({"draw_curves", "write_report", "all"}, set())
+def test_editing_a_figure_redraws_the_figures_alone(finished):
+    finished.edit_code("study/figures/offsets.py")
+    drawn = {"draw_curves", "draw_runs", "draw_schematics", "write_report", "all"}
+    assert finished.plan() == (drawn, set())
+
+
+def test_editing_a_reader_or_a_command_keeps_the_controllers(finished):
+    before = finished.times(CONTROLLERS)
+    finished.edit_code("cli/fit.py")
+    assert not finished.plan()[0] - {"all"}
+    finished.edit_code("readers/logs/reader.py")
+    finished.snakemake(CHEAP_RUN)
+    assert finished.times(CONTROLLERS) == before
 
 
 def test_adding_a_seed_trains_that_seed_only(finished):
@@ -51,7 +61,7 @@ def test_a_pinn_setting_retrains_the_variants_with_pinns_only(finished):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda project: project.edit_code("training/loop.py"),
+        lambda project: project.edit_code("paper/loop.py"),
         lambda project: project.add_price_file("prices.csv", shift=5),
     ],
     ids=["code", "prices"],

@@ -33,7 +33,8 @@ def runtime(tmp_path):
     hidden = [
         module
         for module, names in packages_distributions().items()
-        if allowed.isdisjoint(map(canonicalize_name, names)) and module not in sys.stdlib_module_names
+        if allowed.isdisjoint(map(canonicalize_name, names))
+        and module not in sys.stdlib_module_names
     ]
     code = f"import sys; sys.modules.update(dict.fromkeys({hidden!r}))\n"
     code += "from koopman_enmpc.cli.main import main; main()"
@@ -61,7 +62,8 @@ def test_it_plans_and_reads_files(runtime):
 
 
 @pytest.mark.parametrize(
-    "command", ["fit all.csv --prices all.csv --out c", "train", "init x", "log all.csv --plot a.png"]
+    "command",
+    ["fit all.csv --prices all.csv --out c", "train", "init x", "log all.csv --plot a.png"],
 )
 def test_a_command_that_needs_more_says_what_to_install(runtime, command):
     result = runtime(*command.split())

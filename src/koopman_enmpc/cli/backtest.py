@@ -1,5 +1,7 @@
 """The `backtest` command."""
 
+from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Annotated
 
@@ -46,12 +48,13 @@ def backtest(
     from koopman_enmpc.operation import backtesting
 
     check_report(report, [file, prices, forecast, Path(plant_name or file)])
-    with tqdm(desc="backtest", unit=" steps", leave=False, delay=1, mininterval=1) as bar:
-
-        def show(steps: int) -> None:
-            bar.total = steps
-            bar.update()
-
+    with ExitStack() as stack:
+        # The bar comes with the first step, below the readers' notes.
+        bar = cache(
+            lambda steps: stack.enter_context(
+                tqdm(desc="backtest", total=steps, unit=" steps", leave=False, mininterval=1)
+            )
+        )
         result = backtesting.backtest(
             file,
             prices,
@@ -61,7 +64,7 @@ def backtest(
             last=last,
             published=published,
             market_zone=zone,
-            on_step=show,
+            on_step=lambda steps: bar(steps).update(),
             **vars(options),
         )
     if report is not None:

@@ -25,9 +25,9 @@ def print_result(result: Any, as_json: bool) -> None:
 
 def check_plot(path: Path | None, inputs: Iterable[Path | None]) -> None:
     if path is not None:
+        check_writable("--plot", path, inputs)
         if path.suffix.lower() not in (".png", ".pdf", ".svg"):
             raise InputError(f"--plot: {path} must end in .png, .pdf or .svg.")
-        check_writable("--plot", path, inputs)
         require("matplotlib", "seaborn")
 
 

@@ -11,6 +11,7 @@ from koopman_enmpc.control.arguments import as_numbers
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.outliers import detached
 from koopman_enmpc.plants.variables import bound_names, names_of
 
 # Older steps have faded from a controller's memory, and would only take time.
@@ -62,6 +63,8 @@ class History:
     def leading_to(self, states: np.ndarray, time: datetime | None) -> np.ndarray:
         """The unbroken rows that end where the present begins, with these `states` and `time`."""
         usable = np.isfinite(self.drives).all(axis=1)
+        for column in self.drives.T:  # A fault code would mislead the controller for long after.
+            usable &= ~detached(np.nan_to_num(column))
         if time is not None and self.times is not None:
             now = np.datetime64(
                 (time.astimezone(UTC) if self.has_zone else time).replace(tzinfo=None)

@@ -16,7 +16,6 @@ from koopman_enmpc.control.supervision.drives import with_sound_forecast, with_s
 from koopman_enmpc.control.supervision.familiarity import loosest, unfamiliar_levels
 from koopman_enmpc.control.supervision.sensors import Sensors
 from koopman_enmpc.control.supervision.watchdog import Watchdog
-from koopman_enmpc.plants.outliers import FAR
 
 if TYPE_CHECKING:
     from koopman_enmpc.control.controller import Controller
@@ -179,12 +178,11 @@ class Operation:
                 stacklevel=3,
             )
         # Neither prices nor the storage leave a trace in the memory.
-        storage, applied = np.zeros((1, len(plant.stores))), self._last
+        storage = np.zeros((1, len(plant.stores)))
         for row in rows[:, None]:
             seen = Observation(
-                history.states[row], storage, applied[None], history.known[row, None]
+                history.states[row], storage, self._last[None], history.known[row, None]
             )
             seen = self._screened(seen)[0]
             self._memory = self.controller.remember(seen, self._memory)
-            applied = history.drives[row[0], : len(plant.inputs)]
-            self._last = np.where(np.abs(applied) > FAR, self._last, applied)
+            self._last = history.drives[row[0], : len(plant.inputs)]

@@ -95,8 +95,13 @@ class CondensedSolver:
         senses: Any = [None] * batch
         if guess is None and self._G.ndim == 2 and len(parameters.bounds) == 1 < len(order):
             # Each sample starts from where DAQP ended the last, so similar ones go in turn.
-            changes = np.diff(parameters.weights.sum(axis=2))
-            order = order[_chain(np.hstack([changes, parameters.start])[order])]
+            prices = parameters.weights.sum(axis=2)
+            features = [
+                prices - prices.mean(axis=1, keepdims=True),
+                np.diff(prices),
+                parameters.start,
+            ]
+            order = order[_chain(np.hstack(features)[order])]
             senses[order[0]] = self._kinds.copy()
         else:
             senses = self._senses(guess, cost, lower, upper)
@@ -164,10 +169,10 @@ def _chain(samples: np.ndarray) -> np.ndarray:
         (samples - samples.mean(axis=0)) / (samples.std(axis=0) + 1e-9), dtype=np.float32
     )
     distances = np.vecdot(features, features) - 2 * features @ features.T
-    order = [0]
+    order, taken = [0], np.zeros(len(samples), np.float32)
     for _ in range(len(samples) - 1):
-        distances[:, order[-1]] = np.inf
-        order.append(int(distances[order[-1]].argmin()))
+        taken[order[-1]] = np.inf
+        order.append(int((distances[order[-1]] + taken).argmin()))
     return np.array(order)
 
 

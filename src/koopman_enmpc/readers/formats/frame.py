@@ -19,7 +19,9 @@ def name_of(given: Tabular) -> str:
 
 
 def open_frame(given: pd.DataFrame | pd.Series) -> Source:
-    frame = given.to_frame(given.name or "price") if isinstance(given, pd.Series) else given
+    frame = given
+    if isinstance(frame, pd.Series):  # By pandas' custom, its times are the starts of intervals.
+        frame = frame.to_frame(frame.name or "price").rename_axis("start time")
     only_counts = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
     text = frame.to_csv(index=not only_counts, index_label=str(frame.index.name or "time"))
     names, *rows = csv.reader(io.StringIO(text))

@@ -23,7 +23,9 @@ _CODE_OF_SCRIPT = {
     "prepare_prices": _PRICES,
     "evaluate": (*_TRAINING, "study/*.py"),
     "measure_yardsticks": (*_TRAINING, "study/*.py"),
-    **dict.fromkeys(["check_ensembles", "stress", "run_case"], _TABLES),
+    **dict.fromkeys(
+        ["check_ensembles", "gather_runs", "draw_conclusions", "stress", "run_case"], _TABLES
+    ),
 }
 
 
