@@ -80,17 +80,16 @@ class CondensedSolver:
         given = np.concatenate([parameters.start, parameters.known.reshape(batch, -1)], axis=1)
         unforced = times(given, self._S.mT)
         bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
-        limits = np.empty((2, batch, len(self._kinds)))
+        # Bounds that were moved past each other meet in the middle.
+        bounds = bounds + np.maximum(bounds[0] - bounds[1], 0) / 2 * _SIDES
+        bounds = np.where(self._idle, _UNBOUNDED * _SIDES, bounds.clip(-_UNBOUNDED, _UNBOUNDED))
+        lower, upper = limits = np.empty((2, batch, len(self._kinds)))
         limits[:, :, :size] = _SIDES
         if input_bounds is not None:
             limits[:, :, :size] = input_bounds.reshape(batch, size, 2).transpose(2, 0, 1)
-        limits[:, :, size:] = np.where(self._idle, _UNBOUNDED * _SIDES, bounds - unforced)
-        # Bounds that were moved past each other meet in the middle.
-        limits += np.maximum(limits[0] - limits[1], 0) / 2 * _SIDES
-        lower = np.maximum(limits[0], -_UNBOUNDED)
-        upper = np.minimum(limits[1], _UNBOUNDED)
+        np.subtract(bounds, unforced, out=limits[:, :, size:])
 
-        finite = np.isfinite((cost.sum(1) + unforced.sum(1)) + (lower + upper).sum(1))
+        finite = np.isfinite(cost.sum(axis=1) + limits.sum(axis=(0, 2)))
         order = np.flatnonzero(finite)
         senses: Any = [None] * batch
         if guess is None and self._G.ndim == 2 and len(parameters.bounds) == 1 < len(order):
@@ -106,14 +105,7 @@ class CondensedSolver:
         else:
             senses = self._senses(guess, cost, lower, upper)
 
-        inputs, multipliers = np.full((batch, size), np.nan), np.zeros(lower.shape)
-        problems = list(zip(range(batch), squares, cost, upper, lower, strict=True))
-        with self._lock:
-            for i in order.tolist():
-                found = self._optimum(*problems[i], senses[i]) or self._optimum(*problems[i], None)
-                if found:
-                    inputs[i], multipliers[i] = found
-
+        inputs, multipliers = self._optima(order, squares, cost, limits, senses)
         solved = np.isfinite(inputs).all(axis=1)
         if not solved.all():
             inputs[~solved], multipliers[~solved] = 0, 0
@@ -123,6 +115,38 @@ class CondensedSolver:
         return Solution(
             inputs.clip(-1, 1).reshape(by_step), np.concatenate(active, 2), solved, outputs
         )
+
+    def _optima(
+        self,
+        order: np.ndarray,
+        squares: np.ndarray,
+        cost: np.ndarray,
+        limits: np.ndarray,
+        senses: Any,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The inputs, which are NaN where a solve failed, and the multipliers."""
+        lower, upper = limits
+        inputs, multipliers = np.full(cost.shape, np.nan), np.zeros(lower.shape)
+        with self._lock:
+            workspace = self._shared
+            for i in order.tolist():
+                flag = 0
+                if workspace is not None:
+                    workspace.update(None, cost[i], None, upper[i], lower[i], senses[i])
+                    optimum, _, flag, info = workspace.solve()
+                # Without a workspace that works, it starts anew: with the guess, and then without.
+                for sense in (senses[i], None) if flag not in _OPTIMAL else ():
+                    workspace = self._workspace(i, squares[i], cost[i], upper[i], lower[i], sense)
+                    if workspace is not None:
+                        optimum, _, flag, info = workspace.solve()
+                    if flag in _OPTIMAL:
+                        break
+                if flag in _OPTIMAL:
+                    inputs[i], multipliers[i] = optimum, info["lam"]
+                if flag not in _OPTIMAL or self._G.ndim > 2:
+                    workspace = None
+            self._shared = workspace
+        return inputs, multipliers
 
     def _senses(
         self, guess: np.ndarray | None, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray
@@ -137,30 +161,22 @@ class CondensedSolver:
         exists = np.abs(np.where(sides < 0, lower, upper)) < _UNBOUNDED
         return self._kinds + _STATES[sides * exists]
 
-    def _optimum(
+    def _workspace(
         self, sample: int, squares: np.ndarray, cost: np.ndarray, *limits: Any
-    ) -> tuple[np.ndarray, np.ndarray] | None:
-        """The inputs and multipliers. `limits` are the upper and lower bounds, and any senses.
-
-        After a failure, the next call starts anew.
-        """
-        workspace = self._shared
-        if workspace is None:
-            workspace, G = daqp.Model(), self._G if self._G.ndim == 2 else self._G[sample]
-            flag, _ = workspace.setup(
-                np.diag(squares), cost.copy(), G, *limits[:2], self._kinds.copy()
-            )
-            if flag < 0:  # The numbers are too large.
-                return None
-            workspace.soft_weights(rho_l=self._compliance, rho_u=self._compliance)
-            workspace.update(
-                None, None, None, None, None, self._kinds.copy() if limits[2] is None else limits[2]
-            )
-        else:
-            workspace.update(None, cost, None, *limits)
-        optimum, _, flag, info = workspace.solve()
-        self._shared = workspace if self._G.ndim == 2 and flag in _OPTIMAL else None
-        return (optimum, info["lam"]) if flag in _OPTIMAL else None
+    ) -> daqp.Model | None:
+        """`limits` are the upper and lower bounds, and any senses. None if DAQP refuses them."""
+        workspace, G = daqp.Model(), self._G if self._G.ndim == 2 else self._G[sample]
+        upper, lower, sense = limits
+        flag, _ = workspace.setup(
+            np.diag(squares), cost.copy(), G, upper, lower, self._kinds.copy()
+        )
+        if flag < 0:
+            return None
+        workspace.soft_weights(rho_l=self._compliance, rho_u=self._compliance)
+        workspace.update(
+            None, None, None, None, None, self._kinds.copy() if sense is None else sense
+        )
+        return workspace
 
 
 def _chain(samples: np.ndarray) -> np.ndarray:

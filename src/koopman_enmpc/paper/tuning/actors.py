@@ -75,7 +75,7 @@ class KoopmanActor:
 
 def _keys(observation: Observation) -> list[bytes]:
     rows = np.hstack([observation.states, observation.storage, observation.forecast.prices])
-    return [row.tobytes() for row in rows]
+    return rows.view(f"V{rows[0].nbytes}").ravel().tolist()
 
 
 Actor = KoopmanActor | NeuralActor
