@@ -16,9 +16,13 @@ plants:
     house_light: {plant: examples/testbed/heat_pump_house.py, rig: light}
     house_on_off: {plant: examples/testbed/heat_pump_house.py, rig: on_off}
     house_no_setback: {plant: examples/testbed/heat_pump_house.py, rig: no_setback}
+    house_set_point: {plant: examples/testbed/heat_pump_house.py, rig: by_set_point, log: stepped, risk: 0.05}
+    site: {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2]}
 
     net1: {plant: examples/testbed/water_network.py, rig: net1, seeds: [0, 1, 2]}
     net3: {plant: examples/testbed/water_network.py, rig: net3, seeds: [0, 1, 2]}
+    net1_on_off: {plant: examples/testbed/water_network.py, rig: net1_on_off, seeds: [0, 1, 2]}
+    net3_on_off: {plant: examples/testbed/water_network.py, rig: net3_on_off, seeds: [0, 1, 2]}
     bsm1_stepped:
       {plant: examples/testbed/sewage_works.py, rig: bsm1, log: stepped, log_hours: 336, seeds: [0, 1, 2]}
 

@@ -4,7 +4,7 @@ Only the room has a sensor. The heat pump gets less efficient as its water gets 
 of power are dear. People and appliances add heat by day, which no log holds.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -106,6 +106,27 @@ class House:
         self.room, self.water = self.room + room * hours, self.water + water * hours
 
 
+class HouseBySetPoint(House):
+    """The thermostat stays in charge. Only its set-point can be moved, and the power is metered."""
+
+    def __init__(self, build, times, seed):
+        super().__init__(build, times, seed)
+        self.plant = replace(
+            self.plant,
+            inputs=[Variable("set_point", 18.0, 24.0, HOME, "°C")],
+            power_input=None,
+            power=Variable("power", 0.0, build.most, build.nominal, "kW"),
+        )
+
+    def advance(self, inputs, stepped=False):
+        own = House.set_point(self, self.times[self.step], stepped)
+        self.chosen = inputs["set_point"] if inputs else own
+        return {"set_point": self.chosen, "power": super().advance(None)["power"]}
+
+    def set_point(self, time, stepped):
+        return self.chosen
+
+
 def cop(water, outdoor):
     return 0.69 * (water + 273) / max(water - outdoor + 8.6, 8.0)
 
@@ -124,6 +145,7 @@ def weather(times, seed):
 
 
 radiators = partial(House, Build())
+by_set_point = partial(HouseBySetPoint, Build())
 # Twice the mass and less loss, so that a setback saves little.
 heavy = partial(House, Build(room=6.0, loss=0.3, radiator=0.15, most=3.5, nominal=1.0))
 # A slab that takes hours to warm up.

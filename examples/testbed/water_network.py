@@ -29,9 +29,9 @@ def net3_rules(levels, hour, on):
 
 
 class Network:
-    """`bypasses` names, by pump, a pipe that is open while that pump is off."""
+    """`bypasses` names, by pump, a pipe that is open while it is off. Pumps get `switching`."""
 
-    def __init__(self, name, rules, bypasses, most_power, times, seed):
+    def __init__(self, name, rules, bypasses, most_power, times, seed, **switching):
         model = wntr.network.WaterNetworkModel(wntr.library.model_library.get_filepath(name))
         self.rules, self.bypasses, self.times, self.step = rules, bypasses, times, 0
         self.tanks, self.on = dict(model.tanks()), dict.fromkeys(model.pump_name_list, False)
@@ -41,7 +41,7 @@ class Network:
         self.plant = Plant(
             name=f"EPANET {name}",
             states=[_level(name, tank) for name, tank in self.tanks.items()],
-            inputs=[Variable(f"pump_{name}", 0.0, 1.0, 0.5) for name in self.on],
+            inputs=[Variable(f"pump_{name}", 0.0, 1.0, 0.5, **switching) for name in self.on],
             disturbances=[Variable("demand", 0.0, 1.1 * demand.max(), demand.mean(), "m³/h")],
             power=Variable("power", 0.0, most_power, most_power / 2, "kW"),
         )
@@ -131,3 +131,8 @@ def _solver(model, times):
 
 net1 = partial(Network, "Net1", net1_rules, {}, 110.0)
 net3 = partial(Network, "Net3", net3_rules, {"335": "330"}, 400.0)
+
+
+# The controller runs a pump for whole hours, and for two or more at a time.
+net1_on_off = partial(net1, levels=(0, 1), min_on_hours=2, min_off_hours=2)
+net3_on_off = partial(net3, levels=(0, 1), min_on_hours=2, min_off_hours=2)

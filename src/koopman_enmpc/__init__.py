@@ -14,15 +14,26 @@ if TYPE_CHECKING:
     from koopman_enmpc.operation.backtesting import backtest
     from koopman_enmpc.operation.fitting import fit
     from koopman_enmpc.plants.base import Plant
+    from koopman_enmpc.plants.tariff import Tariff
     from koopman_enmpc.plants.variables import UnknownTerm, Variable
 
-__all__ = ["InputError", "Plant", "UnknownTerm", "Variable", "backtest", "fit", "load_controller"]
+__all__ = [
+    "InputError",
+    "Plant",
+    "Tariff",
+    "UnknownTerm",
+    "Variable",
+    "backtest",
+    "fit",
+    "load_controller",
+]
 __version__ = "0.2.0"
 
 # Imported on first use, so that a command can pin its threads before numpy starts them.
 _HOMES = {
     "InputError": "errors",
     "Plant": "plants.base",
+    "Tariff": "plants.tariff",
     "UnknownTerm": "plants.variables",
     "Variable": "plants.variables",
     "backtest": "operation.backtesting",

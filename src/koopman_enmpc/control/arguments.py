@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopman_enmpc.control.observation import PRICE, Forecast, Observation
+from koopman_enmpc.control.observation import PRICE, TIME, Forecast, Observation
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import check_bounds
-from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.plants.outliers import FAR
+from koopman_enmpc.plants.variables import Scaling, names_of
 
 if TYPE_CHECKING:
     from koopman_enmpc.control.controller import Controller
@@ -30,6 +31,7 @@ def observation_of(
     forecast: Mapping[str, ArrayLike] | None,
     bounds: Bounds | None,
     applied: Named | None,
+    time: datetime | None,
 ) -> Observation:
     """A batch of one. With nothing `applied`, the last inputs are the nominal ones."""
     plant = controller.plant.observable
@@ -49,12 +51,31 @@ def observation_of(
     series = (
         {PRICE: known} | _disturbances(plant, forecast, *steps) | _bounds(plant, bounds, *steps)
     )
+    time = as_time(time)
+    if time is not None:
+        series[TIME] = time.timestamp() + 60 * plant.step_minutes * np.arange(len(known))
+    elif plant.tariff and plant.tariff.needs_time:
+        reason = "a `peak` charge" if plant.tariff.peak else "a `fee` by the hour"
+        raise InputError(
+            f"The tariff has {reason}, so each step needs its `time`, such as `datetime.now(UTC)`."
+        )
     return Observation(
         plant.state_scaling.scale(states)[None],
         _storage(plant, storage)[None],
         last[None],
         Forecast.of(plant, series)[None],
     )
+
+
+def split_applied(plant: Plant, applied: Any) -> tuple[Named | None, float]:
+    """The inputs, if any are given, and the meter's reading among them, or NaN."""
+    if plant.meter is None or not hasattr(applied, "keys") or plant.meter.name not in applied:
+        return applied, np.nan
+    inputs = dict(applied)
+    reading = as_numbers("meter's reading", inputs.pop(plant.meter.name))
+    # A fault code would stand as the peak for the rest of the month.
+    is_sound = reading.size == 1 and abs(Scaling([plant.meter]).scale(reading).item()) <= FAR
+    return inputs or None, reading.item() if is_sound else np.nan
 
 
 def _named(what: str, given: Any, names: Sequence[str], may_lack: bool = False) -> np.ndarray:

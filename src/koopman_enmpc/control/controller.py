@@ -4,6 +4,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,12 +12,16 @@ from numpy.typing import ArrayLike
 
 from koopman_enmpc.control.arguments import Bounds, Named, observation_of
 from koopman_enmpc.control.observation import Decision, Observation
+from koopman_enmpc.control.ocp.levels import Levels
 from koopman_enmpc.control.operation import Operation, Plan
 from koopman_enmpc.control.supervision.familiarity import unfamiliar_prices
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.array_files import Arrays, Header
 from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.tariff import Tariff
+
+_WITH_A_PAST = "Use `start` with a log and `step`, or `plan --log`."
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +59,13 @@ class Controller(ABC):
         """The scaled states (batch, steps, n) after each planned step, if it has a model."""
         return observation.states[:, None][:, :0]
 
+    def planned_power(self, observation: Observation, decision: Decision) -> np.ndarray:
+        """(batch, steps), in its unit."""
+        steps = decision.inputs.shape[1]
+        states = [observation.states[:, None], self.predict(observation, decision)]
+        drives = [decision.inputs, observation.forecast.disturbances[:, :steps]]
+        return self.plant.observable.power_at(np.hstack(states)[:, :steps], np.dstack(drives))
+
     def remember(self, observation: Observation, memory: Any) -> Any:
         """The memory after a step of the past, for which nothing is to be decided."""
         return memory
@@ -73,6 +85,14 @@ class Controller(ABC):
     def with_horizon(self, steps: int) -> "Controller":
         """The same controller, planning `steps` ahead, unless it was tuned for its own horizon."""
         return self
+
+    def with_tariff(self, tariff: Tariff) -> "Controller":
+        raise InputError("Only an adaptive controller can plan with a `tariff`. Fit one.")
+
+    @property
+    def modelled(self) -> Plant:
+        """The plant with the states that its model has."""
+        return self.plant.observable
 
     @property
     def fewest_prices(self) -> int:
@@ -101,7 +121,7 @@ class Controller(ABC):
             "that has `dynamics`."
         )
 
-    def start(self, log: Any = None) -> Operation:
+    def start(self, log: Any = None, tariff: Tariff | None = None) -> Operation:
         """Begin to run the plant. Call `step` on the result at the start of every step.
 
         Args:
@@ -110,8 +130,9 @@ class Controller(ABC):
                 measured states at a step's start, and the inputs and disturbances over that step,
                 with any bounds that vary. The log must reach up to the first call of `step`.
                 Without a log, the inputs are taken to have been nominal.
+            tariff: In place of the plant's own. It needs no new fit.
         """
-        return Operation(self, log)
+        return Operation(self if tariff is None else self.with_tariff(tariff), log)
 
     def act(
         self,
@@ -121,6 +142,7 @@ class Controller(ABC):
         forecast: Mapping[str, ArrayLike] | None = None,
         bounds: Bounds | None = None,
         applied: Named | None = None,
+        time: datetime | None = None,
     ) -> np.ndarray:
         """The inputs (m,) for the coming step, in physical units and within their bounds.
 
@@ -135,8 +157,9 @@ class Controller(ABC):
             bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
                 own. Each is a number, or one for the end of each step. None keeps the plant's own.
             applied: The last step's inputs, in their units. By default the nominal ones.
+            time: The step's start, with a zone, if the tariff needs it.
         """
-        return self._once(state, storage, prices, forecast, bounds, applied).inputs[0]
+        return self._once(state, storage, prices, forecast, bounds, applied, time).inputs[0]
 
     def _once(self, *arguments: Any) -> Plan:
         observation = observation_of(self, *arguments)
@@ -149,26 +172,38 @@ class Controller(ABC):
                 f"but got {known}. `start().step` plans with as many as there are."
             )
         plan, _ = Operation(self).decide(observation)
-        for text in [*plan.warnings, *self.lacks_without_a_past(arguments[-1] is not None)]:
+        for text in [*plan.warnings, *self.lacks_without_a_past(arguments[-2] is not None)]:
             warnings.warn(text, stacklevel=3)
         return plan
 
     def lacks_without_a_past(self, knows_inputs: bool) -> list[str]:
         """Warnings for a plan that is made with no memory and no log."""
-        names = ", ".join(self.plant.input_names[i] for i in self.plant.limited_index)
-        if knows_inputs or not names:
-            return []
-        return [
-            f"{names} may only change so fast, and the last inputs are not known, so they were "
-            "taken as nominal. Give the inputs that were applied, or the recent log."
-        ]
+        found, inputs = [], self.plant.inputs
+        limited = ", ".join(each.name for each in inputs if each.max_change)
+        if limited and not knows_inputs:
+            found.append(
+                f"{limited} may only change so fast, and the last inputs are not known, so they "
+                "were taken as nominal. Give the inputs that were applied, or the recent log."
+            )
+        if any(
+            each.min_on_hours or each.min_off_hours or each.max_starts_per_day for each in inputs
+        ):
+            found.append(
+                f"The least times and the limit on starts count only from now on. {_WITH_A_PAST}"
+            )
+        if self.plant.tariff and self.plant.tariff.peak:
+            found.append(
+                f"The month's peak so far is not known, and was taken as zero. {_WITH_A_PAST}"
+            )
+        return found
 
     def fallback(self, observation: Observation, steps: int) -> np.ndarray:
         """Scaled inputs (batch, steps, m) that go to their nominal values as fast as they may."""
         plant, inputs = self.plant, [observation.last_inputs]
         for _ in range(steps):
             inputs.append(plant.reachable(0 * inputs[-1] + plant.input_scaling.nominal, inputs[-1]))
-        return np.stack(inputs[1:], axis=1)
+        plans = np.stack(inputs[1:], axis=1)
+        return Levels(plant).obeyed(plans, observation) if plant.switched_index else plans
 
 
 class Planner(Controller):
@@ -182,6 +217,7 @@ class Planner(Controller):
         forecast: Mapping[str, ArrayLike] | None = None,
         bounds: Bounds | None = None,
         applied: Named | None = None,
+        time: datetime | None = None,
     ) -> Plan:
         """The whole plan whose first inputs `act` returns. It remembers nothing between calls.
 
@@ -194,8 +230,9 @@ class Planner(Controller):
             bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
                 own. Each is a number, or one for the end of each step. None keeps the plant's own.
             applied: The last step's inputs, in their units. By default the nominal ones.
+            time: The step's start, with a zone, if the tariff needs it.
         """
-        return self._once(state, storage, prices, forecast, bounds, applied)
+        return self._once(state, storage, prices, forecast, bounds, applied, time)
 
     def _decision(
         self, observation: Observation, inputs: np.ndarray, solved: np.ndarray, memory: Any

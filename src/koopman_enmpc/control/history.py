@@ -1,7 +1,7 @@
 """The logged steps that lead up to the present, from which a controller rebuilds its memory."""
 
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from os import PathLike
 from typing import Any
 
@@ -11,8 +11,9 @@ from koopman_enmpc.control.arguments import as_numbers
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.outliers import detached
-from koopman_enmpc.plants.variables import bound_names, names_of
+from koopman_enmpc.plants.outliers import FAR, detached
+from koopman_enmpc.plants.tariff import Tariff
+from koopman_enmpc.plants.variables import Scaling, bound_names, names_of
 
 # Older steps have faded from a controller's memory, and would only take time.
 _REMEMBERED_STEPS = 2000
@@ -32,6 +33,8 @@ class History:
     times: np.ndarray | None
     """(rows,), if the log has dates: in UTC if it `has_zone`, and else as written."""
     has_zone: bool
+    metered: np.ndarray
+    """(rows,): the power in its unit, if a meter was logged."""
 
     @classmethod
     def of(cls, plant: Plant, log: Any, keep_unmeasured: bool) -> "History":
@@ -50,6 +53,12 @@ class History:
                 "in the one before. Without a recent log, call `start()` with none."
             )
         states[np.isinf(states)] = np.nan
+        metered = np.full(len(states), np.nan)
+        if plant.meter and plant.meter.name in columns:
+            readings = columns[plant.meter.name]
+            metered = np.where(
+                np.abs(Scaling([plant.meter]).scale(readings)) <= FAR, readings, np.nan
+            )
         has_dates = hasattr(getattr(log, "index", None), "tz")
         return cls(
             step,
@@ -58,10 +67,15 @@ class History:
             Forecast.of(plant, columns | {PRICE: np.zeros(len(states))}),
             log.index.values if has_dates else None,
             has_dates and log.index.tz is not None,
+            metered,
         )
 
-    def leading_to(self, states: np.ndarray, time: datetime | None) -> np.ndarray:
-        """The unbroken rows that end where the present begins, with these `states` and `time`."""
+    def leading_to(
+        self, states: np.ndarray, time: datetime | None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """All sound rows before the present, which has these `states` and `time`, and those of them
+        that lead up to it without a break.
+        """
         usable = np.isfinite(self.drives).all(axis=1)
         for column in self.drives.T:  # A fault code would mislead the controller for long after.
             usable &= ~detached(np.nan_to_num(column))
@@ -71,15 +85,26 @@ class History:
             )
             end = int(np.count_nonzero(self.times <= now - self.step))
             if not end or self.times[end - 1] <= now - 2 * self.step:
-                return np.arange(0)
+                return np.flatnonzero(usable[:end]), np.arange(0)
         else:
             # An export often ends with a row for the present. A plant at rest gives no such sign.
             same = (self.states[-2:] == states).all(axis=1).tolist()
             end = len(usable) - (same == [False, True] or not usable[-1])
+        sound = np.flatnonzero(usable[:end])
         if self.times is not None:
             usable[: end - 1] &= np.diff(self.times[:end]) == self.step
         first = np.flatnonzero(~usable[:end]).max(initial=-1) + 1
-        return np.arange(first, end)[-_REMEMBERED_STEPS:]
+        return sound, np.arange(first, end)[-_REMEMBERED_STEPS:]
+
+    def months(self, tariff: Tariff, time: datetime) -> np.ndarray:
+        """(rows,), as a tariff counts them. Rows without dates are taken to lead up to `time`."""
+        step = self.step / np.timedelta64(1, "s")
+        seconds = time.timestamp() - step * np.arange(len(self.states), 0, -1)
+        if self.times is not None:
+            seconds = self.times.astype("datetime64[s]").astype(float)
+            if not self.has_zone:
+                seconds -= (time.utcoffset() or timedelta()).total_seconds()
+        return tariff.calendar(seconds)[:, 1]
 
 
 def _needs_reading(log: Any, step: np.timedelta64) -> bool:
@@ -97,7 +122,8 @@ def _columns(plant: Plant, log: Any) -> dict[str, np.ndarray]:
         raise InputError(
             f"The log must be a path, or a table with a column for each of {', '.join(needed)}."
         )
-    names = [name for name in needed + bound_names(plant.states) if name in log]
+    optional = bound_names(plant.states) + names_of([plant.meter] if plant.meter else [])
+    names = [name for name in needed + optional if name in log]
     columns = {name: as_numbers(f"log's {name}", log[name]) for name in names}
     if len({column.shape for column in columns.values()}) > 1 or columns[names[0]].ndim != 1:
         raise InputError("The log's columns must be flat lists of one length, a value per step.")

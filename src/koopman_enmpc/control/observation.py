@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from koopman_enmpc.control.record import Record
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.tariff import MARKET_ONLY, Bill
 from koopman_enmpc.plants.variables import Scaling, bound_names
 
-PRICE = "price"
+PRICE, TIME = "price", "time"
 
 Series = Mapping[str, np.ndarray] | Any
 """Columns (steps,) in physical units: `price`, each disturbance, and any bounds that vary.
 
-A DataFrame will do.
+A tariff may need the `time` in UTC seconds. A DataFrame by time will do.
 """
 
 
@@ -26,6 +28,8 @@ class Forecast:
     values: np.ndarray
     """(..., steps, columns). NaN marks a gap."""
     n_disturbances: int = 0
+    has_calendar: bool = False
+    """Whether the last two columns are the local hour and month, for a tariff."""
 
     @classmethod
     def of(cls, plant: Plant, series: Series) -> "Forecast":
@@ -44,10 +48,14 @@ class Forecast:
             scaled = seen.state_scaling.scale(given.T).T
             own = seen.state_scaling.bounds[..., None]
             columns += list(np.where(np.isnan(scaled), own, scaled).reshape(-1, len(empty)))
-        return cls(np.column_stack(columns).astype(float), len(plant.disturbances))
+        seconds = _seconds(series) if plant.tariff and plant.tariff.needs_time else None
+        if plant.tariff and seconds is not None:
+            columns.append(plant.tariff.calendar(seconds))
+        values = np.column_stack(columns).astype(float)
+        return cls(values, len(plant.disturbances), has_calendar=seconds is not None)
 
     def __getitem__(self, index: Any) -> "Forecast":
-        return Forecast(self.values[index], self.n_disturbances)
+        return Forecast(self.values[index], self.n_disturbances, self.has_calendar)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -64,13 +72,38 @@ class Forecast:
 
     @property
     def has_bounds(self) -> bool:
-        return self.values.shape[-1] > 1 + self.n_disturbances
+        return self.values.shape[-1] > 1 + self.n_disturbances + 2 * self.has_calendar
+
+    @property
+    def calendar(self) -> np.ndarray:
+        """(..., steps, 2): the local hour and month, or zeros if they are not needed."""
+        if not self.has_calendar:
+            return np.zeros((*self.prices.shape, 2), int)
+        return self.values[..., -2:].astype(int)
+
+    def bill(self, plant: Plant, power: np.ndarray, peak_so_far: np.ndarray | float = 0.0) -> Bill:
+        """For steps at `power` (..., steps)."""
+        tariff = plant.tariff or MARKET_ONLY
+        return tariff.bill(power, self.prices, self.calendar, plant.step_hours, peak_so_far)
+
+    def rates(self, plant: Plant) -> tuple[np.ndarray, np.ndarray]:
+        """(..., steps): per MWh that is drawn, and that is fed in."""
+        if plant.tariff is None:
+            return self.prices, self.prices
+        return plant.tariff.rates(self.prices, self.calendar)
+
+    def marginal_prices(self, plant: Plant) -> np.ndarray:
+        """(..., steps): what one more MWh costs at the nominal inputs. Stores are valued by it."""
+        if plant.tariff is None:
+            return self.prices
+        return np.where(plant.steady_power(self.disturbances) >= 0, *self.rates(plant))
 
     def bounds(self, plant: Plant) -> np.ndarray:
         """The measured states' bounds at each step's end: (..., steps, n, 2), or (n, 2) for all."""
         if not self.has_bounds:
             return plant.observable.state_scaling.bounds
-        return self.values[..., 1 + self.n_disturbances :].reshape(*self.prices.shape, -1, 2)
+        columns = self.values[..., 1 + self.n_disturbances : -2 if self.has_calendar else None]
+        return columns.reshape(*self.prices.shape, -1, 2)
 
     def level_bounds(self, plant: Plant) -> np.ndarray:
         """(steps, levels, 2): those of the measured states and the storage, in their units."""
@@ -78,6 +111,13 @@ class Forecast:
         scaled = np.broadcast_to(self.bounds(plant), (len(self), len(seen.states), 2))
         stores = np.tile([0, plant.storage_hours], (len(self), len(plant.stores), 1))
         return np.concatenate([seen.state_scaling.unscale(scaled.mT).mT, stores], axis=1)
+
+
+def _seconds(series: Series) -> np.ndarray | None:
+    index = getattr(series, "index", None)
+    if index is not None and hasattr(index, "tz"):
+        return index.values.astype("datetime64[s]").astype(int)
+    return series.get(TIME) if index is None else None
 
 
 @dataclass(frozen=True)
@@ -90,16 +130,26 @@ class Observation:
     """(batch, m), as they were applied."""
     forecast: Forecast
     """(batch, steps), from this step on and as far as prices are known."""
+    record: Record | None = None
+    """None stands for a plant that has long been at its last inputs, and has drawn no power."""
 
     def __len__(self) -> int:
         return len(self.states)
 
     def up_to(self, steps: int) -> "Observation":
         """With the forecast of no more than `steps`."""
-        return Observation(self.states, self.storage, self.last_inputs, self.forecast[:, :steps])
+        ahead = self.forecast[:, :steps]
+        return Observation(self.states, self.storage, self.last_inputs, ahead, self.record)
+
+    def record_of(self, plant: Plant) -> Record:
+        return self.record or Record.first(plant, self.last_inputs)
 
     def __getitem__(self, rows: Any) -> "Observation":
-        return Observation(*(part[rows] for part in vars(self).values()))
+        parts = self.states, self.storage, self.last_inputs
+        states, storage, inputs = (part[rows] for part in parts)
+        return Observation(
+            states, storage, inputs, self.forecast[rows], self.record and self.record[rows]
+        )
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,16 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from koopman_enmpc.control.arguments import Bounds, Named, as_time, observation_of
+from koopman_enmpc.control.arguments import Bounds, Named, as_time, observation_of, split_applied
+from koopman_enmpc.control.bookkeeping import Bookkeeper
 from koopman_enmpc.control.history import History
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.supervision.drives import with_sound_forecast, with_sound_inputs
 from koopman_enmpc.control.supervision.familiarity import loosest, unfamiliar_levels
 from koopman_enmpc.control.supervision.sensors import Sensors
 from koopman_enmpc.control.supervision.watchdog import Watchdog
+from koopman_enmpc.control.switching import at_declared_levels
+from koopman_enmpc.plants.tariff import Bill
 
 if TYPE_CHECKING:
     from koopman_enmpc.control.controller import Controller
@@ -36,13 +39,17 @@ class Plan:
     prices: np.ndarray
     """(steps,), per MWh."""
     cost: np.ndarray
-    """(steps,): the price times the power times the step's hours. It is money only for MW."""
+    """(steps,): the bill, as a price times the power times hours. It is money only for MW."""
     power: np.ndarray
     """(steps,), in the plant's `power_unit`."""
     status: Literal["ok", "degraded", "hand_over"] = "ok"
     """It is "degraded" with a warning. On "hand_over", let the plant's own control run the step."""
     warnings: list[str] = field(default_factory=list)
     """What holds at this step. The reasons to hand over come first."""
+    bill: Bill | None = None
+    """The `cost` in its parts: `energy`, `fees`, `export` and `peak`."""
+    peak_so_far: float = 0.0
+    """The month's highest power before this step, if the tariff charges for it."""
 
 
 class Operation:
@@ -56,6 +63,7 @@ class Operation:
         self._sensors = Sensors(controller) if controller.estimates_state else None
         self._watchdog = Watchdog(controller.plant.observable)
         self._bounds = controller.plant.observable.state_scaling.bounds
+        self._books = Bookkeeper(controller.plant.observable)
         self._history = None
         if log is not None:
             self._history = History.of(controller.plant.observable, log, controller.estimates_state)
@@ -86,10 +94,13 @@ class Operation:
             bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
                 own. Each is a number, or one for the end of each step. None keeps the plant's own.
             applied: The last step's inputs in their units, if they were not the planned ones.
-            time: The step's start, with a zone. It says which rows of a log are the past.
+                By name, it may also hold the power meter's mean over that step.
+            time: The step's start, with a zone. A tariff may need it, and it says which rows of a
+                log are the past.
         """
+        applied, metered = split_applied(self.controller.plant, applied)
         observation = observation_of(
-            self.controller, state, storage, prices, forecast, bounds, applied
+            self.controller, state, storage, prices, forecast, bounds, applied, time
         )
         time = as_time(time)
         if self._history is not None:
@@ -97,7 +108,7 @@ class Operation:
             self._history = None
         if applied is None:
             observation = replace(observation, last_inputs=self._last[None])
-        plan, found = self.decide(observation)
+        plan, found = self.decide(observation, metered)
         passed = self._warned - found.keys()
         self._warned -= {subject for subject in passed if _HAND_OVER in subject}
         for subject, text in found.items():
@@ -106,12 +117,14 @@ class Operation:
                 warnings.warn(text, stacklevel=2)
         return plan
 
-    def decide(self, observation: Observation) -> tuple[Plan, dict[str, str]]:
+    def decide(
+        self, observation: Observation, metered: float = np.nan
+    ) -> tuple[Plan, dict[str, str]]:
         """Take a step on a checked observation. Warnings are returned, by their subject."""
         controller = self.controller
         with np.errstate(all="ignore"):
             last_bounds = self._bounds
-            observation, found, reasons = self._screened(observation)
+            observation, found, reasons = self._screened(observation, metered)
             decision = controller(observation, self._memory)
             plant = controller.plant.observable
             found |= unfamiliar_levels(plant, controller.data_range, observation, last_bounds)
@@ -122,6 +135,7 @@ class Operation:
                 decision = replace(decision, inputs=inputs)
             # The solver keeps a hard bound only to its tolerance.
             first = controller.plant.reachable(decision.inputs[0, 0], observation.last_inputs[0])
+            first[plant.switched_index] = decision.inputs[0, 0, plant.switched_index]
             self._memory, self._last, decision.inputs[0, 0] = decision.memory, first, first
             plan = self._physical(observation, decision)
         urgent = {f"{key} {_HAND_OVER}": f"{text} {_HAND_OVER}" for key, text in reasons.items()}
@@ -130,13 +144,14 @@ class Operation:
         return replace(plan, status=status, warnings=list(found.values())), found
 
     def _screened(
-        self, observation: Observation
+        self, observation: Observation, metered: float
     ) -> tuple[Observation, dict[str, str], dict[str, str]]:
         """What can be believed of a step's observation, warnings, and reasons to hand over."""
         plant = self.controller.plant.observable
         observation, found, reasons = with_sound_forecast(plant, observation)
         observation, of_inputs = with_sound_inputs(plant, observation, self._last)
         found |= of_inputs
+        observation = replace(observation, record=self._books.end(observation.last_inputs, metered))
         if self._sensors is not None:
             observation, self._memory = self._sensors.screen(observation, self._memory)
             found |= self._sensors.warnings()
@@ -144,33 +159,35 @@ class Operation:
         coming = observation.forecast[0, 0].bounds(plant)
         reasons |= self._watchdog.reasons(observation.states[0], loosest(self._bounds, coming))
         self._bounds = coming
+        self._books.begin(observation.states, observation.forecast[:, 0])
         return observation, found, reasons
 
     def _physical(self, observation: Observation, decision: Decision) -> Plan:
         plant, inputs = self.controller.plant.observable, decision.inputs[0]
         states = self.controller.predict(observation, decision)[0]
         forecast, scaling = observation.forecast[0, : len(inputs)], plant.input_scaling
-        now = observation.states[0]
-        if np.isnan(now).any():
-            now = np.where(np.isnan(now), self.controller.estimated(decision.memory)[0], now)
-        power = plant.power_at(
-            np.vstack([now, states[:-1]]), np.hstack([inputs, forecast.disturbances])
-        )
+        power = self.controller.planned_power(observation, decision)[0]
+        peak = observation.record_of(plant).peak_in(forecast.calendar[0, 1]).item()
+        bill = forecast.bill(plant, power, peak)
         storage = None
         if plant.stores:
             storage = observation.storage[0] + np.cumsum(plant.storage_change(inputs))
         return Plan(
-            inputs=scaling.unscale(inputs).clip(scaling.lower, scaling.upper),
+            inputs=at_declared_levels(
+                plant, scaling.unscale(inputs).clip(scaling.lower, scaling.upper)
+            ),
             states=plant.state_scaling.unscale(states),
             storage=storage,
             prices=forecast.prices,
-            cost=plant.cost(power, forecast.prices),
+            cost=bill.total,
             power=power,
+            bill=bill,
+            peak_so_far=peak,
         )
 
     def _take_up(self, history: History, states: np.ndarray, time: datetime | None) -> None:
         """Go through the logged steps before the present, which starts at the scaled `states`."""
-        plant, rows = self.controller.plant, history.leading_to(states, time)
+        plant, (sound, rows) = self.controller.plant, history.leading_to(states, time)
         if not len(rows):
             warnings.warn(
                 "The log does not hold the step before this one, so the controller starts without "
@@ -183,6 +200,8 @@ class Operation:
             seen = Observation(
                 history.states[row], storage, self._last[None], history.known[row, None]
             )
-            seen = self._screened(seen)[0]
+            seen = self._screened(seen, history.metered[row[0] - 1] if row > rows[0] else np.nan)[0]
             self._memory = self.controller.remember(seen, self._memory)
             self._last = history.drives[row[0], : len(plant.inputs)]
+        if len(sound):
+            self._books.take_up(history, sound, time)

@@ -54,6 +54,7 @@ def load_controller(path: str | PathLike[str]) -> Controller:
             plant.input_scaling.nominal[None],
             Forecast(np.ones((1, 1, 1 + known)), known),
         )
+        controller.data_range.reshape(2, len(controller.modelled.states))
         first = controller(trial)
         controller(trial, first.memory).inputs.reshape(len(plant.inputs))
         return controller
@@ -65,7 +66,7 @@ def _assemble(header: Header, arrays: Arrays) -> Controller:
     return kind(
         plant=plant,
         horizon=header["horizon"],
-        data_range=arrays["data_range"].reshape(2, len(plant.measured_index)),
+        data_range=arrays["data_range"].reshape(2, -1),
         price_scale=header.get("price_scale"),
         **kind.parts_from(plant.observable, header, arrays),
     )

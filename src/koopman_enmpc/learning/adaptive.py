@@ -20,11 +20,10 @@ from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.structure import Identified, identify
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.option_checks import LONGEST_PLAN_HOURS
 from koopman_enmpc.simulation.surrogate import MemberEpisodes
 from koopman_enmpc.simulation.task import Task
 
-# Day-ahead prices are known for at most this long.
-LONGEST_PLAN_HOURS = 36
 # The estimator's beliefs fade within these steps, so older data would not change them.
 _BELIEF_STEPS = 100
 # In scaled units: values that differ only by a log's last digit, and a tenth of an input's range.
@@ -64,6 +63,9 @@ class AdaptiveLearner(Learner):
             found = identify(seen, data, hours, region, self._settings, rng)
         with self.ledger.phase("koopman"):
             controller = adaptive_controller(self.plant, found, data, self._settings.adaptive)
+        controller = replace(
+            controller, price_scale=float(np.nanmean(np.abs(self.period.rates(seen)[0])))
+        )
         ensemble = LiftedEnsemble.of(seen, found.model, found.members)
         return Learned(controller, ensemble, uses_physics=found.uses_physics, identified=found)
 
@@ -73,13 +75,17 @@ class AdaptiveLearner(Learner):
             return learned
         start: Any = learned.controller
         best, highest, task = start, -np.inf, self.task
+        # The caution is against the model's errors, which a search for levels would not change.
+        inputs = [replace(each, levels=None) for each in start.plant.inputs]
+        relaxed = replace(start.plant, inputs=inputs)
         with self.ledger.phase("tune"):
             steps = min(task.test_steps, _TUNING_STEPS)
             rng = self.rng(iteration, "tune")
             episodes = MemberEpisodes(self.surrogate(learned), 1, steps, rng)
             for caution in self._settings.adaptive.cautions:
                 candidate = replace(start, corrections=replace(start.corrections, caution=caution))
-                runs = episodes.run(candidate.with_horizon(min(task.horizon, _TUNING_HORIZON)))
+                horizon = min(task.horizon, _TUNING_HORIZON)
+                runs = episodes.run(replace(candidate, plant=relaxed, horizon=horizon))
                 self.ledger.count("failed_solves", runs.failed_solves)
                 if runs.rewards.sum() <= highest:
                     break
@@ -126,7 +132,7 @@ def adaptive_controller(
         members=found.members,
         cost_errors=found.meter_errors - (found.members - model.weights) @ values[: model.n_states],
         input_bounds=input_bounds,
-        rounding=_rounding(model, data, m),
+        rounding=_rounding(plant, model, data),
         terminal_value=values * settings.final_worth,
         curvature=curvature,
         usual_errors=errors,
@@ -137,11 +143,13 @@ def adaptive_controller(
     )
 
 
-def _rounding(model: LiftedModel, data: Transitions, m: int) -> np.ndarray:
+def _rounding(plant: Plant, model: LiftedModel, data: Transitions) -> np.ndarray:
     """(n,): the effect of half a tick of each input, which is its smallest change in the data."""
+    m = len(plant.inputs)
     gaps = np.diff(np.sort(data.inputs[:, :m], axis=0), axis=0)
     ticks = np.where(gaps > _SAME_VALUE, gaps, np.inf).min(axis=0).clip(max=_LARGEST_TICK)
     # Where most values differ, the gaps only show how few they are.
     ticks *= ((gaps > _SAME_VALUE).mean(axis=0) < 0.1) & data.moving()[:m]
+    ticks[plant.switched_index] = 0  # Their plans hold nothing to round.
     effects = model.linearised(data.states[-_BELIEF_STEPS:], data.inputs[-_BELIEF_STEPS:])[1]
     return np.abs(effects[:, : model.n_states, :m]).max(axis=0) @ ticks / 2

@@ -79,3 +79,5 @@ class Method:
     learner: Callable[[Task, Forecast, int], Learner]
     task: TaskSettings = field(default_factory=TaskSettings)
     validation_share: float = 0.25
+    models_meters: bool = True
+    """Whether its model can predict a power that follows the past."""

@@ -38,7 +38,9 @@ def terminal_value(
         return np.zeros(len(rest)), np.zeros((2, m))
     prices = best.eqlin.marginals
     # The last state's own bounds are in the plan already, so their share is left out.
-    of_states = np.concatenate([prices[:size] @ A - cost[:size], prices[size:]])
+    # A meter's state holds the power of the step before, which the plan has paid for already.
+    unpaid = 0 if plant.has_meter_state else cost[:size]
+    of_states = np.concatenate([prices[:size] @ A - unpaid, prices[size:]])
 
     # Second differences across each input's range.
     points = np.tile(np.concatenate([states, drives]), (3, m, 1))

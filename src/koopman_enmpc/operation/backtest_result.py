@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.plants.base import MEGAWATTS
+from koopman_enmpc.plants.tariff import Bill
 from koopman_enmpc.reports.text import saving_sentences, table
 from koopman_enmpc.simulation.comparison import Comparison
 from koopman_enmpc.simulation.episodes import Trajectories
@@ -39,7 +40,7 @@ class Backtest:
     warnings: list[str]
 
     def months(self) -> pd.DataFrame:
-        """Money, energy, violations (hours) and input moves, by month and operation.
+        """Money and its parts, energy, violations (hours) and input moves, by month and operation.
 
         Money and energy are in the prices' currency and MWh if the power's unit is known.
         """
@@ -47,15 +48,17 @@ class Backtest:
         before = np.tile(plant.input_scaling.nominal, (len(OPERATIONS), 1, 1))
         moves = np.abs(np.diff(runs.inputs, axis=1, prepend=before)) > _MOVE
         columns = {
-            "money": runs.costs()[0] * plant.money_factor,
+            "money": self.comparison.bill.total * plant.money_factor,
             "energy": runs.power * plant.step_hours * plant.money_factor,
             "violations": runs.violations,
             "input_moves": moves.sum(axis=2),
         }
-        steps = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()})
-        steps["month"] = self.times.strftime("%Y-%m").repeat(len(OPERATIONS))
-        steps["operation"] = np.tile(OPERATIONS, len(self.times))
-        return steps.groupby(["month", "operation"], sort=False, as_index=False).sum()
+        for part, steps in self.comparison.bill._asdict().items():
+            columns[f"{part}_cost"] = steps * plant.money_factor
+        table = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()})
+        table["month"] = self.times.strftime("%Y-%m").repeat(len(OPERATIONS))
+        table["operation"] = np.tile(OPERATIONS, len(self.times))
+        return table.groupby(["month", "operation"], sort=False, as_index=False).sum()
 
     def as_dict(self) -> dict[str, Any]:
         """What `backtest --json` prints."""
@@ -65,6 +68,7 @@ class Backtest:
             "relative_cost": None if np.isnan(cost) else cost,
             "price_blind_cost": None if np.isnan(blind) else blind,
             "violations_per_week": float(self.runs.violations_per_week[0]),
+            "saving": self._saved(0),
             "stock_used": self._stock,
             "months": self.months().to_dict("records"),
             "warnings": self.warnings,
@@ -100,6 +104,10 @@ class Backtest:
     def _stock(self) -> float:
         return float(self.comparison.stock[0].sum() * self.runs.plant.money_factor)
 
+    def _saved(self, row: int) -> float:
+        saved = self.comparison.baseline[row] - self.comparison.cost[row]
+        return float(saved.sum() * self.runs.plant.money_factor)
+
     def _drawing(self) -> "Drawing":
         from koopman_enmpc.reports.operation import typical_week
 
@@ -113,10 +121,15 @@ class Backtest:
 
     def _saving(self) -> list[str]:
         cost, blind = map(self.comparison.ratio, (0, 1))
-        lines = saving_sentences(self.runs.plant, cost, blind)
+        lines = [
+            f"It saves {self._saved(0):z,.2f} against steady operation, and {self._saved(1):z,.2f} "
+            "price-blind."
+        ]
         if np.isfinite(cost):
-            costs = f"{cost:.3f}, and {blind:.3f} price-blind"
-            lines.insert(0, f"Cost relative to steady operation: {costs}.")
+            lines.append(
+                f"Cost relative to steady operation: {cost:.3f}, and {blind:.3f} price-blind."
+            )
+            lines += saving_sentences(self.runs.plant, cost, blind)
         lines.append(f"Violations: {self.runs.violations_per_week[0]:.1f} hours a week.")
         if self._stock:
             lines.append(
@@ -132,6 +145,9 @@ class Backtest:
         energy = "energy, MWh" if self.runs.plant.power_unit in MEGAWATTS else "energy"
         rows = [["month", "operation", "money", energy, "violations, h", "input moves"]]
         forms = {"money": "z,.2f", "energy": "z,.3f", "violations": "g", "input_moves": ","}
+        if self.runs.plant.tariff:
+            rows[0] += ["for energy", "fees", "export", "peak"]
+            forms |= {f"{part}_cost": "z,.2f" for part in Bill._fields}
         for row in pd.concat([months, total.assign(month="all")]).to_dict("records"):
             month = row["month"] if row["operation"] == "controller" else ""
             numbers = [format(row[name], form) for name, form in forms.items()]

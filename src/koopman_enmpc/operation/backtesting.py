@@ -68,6 +68,9 @@ def backtest(
     reading, appear = ReadOptions(**options), past_period.time_of_day(published)
     with collected_warnings() as texts:
         plant = past_period.plant_for(controller, plant)
+        if plant.tariff and plant.tariff != controller.plant.tariff:
+            controller = controller.with_tariff(plant.tariff)
+        plant = replace(plant, tariff=controller.plant.tariff)
         market = read_market(prices, plant, reading)
         own_zone = getattr(getattr(prices, "index", None), "tz", None)
         zone = past_period.market_zone(
@@ -83,7 +86,10 @@ def backtest(
     for text in _warnings(controller, runs):
         texts.append(text)
         warnings.warn(text, stacklevel=2)
-    comparison = Comparison.of(runs, controller.level_values)
+    values = controller.level_values
+    if controller.modelled.has_meter_state and plant.dynamics:
+        values = np.delete(values, len(plant.measured_index))
+    comparison = Comparison.of(runs, values)
     return Backtest(runs, pd.DatetimeIndex(series.index[:steps]), comparison, texts)
 
 
@@ -107,7 +113,7 @@ def _run(
     if plant.dynamics:
         transition: Transition = partial(simulate_step, plant)
     else:
-        plant, transition = controller.plant.observable, controller.own_model()
+        plant, transition = controller.modelled, controller.own_model()
     hours = math.ceil(controller.horizon * plant.step_hours - 1e-9)
     task = Task(plant, TaskSettings(horizon=hours, abort_limit=_NEVER))
     rows = np.arange(task.prices_needed(steps)).clip(max=len(series) - 1)
@@ -132,6 +138,11 @@ def _warnings(controller: Controller, runs: Trajectories) -> Iterator[str]:
         yield (
             "This ran on the controller's own model, where it makes no errors. The real plant will "
             "cost more and break its bounds more often; the estimate of `fit` allows for that."
+        )
+    elif controller.modelled.has_meter_state and runs.plant.meter:
+        yield (
+            "The simulator cannot read the meter, and this plant's power follows the past, so the "
+            "costs are rough. Give a plant whose `power` is a function, or leave the plant out."
         )
     if runs.violations_per_week[0] > _MANY_VIOLATIONS:
         yield f"The controller broke a bound in {runs.violations_per_week[0]:.1f} hours a week."

@@ -90,14 +90,14 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
 def looped(data: Transitions, m: int) -> np.ndarray:
     """(m,): the share of each input's variance that follows the states and the disturbances."""
     causes = np.hstack([data.states, data.inputs[:, m:]])
-    return np.array([_share_explained(column, causes) for column in data.inputs.T[:m]])
+    return np.array([share_explained(column, causes) for column in data.inputs.T[:m]])
 
 
 def _explained(column: np.ndarray, by: np.ndarray) -> bool:
-    return _share_explained(column, by) > _TOGETHER
+    return share_explained(column, by) > _TOGETHER
 
 
-def _share_explained(column: np.ndarray, by: np.ndarray) -> float:
+def share_explained(column: np.ndarray, by: np.ndarray) -> float:
     """Of the variance of `column`, by a linear function of the columns `by`."""
     design = np.column_stack([by, np.ones(len(by))])
     spare = len(column) - design.shape[1]

@@ -11,7 +11,7 @@ from koopman_enmpc.operation.replay import AS_LOGGED, BLIND, TYPICAL, Replay
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import distance_beyond
 from koopman_enmpc.simulation.comparison import Comparison, logged_gains
-from koopman_enmpc.simulation.episodes import Trajectories, relative_cost
+from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.task import Task
 
 # The range holds the bills of all but this share of the replays' single weeks at its upper end, and
@@ -33,6 +33,8 @@ class Expectation:
     saving_per_week: float
     """In the plant's `cost_unit`."""
     saving_range: tuple[float, float]
+    bills_per_week: dict[str, dict[str, float]]
+    """Of the controller and of the log, by their parts, and without the stores."""
     at_own_prices: bool
     """Whether the price file covers the log."""
     beyond: np.ndarray
@@ -55,13 +57,20 @@ def expectation(replay: Replay, data: Transitions) -> Expectation:
     runs, log, plant = replay.runs, replay.log, replay.runs.plant
     values = logged_values(plant, data)
     aware = np.r_[AS_LOGGED, TYPICAL]
-    with_log = Comparison.of(runs, values, log)
-    with_nominal = Comparison.of(runs, values)
+    with_log = Comparison.of(runs, values, log, pro_rata=True)
+    with_nominal = Comparison.of(runs, values, pro_rata=True)
     shares = _shares_saved(with_log, plant.steps_in(168), float(replay.looped.max()))
-    weekly = plant.steps_in(168) * plant.money_factor
-    bill = weekly * with_log.baseline[AS_LOGGED].sum() / runs.ran[AS_LOGGED].sum()
-    least, saving, most = (abs(bill) * shares).tolist()
-    high, middle, low = relative_cost(bill - abs(bill) * shares, bill).tolist()
+    weekly = plant.steps_in(168) * plant.money_factor / runs.ran[AS_LOGGED].sum()
+    least, saving, most = (weekly * with_log.size(AS_LOGGED).sum() * shares).tolist()
+    high, middle, low = (
+        1 - shares if np.isfinite(with_log.ratio(AS_LOGGED)) else shares * np.nan
+    ).tolist()
+    bills = {
+        name: {
+            part: weekly * float(steps[AS_LOGGED].sum()) for part, steps in bill._asdict().items()
+        }
+        for name, bill in (("controller", with_log.bill), ("log", with_log.baseline_bill))
+    }
     beyond = _beyond(runs, log)[np.r_[0, 1 + aware]]
 
     def relative_to_nominal(rows: Any) -> float:
@@ -74,6 +83,7 @@ def expectation(replay: Replay, data: Transitions) -> Expectation:
         relative_to_log_range=(low, high),
         saving_per_week=saving,
         saving_range=(least, most),
+        bills_per_week=bills,
         at_own_prices=replay.at_own_prices,
         beyond=beyond,
         logged_violations=168 * float(beyond[0].any(axis=1).mean()),
@@ -108,8 +118,10 @@ def logged_values(plant: Plant, data: Transitions) -> np.ndarray:
     """
     length, count = min(plant.steps_in(_BALANCE_HOURS), len(data) // 2), len(plant.levels)
     disturbances = data.inputs[:, len(plant.inputs) :]
-    power = plant.power_at(data.states, data.inputs)
+    power = plant.step_power(data.states, data.inputs, data.next_states)
     columns = np.column_stack([logged_gains(plant, data), data.states, disturbances, power])
+    if plant.has_meter_state:  # It would explain the energy by itself.
+        columns[:, [len(plant.states) - 1, count + len(plant.states) - 1]] = 0
     sums = np.cumsum(columns - columns.mean(axis=0), axis=0)
     sums = sums[length:] - sums[:-length]
     causes, energy = sums[:, :-1] - sums[:, :-1].mean(axis=0), sums[:, -1]

@@ -13,7 +13,7 @@ from koopman_enmpc.models.held_out import HeldOut
 from koopman_enmpc.operation.expectation import Expectation
 from koopman_enmpc.operation.replay import BLIND, TYPICAL
 from koopman_enmpc.operation.verdict import Verdict
-from koopman_enmpc.reports.text import rounded, saving_sentences, table
+from koopman_enmpc.reports.text import bill_in_words, rounded, saving_sentences, table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -29,6 +29,10 @@ _EXPECTED = (
     "price_blind_cost",
     "violations_per_week",
     "violation_range",
+)
+_NO_TARIFF = (
+    "The plant has no tariff, so fees and any charge on the peak are left out. They can change the "
+    "answer."
 )
 _ERRORS = (
     "The root mean square error on the end of the log, by a fit that did not see it, in each "
@@ -63,11 +67,14 @@ class Fit:
             "verdict": self.verdict.word,
             "reason": self.verdict.reason,
             "next_step": self.verdict.next_step,
-            "errors": self.tested.as_dict(self.controller.plant.observable),
+            "errors": self.tested.as_dict(self.controller.modelled),
             **{
                 k: np.asarray(v).tolist() if np.isfinite(v).all() else None
                 for k, v in values.items()
             },
+            "saving_per_week_range": self.expected and list(self.expected.saving_range),
+            "bills_per_week": self.expected and self.expected.bills_per_week,
+            "notes": self._notes(),
             "warnings": self.warnings,
         }
 
@@ -77,6 +84,7 @@ class Fit:
         sections = [
             self._verdict(),
             self._against_log(),
+            self._bills(),
             [f"Fitted {self.variant} to {self.hours:g} hours of '{name}'.\n{self.model}".strip()],
             [
                 f"Prediction error from {steps} held-out steps, as a root mean square:",
@@ -102,14 +110,14 @@ class Fit:
             origin=f"{self.variant} was fitted to {self.hours:g} logged hours. {self.model}",
             warnings=self.warnings,
             verdict=self._verdict(),
-            saving=self._against_log() + self._against_nominal(),
+            saving=self._against_log() + self._bills() + self._against_nominal(),
             table={"title": "Prediction errors", "text": _ERRORS, "rows": self._errors()},
         )
 
     def _drawings(self) -> list["Drawing"]:
         from koopman_enmpc.reports.operation import predictions_against_log, typical_week
 
-        drawings = [predictions_against_log(self.controller.plant.observable, self.tested)]
+        drawings = [predictions_against_log(self.controller.modelled, self.tested)]
         if self.expected is not None:
             runs = self.expected.runs
             drawings.append(typical_week(runs, "the learned model", TYPICAL.start, BLIND.start))
@@ -143,6 +151,15 @@ class Fit:
             f"{'its own prices' if expected.at_own_prices else prices}.",
         ]
 
+    def _notes(self) -> list[str]:
+        return [] if self.controller.plant.tariff else [_NO_TARIFF]
+
+    def _bills(self) -> list[str]:
+        if self.expected is None or self.controller.plant.tariff is None:
+            return self._notes()
+        bills = self.expected.bills_per_week
+        return [f"A week of the {name}: {bill_in_words(parts)}." for name, parts in bills.items()]
+
     def _against_nominal(self) -> list[str]:
         expected = self.expected
         if expected is None or not expected.runs.ran[TYPICAL.start :].all():
@@ -150,7 +167,7 @@ class Fit:
         cost, (low, high) = expected.relative_cost, expected.cost_range
         parts = saving_sentences(self.controller.plant, cost, expected.price_blind_cost)
         if np.isnan(cost):
-            return parts
+            return []
         return [
             f"Against constant nominal inputs and at typical prices, it saves {1 - cost:z.1%}, "
             f"with a range of {1 - high:z.1%} to {1 - low:z.1%}.",
@@ -158,7 +175,7 @@ class Fit:
         ]
 
     def _errors(self) -> list[list[str]]:
-        plant = self.controller.plant.observable
+        plant = self.controller.modelled
         rows = [["", "over a step", '"no change"', "over a day", '"no change"']]
         order = "one_step", "no_change_one_step", "one_day", "no_change_one_day"
         for state, errors in zip(plant.states, self.tested.as_dict(plant).values(), strict=True):
@@ -168,7 +185,7 @@ class Fit:
         return rows
 
     def _offsets(self) -> list[str]:
-        plant = self.controller.plant.observable
+        plant = self.controller.modelled
         offsets = self.controller.bound_offsets
         if not len(offsets):
             return []

@@ -18,13 +18,9 @@ from koopman_enmpc.operation import model_checks
 from koopman_enmpc.operation.excitation import looped, shortness, unmoved, weaknesses
 from koopman_enmpc.operation.expectation import expectation
 from koopman_enmpc.operation.fit_result import Fit
+from koopman_enmpc.operation.meter import with_metered_power, with_readings_as_states
 from koopman_enmpc.operation.replay import replay
-from koopman_enmpc.operation.training_data import (
-    LoggedHours,
-    transitions,
-    typical_period,
-    with_metered_power,
-)
+from koopman_enmpc.operation.training_data import LoggedHours, transitions, typical_period
 from koopman_enmpc.operation.verdict import judge
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import as_plant
@@ -67,7 +63,20 @@ def fit(
         logs = read_logs(sources, plant, method.task.abort_limit, reading)
         with blaming(", ".join(map(name_of, sources))):
             data = transitions(logs, plant, method.validation_share)
-        plant = with_metered_power(plant, logs)
+        declared, follows_the_past = with_metered_power(plant, logs)
+        plant = declared
+        if follows_the_past and method.models_meters and declared.meter:
+            plant, logs = (
+                declared.with_meter_state(),
+                with_readings_as_states(logs, declared.meter.name),
+            )
+            data = transitions(logs, plant, method.validation_share)
+        elif follows_the_past:
+            warnings.warn(
+                f"The power follows the past, which {method.name} cannot learn. Use "
+                f"{ADAPTIVE.name}.",
+                stacklevel=2,
+            )
         market = read_market(prices, plant, reading).series
         period = typical_period(plant, market, logs)
         task = _task(plant, method.task, period, name_of(prices))
@@ -76,7 +85,8 @@ def fit(
     result = fit_steps(method.name, learner, data, hours, on_phase)
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)
-    return replace(result, warnings=of_the_files + result.warnings)
+    controller = replace(result.controller, plant=declared.with_power_law())
+    return replace(result, controller=controller, warnings=of_the_files + result.warnings)
 
 
 def fit_steps(
@@ -118,6 +128,8 @@ def fit_steps(
     model = learned.identified.description if learned.identified else ""
     if model and learner.plant.balances and not plant.balances:
         model += " The plant's balances need a sensor on every state, and are not used."
+    if plant.has_meter_state:
+        model += " The power follows the past, so the model predicts it as well."
     verdict = judge(plant, expected, faults, gaps)
     logged = len(data) * plant.step_hours
     return Fit(learned.controller, variant, logged, model, tested, expected, verdict, texts)

@@ -107,7 +107,7 @@ def unlogged_saving(plant: Plant, data: Transitions, power: np.ndarray) -> list[
     Without physics, a model's errors may add up over weeks while no held-out day shows them. A tank
     with an unknown outflow, for one, may look as if it hardly drained once it is low.
     """
-    day, logged = plant.steps_in(24), plant.power_at(data.states, data.inputs)
+    day, logged = plant.steps_in(24), plant.step_power(data.states, data.inputs, data.next_states)
     days = logged[: len(logged) // day * day].reshape(-1, day)
     lowest = days.mean(axis=1).min(initial=np.inf)
     needed = np.median(power.mean(axis=1))

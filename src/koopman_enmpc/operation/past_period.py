@@ -34,7 +34,7 @@ def plant_for(controller: Controller, given: Plant | str | PathLike[str] | None)
             "storage": of.stores,
         }
         scales = {key: [(v.name, v.lower, v.upper) for v in part] for key, part in parts.items()}
-        return {**scales, "step": of.step_minutes}
+        return {**scales, "levels": [v.levels for v in of.inputs], "step": of.step_minutes}
 
     if others := [key for key, value in outline(plant).items() if value != outline(own)[key]]:
         raise InputError(

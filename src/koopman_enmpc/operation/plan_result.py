@@ -10,7 +10,7 @@ from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.control.operation import Plan
 from koopman_enmpc.operation.coming_steps import shown
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.reports.text import rounded, table
+from koopman_enmpc.reports.text import bill_in_words, rounded, table
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,13 +74,21 @@ class TimedPlan:
         )
         if plan.storage is not None:
             text += f" The storage goes from {self.levels[0, -1]:.2f} to {plan.storage[-1]:z.2f} h."
+        if plant.tariff:
+            text += f"\nThe cost's parts: {bill_in_words(totals['bill'])}."
         return text
 
     def _totals(self) -> dict[str, Any]:
         plant, forecast = self.plant, self.forecast
-        steady = plant.cost(plant.steady_power(forecast.disturbances), forecast.prices)
+        steady = forecast.bill(
+            plant, plant.steady_power(forecast.disturbances), self.plan.peak_so_far
+        ).total
+        parts = self.plan.bill._asdict() if self.plan.bill else {}
         return {
             "cost": float(self.plan.cost.sum()) * plant.money_factor,
             "steady_cost": float(steady.sum()) * plant.money_factor,
             "cost_unit": plant.cost_unit,
+            "bill": {
+                name: float(steps.sum()) * plant.money_factor for name, steps in parts.items()
+            },
         }

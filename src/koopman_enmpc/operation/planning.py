@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.control.adaptive.search import whole_steps
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.control.operation import Operation, Plan
@@ -62,7 +63,9 @@ def plan_from_files(
         now = [*map(state.get, plant.state_names), *[storage] * len(stores)]
         levels = np.vstack([np.array(now, float), np.column_stack([plan.states, *stores])])
         planned = Forecast.of(plant, ahead)[: len(plan.inputs)]
-        _warn_of_violations(plant, levels[1:], planned)
+        # Later steps of on/off inputs are only rounded, and will be planned anew.
+        sure = whole_steps(plant) if plant.switched_index else len(planned)
+        _warn_of_violations(plant, levels[1:][:sure], planned)
     times = pd.date_range(start, periods=len(planned) + 1, freq=f"{plant.step_minutes}min")
     return TimedPlan(plant, plan, times, levels, planned, texts)
 

@@ -140,6 +140,8 @@ def _forecast(hours: LoggedHours, rows: np.ndarray, task: Task) -> Forecast:
     day, beyond = min(task.plant.steps_in(24), len(rows)), task.horizon + 1
     rows = np.concatenate([rows, np.resize(rows[-day:], beyond)])
     forecast = hours.forecast[np.tile(rows, (len(_MEMBERS), 1))]
+    if forecast.has_calendar:  # The runs stand for a part of one month.
+        forecast.values[..., -1] = 0
     if not hours.are_priced:
         forecast.prices[AS_LOGGED] = hours.typical_prices(rows, len(_MEMBERS[AS_LOGGED]))
     forecast.prices[TYPICAL] = forecast.prices[BLIND] = hours.typical_prices(

@@ -1,30 +1,26 @@
 """What a fit takes from the logs: the steps, a meter's law, and typical disturbances."""
 
-import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.control.observation import PRICE, TIME, Forecast
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.power import PowerLaw
-from koopman_enmpc.plants.variables import Variable, names_of
+from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.readers.plant_logs import Episodes
 from koopman_enmpc.simulation.windows import longest_stretch
 
 # With fewer, a fold of the validation would be empty.
 _FEWEST_STEPS = 6
-# The shares of a meter's standard deviation that its law may leave: without a warning, and at all.
-_LOOSE, _UNRELATED = 0.3, 0.95
 
 
 def transitions(logs: Sequence[Episodes], plant: Plant, share: float) -> Transitions:
     """All steps of the logs, with the last `share` of each log held out."""
-    joined = [Transitions.join([_steps(rows, plant) for rows in log]) for log in logs if log]
+    joined = [Transitions.join([logged_steps(rows, plant) for rows in log]) for log in logs if log]
     parts = [data.holding_out_last(share) for data in joined if len(data) > 1]
     if (steps := sum(map(len, parts))) < _FEWEST_STEPS:
         raise InputError(
@@ -34,7 +30,7 @@ def transitions(logs: Sequence[Episodes], plant: Plant, share: float) -> Transit
     return Transitions.join(parts)
 
 
-def _steps(rows: pd.DataFrame, plant: Plant) -> Transitions:
+def logged_steps(rows: pd.DataFrame, plant: Plant) -> Transitions:
     plant = plant.observable
     states = plant.state_scaling.scale(rows[plant.state_names].to_numpy())
     drives = plant.drive_scaling.scale(rows[names_of(plant.drives)].to_numpy()[:-1])
@@ -44,35 +40,6 @@ def _steps(rows: pd.DataFrame, plant: Plant) -> Transitions:
         logged = rows["storage"].to_numpy()[:-1].clip(0, plant.storage_hours)
         storage = np.where(np.isnan(logged), storage, logged)
     return Transitions.episode(states, drives, storage[:, None][:, : len(plant.stores)])
-
-
-def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> Plant:
-    """The plant with the law of its power meter, if it has one, learned from the logs."""
-    meter = plant.power
-    if not isinstance(meter, Variable):
-        return plant
-    episodes = [rows for log in logs for rows in log]
-    data = Transitions.join([_steps(rows, plant) for rows in episodes])
-    readings = np.concatenate([rows[meter.name].to_numpy()[:-1] for rows in episodes])
-    points = np.hstack([data.states, data.inputs])
-    law = PowerLaw.fitted(points, readings, meter.unit, metered=True)
-    missed = (readings - law.at(points)).std()
-    metered = replace(plant, power=law)
-    if metered.nominal_power <= 0 or not missed < _UNRELATED * readings.std():
-        raise InputError(
-            f"In the log, the meter '{meter.name}' does not follow the states or inputs, or shows "
-            "no power at the nominal point. Check its column, and log hours in which the inputs "
-            "step."
-        )
-    if missed > _LOOSE * readings.std():
-        warnings.warn(
-            f"The law that was learned for the meter '{meter.name}' is off by {missed:.2g} "
-            f"{meter.unit}, which is {missed / readings.std():.0%} of the meter's own variation. "
-            "The cost may differ from the estimate. Log as a disturbance whatever else it "
-            "measures.",
-            stacklevel=2,
-        )
-    return metered
 
 
 @dataclass(frozen=True)
@@ -97,6 +64,13 @@ class LoggedHours:
         values, logged = prices.to_numpy(), pd.concat(episodes)
         series = {name: logged[name].to_numpy() for name in plant.series_units if name in logged}
         series[PRICE] = pd.Series(values).reindex(steps).to_numpy()
+        if plant.tariff and plant.tariff.needs_time:
+            if not isinstance(logged.index, pd.DatetimeIndex):
+                raise InputError(
+                    "The tariff goes by the `time`, so each log needs dates, and all or none a "
+                    "zone."
+                )
+            series[TIME] = prices.index[0].timestamp() + 60 * plant.step_minutes * steps
 
         week, longest = plant.steps_in(168), longest_stretch(Forecast(values[:, None]))
         length = week if longest >= week else plant.steps_in(24)
@@ -129,7 +103,7 @@ def _steps_since(origin: pd.Timestamp, times: pd.Index, plant: Plant) -> np.ndar
 
 def typical_period(plant: Plant, prices: pd.Series, logs: Sequence[Episodes]) -> Forecast:
     """The prices, beside the logged disturbances and bounds repeated day for day."""
-    series, day = {PRICE: prices.to_numpy()}, plant.steps_in(24)
+    series, day = prices.to_frame(PRICE), plant.steps_in(24)
     episodes = [rows.iloc[:-1] for log in logs for rows in log]
     days = [_whole_days(rows, prices.index[0], plant) for rows in episodes if len(rows) >= day]
     logged = pd.concat(days or episodes)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.plants.power import PowerLaw
+from koopman_enmpc.plants.tariff import Tariff
 from koopman_enmpc.plants.variables import Scaling, UnknownTerm, Variable, bound_names, names_of
 
 # Physics is written per variable, on columns of any array type. `xp` is numpy, torch or casadi,
@@ -48,6 +49,7 @@ class Plant:
         step_minutes: The length of a step: a divisor of 60, from 5 up.
         scenario: For a study, a function from local times (a pandas `DatetimeIndex`) to a series
             by name for each disturbance, and for any bound that varies, such as `room_lower`.
+        tariff: Fees, a price for what is fed in, and a charge on the month's peak.
     """
 
     name: str
@@ -64,6 +66,7 @@ class Plant:
     disturbances: Sequence[Variable] = ()
     step_minutes: int = 60
     scenario: Scenario | None = None
+    tariff: Tariff | None = None
 
     def __post_init__(self) -> None:
         # `plant.power(scaled_inputs)` is a released method of a plant that has a `power_input`.
@@ -144,6 +147,11 @@ class Plant:
     def limited_index(self) -> np.ndarray:
         return np.flatnonzero(np.isfinite(self.max_moves))
 
+    @cached_property
+    def switched_index(self) -> list[int]:
+        """The inputs that have `levels`."""
+        return [i for i, variable in enumerate(self.inputs) if variable.levels is not None]
+
     def reachable(self, inputs: np.ndarray, last: np.ndarray) -> np.ndarray:
         """The scaled `inputs` (..., m), clipped to their bounds and to a move from the `last`."""
         if len(self.limited_index):
@@ -180,8 +188,37 @@ class Plant:
         columns = self.state_scaling.columns(states), self.drive_scaling.columns(drives)
         return self.power(*columns, np) + np.zeros(drives.shape[:-1])
 
+    def step_power(self, states: np.ndarray, drives: np.ndarray, reached: np.ndarray) -> np.ndarray:
+        """`power_at`, also where it is known only from the states that the step `reached`."""
+        return self.power_at(reached if self.has_meter_state else states, drives)
+
+    @property
+    def meter(self) -> Variable | None:
+        if isinstance(self.power, PowerLaw) and self.power.meter:
+            return Variable(*self.power.meter, self.power.unit)
+        return self.power if isinstance(self.power, Variable) else None
+
+    @property
+    def has_meter_state(self) -> bool:
+        return getattr(self.power, "of_next_states", False)
+
+    def with_meter_state(self) -> "Plant":
+        """The observable plant with one more state: the meter's reading over the last step.
+
+        A model can then predict a power that depends on the past, as a control loop's does.
+        """
+        seen, meter = self.observable, self.meter
+        assert meter is not None
+        size, scaling = len(seen.states) + 1 + len(self.drives), Scaling([meter])
+        coefficients = np.zeros(1 + size)
+        coefficients[[0, 1 + len(seen.states)]] = scaling.centre[0], scaling.radius[0]
+        law = PowerLaw(
+            size, 1, tuple(coefficients), meter.unit, self.power.never_negative, of_next_states=True
+        )
+        return replace(seen, states=(*seen.states, replace(meter, enforce="none")), power=law)
+
     def cost(self, power: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        """What steps at `power` cost, in the prices' unit times the power's times hours."""
+        """The value of steps at `power`, in the prices' unit times the power's times hours."""
         return prices * power * self.step_hours
 
     def steady_power(self, disturbances: np.ndarray) -> np.ndarray:
@@ -262,6 +299,7 @@ class Plant:
             "disturbances": list(map(_described, self.disturbances)),
             "step_minutes": self.step_minutes != 60 and self.step_minutes,
             "power": isinstance(self.power, PowerLaw) and asdict(self.power),
+            "tariff": self.tariff and asdict(self.tariff),
         }
         return {
             "name": self.name,
@@ -280,6 +318,8 @@ class Plant:
         }
         if "power" in description:
             parts["power"] = PowerLaw(**description["power"])
+        if "tariff" in description:
+            parts["tariff"] = Tariff(**description["tariff"])
         return cls(**(description | parts))
 
 

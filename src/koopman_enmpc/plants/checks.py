@@ -1,15 +1,14 @@
 """Check what a plant file declares: names, bounds and roles. `trials.py` tries its physics."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.option_checks import checked_levels, checked_tariff, finite_number
 from koopman_enmpc.plants.power import PowerLaw
 from koopman_enmpc.plants.variables import (
     ENFORCED_SIDES,
@@ -26,7 +25,12 @@ _RESERVED = ("time", "storage")
 _SIGNS = ("positive", "negative", "any")
 _STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
 # Each option of a variable, with the one kind of variable that can have it.
-_OPTIONS = {"enforce": "states", "measured": "states", "risk": "states", "max_change": "inputs"}
+_OPTIONS = {
+    **dict.fromkeys(["enforce", "measured", "risk"], "states"),
+    **dict.fromkeys(
+        ["max_change", "levels", "min_on_hours", "min_off_hours", "max_starts_per_day"], "inputs"
+    ),
+}
 
 
 def checked_declaration(plant: Plant) -> Plant:
@@ -43,6 +47,7 @@ def checked_declaration(plant: Plant) -> Plant:
         for key in ("states", "inputs", "disturbances")
     }
     meters = [_variable(plant.power, "power")] if isinstance(plant.power, Variable) else []
+    variables["inputs"] = tuple(checked_levels(v, plant.step_minutes) for v in variables["inputs"])
     plant = replace(
         plant,
         **variables,
@@ -58,6 +63,7 @@ def checked_declaration(plant: Plant) -> Plant:
     _check_names(plant, names_of([*plant.states, *plant.drives, *meters]))
     _check_power(plant)
     _check_roles(plant)
+    plant = replace(plant, tariff=checked_tariff(plant.tariff, plant))
     for key in ("balances", "dynamics", "scenario"):
         if not (getattr(plant, key) is None or callable(getattr(plant, key))):
             raise InputError(f"`{key}` must be a function, or be left out.")
@@ -78,14 +84,8 @@ def _entries(key: str, entries: Any, kind: type) -> Sequence[Any]:
     return entries
 
 
-def _number(what: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{what} must be a finite number, not {value!r}.")
-    return float(value)
-
-
 def _positive(what: str, value: Any) -> float:
-    if _number(what, value) <= 0:
+    if finite_number(what, value) <= 0:
         raise InputError(f"{what} must be above 0, not {value:g}.")
     return float(value)
 
@@ -97,9 +97,9 @@ def _variable(variable: Variable, kind: str) -> Variable:
             f"{name!r} cannot name a variable. Use a text with no comma, no = and no space at its "
             "ends, as in Variable(name, lower, upper, nominal)."
         )
-    lower = _number(f"the lower bound of '{name}'", variable.lower)
-    upper = _number(f"the upper bound of '{name}'", variable.upper)
-    nominal = _number(f"the nominal value of '{name}'", variable.nominal)
+    lower = finite_number(f"the lower bound of '{name}'", variable.lower)
+    upper = finite_number(f"the upper bound of '{name}'", variable.upper)
+    nominal = finite_number(f"the nominal value of '{name}'", variable.nominal)
     order = "The order is Variable(name, lower, upper, nominal)."
     if lower >= upper:
         raise InputError(
@@ -121,7 +121,11 @@ def _with_options(variable: Variable, kind: str) -> Variable:
     for option, home in _OPTIONS.items():
         # A disturbance's bounds are only a scale, and may say so.
         says_so = option == "enforce" and enforce == "none" and kind != "inputs"
-        if kind != home and getattr(variable, option) != getattr(Variable, option) and not says_so:
+        if (
+            kind != home
+            and np.any(getattr(variable, option) != getattr(Variable, option))
+            and not says_so
+        ):
             raise InputError(f"'{name}' sets `{option}`, which only {home} have. Leave it out.")
     if not isinstance(enforce, str) or enforce not in ENFORCED_SIDES:
         raise InputError(f"'{name}' has enforce={enforce!r}. {nearest(enforce, ENFORCED_SIDES)}")
@@ -135,7 +139,7 @@ def _with_options(variable: Variable, kind: str) -> Variable:
 
 
 def _risk(state: Variable) -> float:
-    risk = _number(f"the risk of '{state.name}'", state.risk)
+    risk = finite_number(f"the risk of '{state.name}'", state.risk)
     if not 0 < risk <= 0.5:
         raise InputError(
             f"the risk of '{state.name}' is a share of the steps, above 0 and at most 0.5, not "
@@ -176,21 +180,18 @@ def _check_power(plant: Plant) -> None:
         raise InputError(f"`power_input` and `power` both say what the power is. {ways}")
     if not (callable(plant.power) or isinstance(plant.power, Variable | PowerLaw)):
         raise InputError(f"the plant does not say what its power is. {ways}")
-    if isinstance(plant.power, Variable) and plant.power.nominal <= 0:
-        raise InputError(f"the nominal value of the meter '{plant.power.name}' must be above 0.")
 
 
 def _check_roles(plant: Plant) -> None:
-    for key, reason in (
-        ("power_input", "costs are measured against it"),
-        ("production_input", "it is the demand that empties the storage"),
-    ):
-        if (name := getattr(plant, key)) is None:
-            continue
-        if name not in plant.input_names:
+    for key in ("power_input", "production_input"):
+        name = getattr(plant, key)
+        if name is not None and name not in plant.input_names:
             raise InputError(f"{key} {name!r} is no input. {nearest(name, plant.input_names)}")
-        if plant.inputs[plant.input_names.index(name)].nominal <= 0:
-            raise InputError(f"the nominal value of the {key} '{name}' must be above 0: {reason}.")
+    if plant.stores and plant.inputs[plant.production_index].nominal <= 0:
+        raise InputError(
+            f"the nominal value of the production_input '{plant.production_input}' must be above "
+            "0: it is the demand that empties the storage."
+        )
 
 
 def check_bounds(plant: Plant, series: Any) -> None:

@@ -29,6 +29,10 @@ class PowerLaw:
     never_negative: bool = False
     error: float = 0.0
     """By how much it misses a meter's readings, as a root mean square."""
+    meter: tuple[str, float, float, float] | None = None
+    """That meter's name, bounds and nominal value."""
+    of_next_states: bool = False
+    """Whether the states that it takes are those at the step's end."""
 
     def __post_init__(self) -> None:
         if not 1 <= self.degree <= MAX_DEGREE or len(self.coefficients) != comb(

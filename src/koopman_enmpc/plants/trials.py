@@ -73,11 +73,6 @@ def _try_power(plant: Plant, states: np.ndarray, drives: np.ndarray) -> None:
     if not finite.all():
         point = _describe(plant, values[:, finite.argmin()])
         raise InputError(f"`power` is not finite at {point}. It must be, within the bounds.")
-    if power[0] <= 0:
-        raise InputError(
-            f"`power` is {power[0]:g} at the nominal point, and must be above 0 there: costs are "
-            "measured against it."
-        )
     if not plant.power_span:
         raise InputError("`power` depends on no state and no input, so there is nothing to shift.")
     hidden = [i for i, state in enumerate(plant.states) if not state.measured]

@@ -25,6 +25,10 @@ class Variable:
         max_change: For an input, its largest change in `unit` an hour. It always holds.
         risk: For a state, the share of steps that may end out of bounds, such as 0.05. The adaptive
             controller sets its distance from the bounds to meet it. With None it keeps well clear.
+        levels: For an input, the only values that it can take, such as (0, 1). The lowest is "off".
+        min_on_hours: Once such an input is switched on, it stays on for this long.
+        min_off_hours: Once it is switched off, it stays off for this long.
+        max_starts_per_day: How often it may be switched on within any 24 hours.
     """
 
     name: str
@@ -36,6 +40,10 @@ class Variable:
     measured: bool = True
     max_change: float | None = None
     risk: float | None = None
+    levels: Sequence[float] | None = None
+    min_on_hours: float = 0
+    min_off_hours: float = 0
+    max_starts_per_day: int | None = None
 
     @property
     def span(self) -> str:

@@ -51,18 +51,21 @@ def _episodes(
     given: Tabular, plant: Plant, options: ReadOptions, keep_unmeasured: bool = False
 ) -> Episodes:
     states, held = logged_variables(plant)
+    # A controller has the meter's law, and can do without its readings.
+    meter = [plant.meter] if plant.meter and plant.meter not in held else []
     if _lacks_times(given):
         given = given.set_axis(pd.Index(np.arange(len(given)) * plant.step_hours, name="time"))
     log = read_log(
         given,
         names_of(states + held),
-        names_of(plant.stores) + bound_names(states),
-        names_of(held),
+        names_of([*plant.stores, *meter]) + bound_names(states),
+        names_of(held + meter),
         options.timezone,
         options.date_order,
         step_minutes=plant.step_minutes,
         tags=options.tags,
-        units={variable.name: variable.unit for variable in states + held} | plant.series_units,
+        units={variable.name: variable.unit for variable in states + held + meter}
+        | plant.series_units,
         keep_unmeasured=keep_unmeasured,
     )
     pass_on(given, log.notes, log.warnings)

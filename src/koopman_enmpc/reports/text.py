@@ -1,9 +1,7 @@
 """Numbers, tables and sentences that the terminal and the pages share."""
 
 import math
-from collections.abc import Sequence
-
-import numpy as np
+from collections.abc import Mapping, Sequence
 
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import Variable
@@ -26,11 +24,11 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     )
 
 
+def bill_in_words(parts: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} {money:z,.2f}" for name, money in parts.items())
+
+
 def saving_sentences(plant: Plant, cost: float, blind: float) -> list[str]:
-    if np.isnan(cost):
-        return [
-            "The saving is unknown, as the nominal inputs cost nothing or less at these prices."
-        ]
     return [
         f"Shifting load to cheap hours earns {blind - cost:z.1%} of the cost at nominal inputs.",
         f"Running at a bound{' and following the disturbances' * bool(plant.disturbances)}, which "

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,51 +11,80 @@ import numpy as np
 from koopman_enmpc.control.observation import Forecast, Observation, Policy
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.simulation.episodes import Trajectories, relative_cost
+from koopman_enmpc.plants.tariff import Bill
+from koopman_enmpc.simulation.episodes import Trajectories
+
+# A bill that is less than this share of its steps' sizes is a small difference of large sums.
+_MEANINGFUL = 0.25
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each field is (batch, steps), and zero after a run has lost the plant."""
+    """All is (batch, steps), and zero after a run has lost the plant."""
 
-    cost: np.ndarray
-    """What each step paid, and its `stock`."""
+    bill: Bill
     stock: np.ndarray
-    """The value of what it took out of store. Weeks that end empty would look cheap without it."""
-    baseline: np.ndarray
-    """The same as `cost`, for the baseline."""
+    """The value of what each step took out of store. Weeks that end empty would look cheap."""
+    baseline_bill: Bill
+    baseline_stock: np.ndarray
 
     @classmethod
     def of(
-        cls, runs: Trajectories, values: np.ndarray, log: Transitions | None = None
+        cls,
+        runs: Trajectories,
+        values: np.ndarray,
+        log: Transitions | None = None,
+        pro_rata: bool = False,
     ) -> "Comparison":
         """Against the `log` of the same steps, or else against the nominal inputs.
 
-        `values` (levels,) is the power over a step that a unit of each level stands for.
+        `values` (levels,) is the power over a step that a unit of each level stands for. Runs that
+        only stand for a part of some month pay their peak `pro_rata`.
         """
-        plant, prices = runs.plant, runs.forecast.prices
+        plant = runs.plant
+        price = runs.forecast.marginal_prices(plant).mean(axis=1, keepdims=True)
+        levels = np.concatenate([runs.states[..., plant.measured_index], runs.storage], axis=-1)
+        power, gains = runs.steady_power, np.zeros(len(values))
+        if log is not None:
+            power = plant.step_power(log.states, log.inputs, log.next_states)
+            gains = logged_gains(plant, log)
+        ours, theirs = runs.bill(runs.power), runs.bill(power)
+        if pro_rata:
+            ours, theirs = ours.pro_rata(plant.step_hours), theirs.pro_rata(plant.step_hours)
 
         def stock(gains: np.ndarray) -> np.ndarray:
-            return -plant.cost(gains @ values, prices.mean(axis=1, keepdims=True)) * runs.ran
+            return -plant.cost(gains @ values, price) * runs.ran
 
-        paid, baseline = runs.costs()
-        if log is not None:
-            baseline = plant.cost(plant.power_at(log.states, log.inputs), prices) * runs.ran
-            baseline += stock(logged_gains(plant, log))
-        levels = np.concatenate([runs.states[..., plant.measured_index], runs.storage], axis=-1)
-        used = stock(np.diff(levels, axis=1))
-        return cls(paid + used, used, baseline)
+        return cls(ours, stock(np.diff(levels, axis=1)), theirs, stock(gains))
+
+    @cached_property
+    def cost(self) -> np.ndarray:
+        return self.bill.total + self.stock
+
+    @cached_property
+    def baseline(self) -> np.ndarray:
+        return self.baseline_bill.total + self.baseline_stock
+
+    def size(self, rows: Any, steps: Any = np.s_[:]) -> np.ndarray:
+        """(rows,): that of the baseline's bill, which is not zero where its parts cancel."""
+        gross = np.abs(self.baseline_bill.total[rows, steps]).sum(axis=-1)
+        return np.maximum(np.abs(self.baseline[rows, steps].sum(axis=-1)), _MEANINGFUL * gross)
 
     def ratio(self, rows: Any) -> float:
-        """Of the runs' cost to the baseline's. NaN if that is nothing, or earns money."""
-        return float(relative_cost(self.cost[rows].sum(), self.baseline[rows].sum()))
+        """Of the runs' cost to the baseline's. NaN if that is next to nothing, or earns money."""
+        baseline = self.baseline[rows].sum()
+        if baseline <= max(_MEANINGFUL * np.abs(self.baseline_bill.total[rows]).sum(), 1e-9):
+            return np.nan
+        return float(self.cost[rows].sum() / baseline)
 
     def shares_saved(self, rows: Any, parts: int = 1) -> np.ndarray:
-        """(rows, parts): the saving in equal parts of each run, as a share of the baseline."""
-        starts = np.arange(parts) * self.cost.shape[1] // parts
-        cost = np.add.reduceat(self.cost[rows], starts, axis=1)
-        baseline = np.add.reduceat(self.baseline[rows], starts, axis=1)
-        return (baseline - cost) / (np.abs(baseline) + 1e-12)
+        """(parts, rows): the saving in equal parts of each run, as a share of their `size`."""
+        saved = self.baseline[rows] - self.cost[rows]
+        edges = np.arange(parts + 1) * saved.shape[1] // parts
+        spans = [slice(*pair) for pair in pairwise(edges)]
+        return np.array(
+            [saved[:, span].sum(axis=1) / (self.size(rows, span) + 1e-12) for span in spans]
+        )
 
 
 def logged_gains(plant: Plant, log: Transitions) -> np.ndarray:

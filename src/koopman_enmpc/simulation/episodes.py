@@ -6,8 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from koopman_enmpc.control.observation import Forecast, Observation, Policy
+from koopman_enmpc.control.record import Record
+from koopman_enmpc.control.switching import Switching
 from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.tariff import Bill
 from koopman_enmpc.simulation.task import Outcome, Task
 
 # A runaway state is held here, in multiples of the abort limit, so that its numbers stay finite.
@@ -48,11 +51,15 @@ class Episodes:
         self.inputs = starts.last_inputs.copy()
         self.measured = task.measure(self.states, rng)
         self.time = np.zeros(len(self._rows), dtype=int)
+        plant, self._rules = task.plant, Switching(task.plant)
+        self._record = (
+            Record.first(plant, self.inputs) if plant.tariff or self._rules.index else None
+        )
 
     def observe(self, known: int | None = None) -> Observation:
         """With the forecast of the horizon and a step more, or of the `known` steps if fewer."""
         ahead = self._forecast[self._rows[:, None], self.time[:, None] + self._ahead[:known]]
-        return Observation(self.measured, self.storage, self.inputs, ahead)
+        return Observation(self.measured, self.storage, self.inputs, ahead, self._record)
 
     def step(self, inputs: np.ndarray) -> Outcome:
         """Apply scaled inputs (batch, m), as far as the plant can follow them, for one step."""
@@ -61,12 +68,14 @@ class Episodes:
         drives = np.concatenate([self.inputs, now.disturbances], axis=1)
         limit = _RUNAWAY * task.settings.abort_limit
         with np.errstate(all="ignore"):
-            power = plant.power_at(self.states, drives)
+            states = np.fmax(np.fmin(self._transition(self.states, drives), limit), -limit)
+            power = plant.step_power(self.states, drives, states)
             defined = np.isfinite(power)
             if not defined.all():  # Say, the root of a negative pressure.
                 power = np.where(defined, power, plant.power_at(self.states.clip(-1, 1), drives))
-            states = self._transition(self.states, drives)
-        self.states = np.fmax(np.fmin(states, limit), -limit)
+        self.states = states
+        if self._record is not None:
+            self._record = self._record.after(self._rules, self.inputs, power, now.calendar[:, 1])
         if plant.stores:
             self.storage = self.storage + plant.storage_change(self.inputs)[:, None]
         self.measured = task.measure(self.states, self._rng)
@@ -116,12 +125,17 @@ class Trajectories:
         weeks = self.ran.sum(axis=1).clip(min=1) / self.plant.steps_in(168)
         return self.violations.sum(axis=1) / weeks
 
+    def bill(self, power: np.ndarray) -> Bill:
+        """For `power` (batch, steps) in the steps that ran."""
+        return self.forecast.bill(self.plant, np.where(self.ran, power, 0))
+
+    @property
+    def steady_power(self) -> np.ndarray:
+        return self.plant.steady_power(self.forecast.disturbances)
+
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
         """What each step (batch, steps) cost, and what it would have at the nominal inputs."""
-        plant, prices = self.plant, self.forecast.prices
-        powers = self.power, plant.steady_power(self.forecast.disturbances)
-        paid, steady = (np.where(self.ran, plant.cost(power, prices), 0) for power in powers)
-        return paid, steady
+        return self.bill(self.power).total, self.bill(self.steady_power).total
 
     def relative_cost(self, axis: int | None = 1) -> np.ndarray:
         """The cost of each episode, or of all, as a share of that at the nominal inputs."""

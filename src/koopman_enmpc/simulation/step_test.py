@@ -8,6 +8,7 @@ import pandas as pd
 
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import PRICE, Decision, Forecast, Observation
+from koopman_enmpc.control.switching import at_declared_levels
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.plants.variables import names_of
@@ -26,7 +27,7 @@ def step_test(plant: Plant, known: pd.DataFrame, noise: float = 0.0, seed: int =
     passes over values that would take it out of its bounds.
     """
     # A step test pays no heed to the power, which for a meter the simulator would not know.
-    plant = replace(plant, power_input=plant.input_names[0], power=None)
+    plant = replace(plant, power_input=plant.input_names[0], power=None, tariff=None)
     rng = np.random.default_rng(seed)
     task = Task(plant, TaskSettings(horizon=1), sees_all=True)
     series = {PRICE: np.ones(len(known))} | dict(known)
@@ -58,6 +59,9 @@ def _safe_inputs(
     (lower, upper) = plant.state_scaling.bounds.T
     boldness = np.linspace(2, 0.2, _CANDIDATES).clip(max=1)[:, None]
     inputs = nominal + boldness * (rng.uniform(-1, 1, (_CANDIDATES, len(nominal))) - nominal)
+    if plant.switched_index:
+        scaling = plant.input_scaling
+        inputs = scaling.scale(at_declared_levels(plant, scaling.unscale(inputs)))
     known = observation.forecast.disturbances[:, 0].repeat(_CANDIDATES, 0)
     states, excess = observation.states.repeat(_CANDIDATES, 0), np.zeros(_CANDIDATES)
     for now in [inputs] * steps + [0 * inputs + nominal] * plant.steps_in(_AFTER_HOURS):

@@ -87,7 +87,10 @@ class Task:
         # For bounds at -1 and 1, this is the square of the scaled level, less one.
         excess = (distance * (2 + distance)).mean(axis=1)
         penalty = excess + settings.violation_penalty * (excess > 0)
-        saving = plant.cost(plant.steady_power(now.disturbances) - power, now.prices)
+        # A month's peak is no matter of one step, and is left out.
+        powers = np.array([plant.steady_power(now.disturbances), power])[..., None]
+        steady, paid = now[:, None].bill(plant, powers, 1e30).total[..., 0]
+        saving = steady - paid
         reward = self.cost_weight * saving + (1 - penalty) * plant.step_hours
         return Outcome(
             reward=np.maximum(reward, settings.min_reward * plant.step_hours),

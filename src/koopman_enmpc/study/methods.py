@@ -19,4 +19,8 @@ def method_of(study: Study, variant: str, plant: Plant) -> Method:
         try_fitting(task.plant, settings)
         return make_learner(settings, task, period, seed)
 
-    return Method(variant, learner, settings.task, settings.collection.validation_share)
+    share, is_adaptive = (
+        settings.collection.validation_share,
+        settings.parts.controller == "adaptive",
+    )
+    return Method(variant, learner, settings.task, share, models_meters=is_adaptive)

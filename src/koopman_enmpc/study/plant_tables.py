@@ -30,7 +30,7 @@ def write_plant_tables(cases: Sequence[Path], folder: Path) -> None:
         )
     records = [read_json(path) for path in cases]
     runs = pd.DataFrame([row for record in records for row in record["rows"]])
-    for name in [*_PROMISES, *_VERDICTS, "excess_per_week"]:
+    for name in [*_PROMISES, *_VERDICTS, "excess_per_week", "starts_per_day"]:
         runs[name] = runs[name].astype(float) if name in runs else float("nan")
     on_rigs = runs["cost_to_own_control"].notna()
     write_table(folder / "runs.csv", runs)
@@ -62,7 +62,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
 
 def verdicts(runs: pd.DataFrame) -> pd.DataFrame:
     """Each fit to a rig's log: what `fit` said, beside what came of it and of the own control."""
-    keys, bounds = ["case", "seed"], ["violations_per_week", "excess_per_week"]
+    keys, bounds = ["case", "seed"], ["violations_per_week", "excess_per_week", "starts_per_day"]
     is_own = runs["operation"] == OWN_CONTROL
     said = ["log", "verdict", *_VERDICTS, *bounds, "hours_handed_over", "said_changed"]
     own = runs.loc[is_own, keys + bounds].rename(columns={name: f"own_{name}" for name in bounds})

@@ -204,9 +204,9 @@ def _run(task: Task, controller: Controller, forecast: Forecast, seed: int) -> T
     columns += range(1 + len(plant.disturbances), forecast.values.shape[-1])
 
     def as_declared(observation: Observation) -> Observation:
-        return replace(
-            observation, forecast=Forecast(observation.forecast.values[..., columns], len(known))
-        )
+        values = observation.forecast.values[..., columns]
+        ahead = replace(observation.forecast, values=values, n_disturbances=len(known))
+        return replace(observation, forecast=ahead)
 
     policy = price_blind(controller.with_horizon(task.horizon), np.s_[1:], forecast)
     starts = Starts.steady(task, task.settings.test_storage, forecast)

@@ -61,7 +61,7 @@ def under_controller(
             plan = step_with(operation, state, ahead, applied=applied)
         inputs = dict(zip(plant.input_names, plan.inputs[0].tolist(), strict=True))
         done = rig.advance(None if plan.status == "hand_over" else inputs)
-        applied = {name: done[name] for name in inputs}
+        applied = {name: done[name] for name in [*inputs, *[POWER] * bool(plant.meter)]}
         rows.append(state | done | {"status": plan.status, "warnings": " ".join(plan.warnings)})
     return _as_log(rig, rows, steps)
 

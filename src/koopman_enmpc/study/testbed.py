@@ -62,7 +62,12 @@ def run_rig(
     def measured(rig: Rig, operate: Callable[[], pd.DataFrame]) -> tuple[pd.DataFrame, float]:
         """The log of the run, and its bill with the stores charged."""
         before, log, prices = rig.stored(), operate(), ahead.to_numpy()[: run.stop - run.start]
-        return log, log[POWER].to_numpy()[:-1] @ prices + (before - rig.stored()) * prices.mean()
+        steps = Forecast.of(rig.plant, log.iloc[:-1].assign(**{PRICE: prices}))
+        if steps.has_calendar:  # As for the verdict, the run stands for a part of one month.
+            steps.values[..., -1] = 0
+        bill = steps.bill(rig.plant, log[POWER].to_numpy()[:-1]).pro_rata(rig.plant.step_hours)
+        price = steps.marginal_prices(fit.controller.plant).mean()
+        return log, bill.total.sum() + (before - rig.stored()) * price
 
     def yardstick(stepped: bool) -> tuple[pd.DataFrame, float]:
         twin = make(times, seed)
@@ -120,5 +125,15 @@ def _row(plant: Plant, operation: str, log: pd.DataFrame, cost: float) -> dict[s
         # A rounded reading on its bound must not count for the rounding of floating point.
         "violations_per_week": float((beyond > 1e-9).any(axis=1).mean() * _WEEK),
         "excess_per_week": float(beyond.sum(axis=1).mean() * _WEEK),
+        "starts_per_day": _starts(plant, steps),
         "completed": True,
     }
+
+
+def _starts(plant: Plant, steps: pd.DataFrame) -> float | None:
+    """Of all inputs with levels together. A step with any running time counts as on."""
+    inputs = [plant.inputs[i] for i in plant.switched_index]
+    starts = sum(
+        (steps[v.name] > min(v.levels or ())).astype(int).diff().gt(0).sum() for v in inputs
+    )
+    return float(24 * starts / len(steps)) if inputs else None

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -54,8 +55,8 @@ def week_forecasts(task: Task, weeks: Weeks) -> Forecast:
                 f"Test week {number} has {len(week[PRICE])} prices, but task.test_steps and "
                 f"task.horizon need {steps}. Prepare the prices again with these settings."
             )
-    values = [Forecast.of(task.plant, week).values[:steps] for week in weeks.values()]
-    return Forecast(np.stack(values), len(task.plant.disturbances))
+    each = [Forecast.of(task.plant, week)[:steps] for week in weeks.values()]
+    return replace(each[0], values=np.stack([week.values for week in each]))
 
 
 def week_metrics(episodes: Trajectories) -> pd.DataFrame:

@@ -59,6 +59,11 @@ def measure_yardsticks(
             f"report.terminal_storage is {terminal_storage:g} hours, but the storage of "
             f"'{plant.name}' holds {plant.storage_hours:g}. Lower it."
         )
+    if plant.tariff or plant.switched_index:
+        logger.warning(
+            "The yardsticks plan at the market's prices alone, and as if no input had levels. They "
+            "pay the tariff all the same, so they are no optimum for this plant."
+        )
     steady = memoryless(lambda _: np.tile(plant.input_scaling.nominal, (len(weeks), 1)))
     episodes = {
         "steady": run_test_weeks(task, [steady], weeks, rng),

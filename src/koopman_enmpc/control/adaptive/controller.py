@@ -8,24 +8,34 @@ import numpy as np
 
 from koopman_enmpc.control.adaptive.change import change_warning, misses_after
 from koopman_enmpc.control.adaptive.estimator import Estimate, Estimator
+from koopman_enmpc.control.adaptive.problem import Problem
 from koopman_enmpc.control.adaptive.risk import Risks
-from koopman_enmpc.control.adaptive.sqp import Problem, Sqp
+from koopman_enmpc.control.adaptive.search import obeying
+from koopman_enmpc.control.adaptive.sqp import Sqp
 from koopman_enmpc.control.adaptive.stored import loaded_parts, stored_parts
 from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
 from koopman_enmpc.control.controller import Planner
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.ocp.block import Situation
 from koopman_enmpc.control.ocp.costs import Energy, Surcharge, TerminalValue
+from koopman_enmpc.control.ocp.feed_in import FeedIn
 from koopman_enmpc.control.ocp.formulation import Formulation
+from koopman_enmpc.control.ocp.levels import Levels
+from koopman_enmpc.control.ocp.opposed import Opposed
+from koopman_enmpc.control.ocp.peak import Peak, peak_weight
 from koopman_enmpc.control.ocp.problem import OcpOptions
 from koopman_enmpc.control.ocp.rate_limits import RateLimits, reachable_bounds
 from koopman_enmpc.control.ocp.states import States
 from koopman_enmpc.control.ocp.storage import Storage
+from koopman_enmpc.control.supervision.familiarity import USUAL_PRICE
 from koopman_enmpc.models.array_files import Arrays, Header
 from koopman_enmpc.models.ensembles import LiftedEnsemble
 from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.option_checks import checked_tariff
+from koopman_enmpc.plants.tariff import Tariff
+from koopman_enmpc.plants.variables import Scaling
 
 # Prices are divided by their mean size, so these weights mean the same in every market.
 _OCP = OcpOptions(slack_weight=1e4, input_weight=2e-3)
@@ -60,6 +70,8 @@ class Memory:
     """Active sets of the last step's QPs. They only make the next solves quicker."""
     predicted: np.ndarray | None = None
     """(batch, steps, n): the states of the last plan."""
+    power: np.ndarray | None = None
+    """(batch, steps): its power."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,46 +106,59 @@ class AdaptiveController(Planner):
         later = np.arange(1, problem.curvature.shape[1] + 1)
         guesses = tuple(guess.take(later, axis=1, mode="clip") for guess in memory.guesses)
         with np.errstate(all="ignore"):
-            plans, solved, guesses = self.sqp.solve(problem, guesses)
-        memory = replace(
-            memory, guesses=guesses, predicted=plans.levels[..., : self.model.n_states]
-        )
+            problem, plans, solved, guesses = self.sqp.solve(problem, guesses)
+            if self.sqp.formulation.discrete:
+                plans = obeying(self.sqp, problem, plans, solved)
+        predicted = plans.levels[..., : observation.states.shape[1]]
+        memory = replace(memory, guesses=guesses, predicted=predicted, power=plans.power)
         return self._decision(observation, plans.inputs, solved, memory)
 
     def problem(self, observation: Observation, memory: Memory) -> Problem:
         start, offset, gain = self.estimator.parts(memory.estimate)
-        ahead = observation.up_to(self.horizon)
-        forecast = ahead.forecast
-        size = np.abs(forecast.prices).mean(axis=1, keepdims=True)
-        # Where power is free throughout, it is still not wasted.
-        prices = np.divide(
-            forecast.prices, size, out=np.ones(forecast.prices.shape), where=size != 0
-        )
-        mean_price = prices.mean(axis=1)[:, None, None]
+        situation = self._situation(self._as_modelled(observation).up_to(self.horizon), start)
+        prices, ahead = situation.prices, situation.observation
         margins = np.zeros((len(prices), 1, 1, 1)) + self._margins
-        curvature = prices[..., None] * self.curvature[0] + mean_price * self.curvature[1]
+        curvature = (
+            prices[..., None] * self.curvature[0]
+            + situation.store_price[:, None, None] * self.curvature[1]
+        )
+        bounds = reachable_bounds(self.plant, self.input_bounds, ahead.last_inputs, prices.shape[1])
+        for block in self.sqp.formulation.discrete:
+            bounds = bounds.copy()
+            block.narrow(bounds, ahead)
         caution = np.where(self._risks.stated, memory.factors, self.corrections.caution)
         return Problem(
-            parameters=self.sqp.formulation.parameters(Situation(ahead, start, prices), margins),
-            disturbances=forecast.disturbances,
-            input_bounds=reachable_bounds(
-                self.plant, self.input_bounds, observation.last_inputs, prices.shape[1]
-            ),
+            situation=situation,
+            parameters=self.sqp.formulation.parameters(situation, margins),
+            input_bounds=bounds,
             offset=offset[:, None],
             gain=gain[:, None],
             back_off=(memory.factors * np.sqrt(memory.estimate.variance))[:, None],
             caution=caution[:, None],
             curvature=np.maximum(curvature, 0) / 2,
-            mean_price=mean_price,
         )
+
+    def _situation(self, ahead: Observation, start: np.ndarray) -> Situation:
+        plant, forecast = self.modelled, ahead.forecast
+        rates = np.array([forecast.rates(plant)[0], forecast.marginal_prices(plant)])
+        size = np.abs(rates[0]).mean(axis=1, keepdims=True)
+        # Where power is free throughout, it is still not wasted.
+        prices, marginal = np.divide(rates, size, out=np.ones(rates.shape), where=size != 0)
+        return Situation(ahead, start, prices, np.where(size, size, 1)[:, 0], marginal.mean(axis=1))
+
+    def planned_power(self, observation: Observation, decision: Decision) -> np.ndarray:
+        if decision.failures:
+            return super().planned_power(observation, decision)
+        return decision.memory.power
 
     def predict(self, observation: Observation, decision: Decision) -> np.ndarray:
         return decision.memory.predicted
 
     def remember(self, observation: Observation, memory: Memory | None) -> Memory:
+        observation = self._as_modelled(observation)
         measured, applied = observation.states, observation.last_inputs
         now = observation.forecast[:, 0]
-        bounds = now.bounds(self.plant)
+        bounds = now.bounds(self.modelled)
         if memory is None:
             drives, none = np.hstack([applied, now.disturbances]), np.zeros(measured.shape)
             first = self.estimator.first(measured, drives, self.log_beliefs, self.usual_errors)
@@ -146,7 +171,8 @@ class AdaptiveController(Planner):
         return Memory(estimate, bounds, factors, misses, memory.guesses)
 
     def estimated(self, memory: Memory) -> tuple[np.ndarray, np.ndarray]:
-        return memory.estimate.mean[0, : self.model.n_states], np.sqrt(memory.estimate.variance[0])
+        n = len(self.plant.measured_index)
+        return memory.estimate.mean[0, :n], np.sqrt(memory.estimate.variance[0, :n])
 
     def denoised(self, log: Transitions) -> Transitions:
         estimates = self.estimator.along(log, self.log_beliefs, self.usual_errors)
@@ -155,10 +181,13 @@ class AdaptiveController(Planner):
         return replace(log, states=states, next_states=reached)
 
     def warnings(self, prices: np.ndarray, memory: Memory | None = None) -> dict[str, str]:
-        return change_warning(self.plant, memory.misses[0]) if memory else {}
+        return change_warning(self.modelled, memory.misses[0]) if memory else {}
 
     def with_horizon(self, steps: int) -> "AdaptiveController":
         return replace(self, horizon=steps)
+
+    def with_tariff(self, tariff: Tariff) -> "AdaptiveController":
+        return replace(self, plant=replace(self.plant, tariff=checked_tariff(tariff, self.plant)))
 
     @property
     def fewest_prices(self) -> int:
@@ -166,7 +195,7 @@ class AdaptiveController(Planner):
 
     def own_model(self) -> Transition:
         weights = self.model.weights[None]
-        return LiftedEnsemble.of(self.plant.observable, self.model, weights).in_blocks()
+        return LiftedEnsemble.of(self.modelled, self.model, weights).in_blocks()
 
     def lacks_without_a_past(self, knows_inputs: bool) -> list[str]:
         past = self.model.past
@@ -184,7 +213,7 @@ class AdaptiveController(Planner):
         # A state that is held fills its past as well.
         past = self.model.at_rest(np.eye(n), np.zeros((n, self.model.n_drives)))
         of_states = np.hstack([np.eye(n), past]) @ self.terminal_value[:size]
-        return np.append(of_states, self.terminal_value[size:]) * self.plant.power_span / 2
+        return np.append(of_states, self.terminal_value[size:]) * self.modelled.power_span / 2
 
     def stored_form(self) -> tuple[Header, Arrays]:
         return stored_parts(vars(self))
@@ -196,6 +225,25 @@ class AdaptiveController(Planner):
         )
 
     @cached_property
+    def modelled(self) -> Plant:
+        seen = self.plant.observable
+        return seen if self.model.n_states == len(seen.states) else seen.with_meter_state()
+
+    def _as_modelled(self, observation: Observation) -> Observation:
+        """With the meter's last reading as one more state, if the model has that."""
+        if observation.states.shape[1] == self.model.n_states:
+            return observation
+        meter, forecast = Scaling(self.modelled.states[-1:]), observation.forecast
+        reading = meter.scale(observation.record_of(self.plant).metered[:, None])
+        if forecast.has_bounds:
+            place = 1 + forecast.n_disturbances + 2 * observation.states.shape[1]
+            values = np.insert(forecast.values, [place, place], [-np.inf, np.inf], axis=-1)
+            forecast = replace(forecast, values=values)
+        return replace(
+            observation, states=np.hstack([observation.states, reading]), forecast=forecast
+        )
+
+    @cached_property
     def estimator(self) -> Estimator:
         return Estimator(
             self.model, len(self.plant.inputs), self.corrections.filter, self.corrections.bias
@@ -203,14 +251,27 @@ class AdaptiveController(Planner):
 
     @cached_property
     def sqp(self) -> Sqp:
-        plant, model = self.plant.observable, self.model
+        plant, model, m = self.modelled, self.model, len(self.plant.inputs)
+        energy, states, drives = (
+            Energy(plant),
+            plant.state_scaling.nominal,
+            plant.drive_scaling.nominal,
+        )
+        effects = model.linearised(states, drives)[1][: model.n_states, :m]
+        power = plant.power_law.slopes(np.append(states, drives))[model.n_states :][:m]
+        # The bounds must not give way to a peak charge, which outweighs any price.
+        stiffness = float(np.clip(peak_weight(plant, self.price_scale or USUAL_PRICE), 1, _STIFFER))
         blocks = [
-            States(plant, model.n_states + model.n_past),
+            States(plant, model.n_states + model.n_past, stiffness),
             Storage(plant, _STIFFER),
             RateLimits(plant),
             Surcharge(plant),
-            Energy(plant),
+            energy,
+            FeedIn(plant, energy),
+            Peak(plant, energy),
             TerminalValue(plant, self.terminal_value),
+            Opposed(plant, effects, power),
+            Levels(plant),
         ]
         uncertainty = Uncertainty(model, self.members, self.cost_errors, plant.steps_in(1))
         # Data that reaches the end of a range, and never passes it, shows a limit of the plant.
@@ -225,4 +286,4 @@ class AdaptiveController(Planner):
 
     @cached_property
     def _risks(self) -> Risks:
-        return Risks(self.plant.observable.states, self.corrections.back_off)
+        return Risks(self.modelled.states, self.corrections.back_off)

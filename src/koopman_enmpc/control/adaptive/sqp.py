@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from koopman_enmpc.control.adaptive.problem import Problem, Trajectory
 from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
 from koopman_enmpc.control.ocp.block import Course, LinearModel
 from koopman_enmpc.control.ocp.condensed import CondensedSolver, Solution
@@ -27,65 +28,6 @@ _INWARD = np.array([1.0, -1.0])
 
 
 @dataclass(frozen=True)
-class Problem:
-    """What all QPs of a step share. Each part has the batch as its first axis."""
-
-    parameters: Parameters
-    disturbances: np.ndarray
-    """(batch, steps, d)."""
-    input_bounds: np.ndarray
-    """(batch, steps, m, 2)."""
-    offset: np.ndarray
-    """(batch, 1, n): what the plant adds to the model's prediction in each step."""
-    gain: np.ndarray
-    """(batch, 1, m): the plant acts as the model would on the inputs times this."""
-    back_off: np.ndarray
-    """(batch, 1, n): the part of it that the recent errors call for."""
-    caution: np.ndarray
-    """(batch, 1, n): the factor on the members' spread in the rest."""
-    curvature: np.ndarray
-    """(batch, steps, m): half the cost's second derivative by each input."""
-    mean_price: np.ndarray
-    """(batch, 1, 1)."""
-
-    def __getitem__(self, rows: np.ndarray) -> "Problem":
-        if len(rows) == len(self.gain):
-            return self
-        return Problem(*(part[rows] for part in vars(self).values()))
-
-    def drives(self, inputs: np.ndarray) -> np.ndarray:
-        return np.concatenate([inputs, self.disturbances], axis=-1)
-
-
-@dataclass(frozen=True)
-class Trajectory:
-    inputs: np.ndarray
-    """(batch, steps, m)."""
-    states: np.ndarray
-    """(batch, steps + 1, n + past), on the nonlinear model."""
-    levels: np.ndarray
-    """(batch, steps, levels): the states and the storage at each step's end."""
-    cost: np.ndarray
-    """(batch,), without that of crossing bounds."""
-    surcharge: np.ndarray
-    """(batch,): that on the first step."""
-
-    def __getitem__(self, rows: np.ndarray) -> "Trajectory":
-        if len(rows) == len(self.cost):
-            return self
-        return Trajectory(*(part[rows] for part in vars(self).values()))
-
-    def with_rows(self, rows: np.ndarray, other: "Trajectory") -> "Trajectory":
-        """`rows` are rising numbers, as for indexing."""
-        if len(rows) == len(self.cost):
-            return other
-        parts = [part.copy() for part in vars(self).values()]
-        for part, new in zip(parts, vars(other).values(), strict=True):
-            part[rows] = new
-        return Trajectory(*parts)
-
-
-@dataclass(frozen=True)
 class Sqp:
     plant: Plant
     """As its sensors show it."""
@@ -97,12 +39,12 @@ class Sqp:
 
     def solve(
         self, problem: Problem, guesses: tuple[np.ndarray, ...]
-    ) -> tuple[Trajectory, np.ndarray, tuple[np.ndarray, ...]]:
-        """The plans, whether each was solved (batch,), and the active sets of the first QPs.
+    ) -> tuple[Problem, Trajectory, np.ndarray, tuple[np.ndarray, ...]]:
+        """The problem as it was solved, the plans, whether each was solved, and active sets.
 
-        `guesses` are such active sets. They change how long it takes, but not the result.
+        `guesses` are such active sets of the first QPs. They change how long it takes, but not the result.
         """
-        batch, steps, _ = problem.curvature.shape
+        steps = problem.curvature.shape[1]
         # The first QP is around the present state and the nominal inputs, whatever was planned.
         lower = problem.input_bounds[..., 0]
         upper = problem.input_bounds[..., 1]
@@ -111,17 +53,24 @@ class Sqp:
         states = np.concatenate([states, self.model.at_rest(states, problem.drives(inputs))], -1)
         solution, bounds = self._qp(problem, states, inputs, 0.0, guesses[0] if guesses else None)
         problem = self._within_reach(problem, solution, bounds)
-        plans, active = self.simulate(problem, solution.inputs), [solution.active]
+        plans = self.simulate(problem, solution.inputs)
         solved = solution.solved & np.isfinite(plans.cost)
         rows = np.flatnonzero(solved)
         guess = (guesses[1] if len(guesses) > 1 else solution.active)[rows]
+        plans, second = self.refined(problem, plans, rows, guess)
+        return problem, plans, solved, (solution.active, *second)
 
+    def refined(
+        self, problem: Problem, plans: Trajectory, rows: np.ndarray, guess: np.ndarray | None
+    ) -> tuple[Trajectory, list[np.ndarray]]:
+        """The plans after further QPs for `rows`, and the first QP's active sets if of all."""
+        active: list[np.ndarray] = []
         for damping in _DAMPING:
             if not len(rows):
                 break
             part, last = problem[rows], plans[rows]
             solution, bounds = self._qp(part, last.states[:, :-1], last.inputs, damping, guess)
-            if len(rows) == batch and len(active) < 2:
+            if len(rows) == len(plans.cost) and not active:
                 active.append(solution.active)
             move = (solution.inputs - last.inputs) * solution.solved[:, None, None]
             new = self._improved(part, last, move, bounds)
@@ -130,23 +79,24 @@ class Sqp:
             unsettled = unforeseen & (np.abs(move[:, 0]).max(axis=1) > _STILL)
             plans = plans.with_rows(rows, new)
             rows, guess = rows[unsettled], solution.active[unsettled]
-        return plans, solved, tuple(active)
+        return plans, active
 
     def simulate(self, problem: Problem, inputs: np.ndarray) -> Trajectory:
         """What `inputs` (batch, steps, m) lead to on the nonlinear model."""
         start, n = problem.parameters.start, self.model.n_states
         drives, acting = problem.drives(inputs), problem.drives(inputs * problem.gain)
         states = self.model.rollout(start[:, : n + self.model.n_past], acting, problem.offset)
-        power = self.plant.power_law.at(np.concatenate([states[:, :-1, :n], drives], axis=-1))
+        priced = states[:, 1:] if self.plant.has_meter_state else states[:, :-1]
+        power = self.plant.power_law.at(np.concatenate([priced[..., :n], drives], axis=-1))
         points = np.concatenate([states[:, :-1], drives], axis=-1)
         surcharge = self.uncertainty.surcharge(self.uncertainty.features(points))
         outputs = self.formulation.outputs_on(
-            Course(start, inputs, states[:, 1:], power, surcharge)
+            Course(problem.situation, start, inputs, states[:, 1:], power, surcharge)
         )
         effort = self.formulation.settings.input_weight * np.vecdot(inputs, inputs)
         cost = (np.vecdot(problem.parameters.weights, outputs) + effort).sum(axis=1)
         levels = outputs[..., : len(self.plant.levels)]
-        return Trajectory(inputs, states, levels, cost, surcharge[:, 0])
+        return Trajectory(inputs, states, levels, cost, power, surcharge[:, 0])
 
     def merit(self, plans: Trajectory, bounds: np.ndarray) -> np.ndarray:
         """(batch,): the OCP's objective, for the soft `bounds` (batch, steps, levels, 2)."""
@@ -191,29 +141,46 @@ class Sqp:
         damping: float,
         guess: np.ndarray | None,
     ) -> tuple[Solution, np.ndarray]:
-        """The QP around the `states` at each step's start and the `inputs`, and its soft bounds."""
+        """The solution of `linearised`, and its soft bounds."""
+        solver, parameters, anchor, input_bounds = self.linearised(problem, states, inputs, damping)
+        solution = solver.solve(parameters, guess, anchor, input_bounds)
+        if self.formulation.n_variables:
+            solution = replace(solution, inputs=solution.inputs[..., : inputs.shape[-1]])
+        return solution, parameters.bounds[:, :, : len(self.plant.levels)]
+
+    def linearised(
+        self, problem: Problem, states: np.ndarray, inputs: np.ndarray, damping: float
+    ) -> tuple[CondensedSolver, Parameters, tuple[np.ndarray, np.ndarray], np.ndarray]:
+        """The QP around the `states` at each step's start and the `inputs`, with its arguments."""
         (batch, steps, m), n, plant = inputs.shape, self.model.n_states, self.plant
         drives = problem.drives(inputs)
         points, states = np.concatenate([states, drives], axis=-1), states[..., :n]
         A, B, c = self.model.linearised(states, problem.drives(inputs * problem.gain))
         c[..., :n] += problem.offset
         if plant.disturbances:
-            c += (B[..., m:] @ problem.disturbances[..., None])[..., 0]
-        power = plant.power_law.slopes(np.concatenate([states, drives], axis=-1))
+            c += (B[..., m:] @ drives[..., m:, None])[..., 0]
+        priced = np.concatenate([states, drives], axis=-1)
+        power = plant.power_law.slopes(priced)
         features = self.uncertainty.features(points)
         slopes, curvature = self.uncertainty.surcharge_slopes(points, features, m)
         by_inputs = B[..., :m] * problem.gain[:, None]
-        linear = LinearModel(A, by_inputs, c, np.eye(n, A.shape[-1]), power, slopes)
-        curvature = problem.curvature + np.abs(problem.mean_price) * curvature + damping
+        linear = LinearModel(A, by_inputs, c, np.eye(n, A.shape[-1]), power, surcharge=slopes)
+        if plant.tariff:  # Otherwise only changes of the power matter.
+            there = plant.power_law.at(priced)
+            offset = there - np.vecdot(power[..., : n + m], priced[..., : n + m])
+            linear = replace(linear, power_offset=offset, power_there=there)
+        price = np.abs(problem.situation.store_price)[:, None, None]
+        curvature = problem.curvature + price * curvature + damping
 
         bounds = problem.parameters.bounds.copy()
         back_off = self.uncertainty.back_off(features, problem.back_off, problem.caution)
         bounds[..., :n, :] += back_off[..., None] * _INWARD
         bounds[..., :n, :] = np.where(np.isinf(bounds[..., :n, :]), self.ends, bounds[..., :n, :])
-        solution = CondensedSolver(self.formulation.ocp(linear, (batch, steps))).solve(
-            replace(problem.parameters, bounds=bounds),
-            guess,
-            (inputs, curvature),
-            problem.input_bounds,
-        )
-        return solution, bounds[:, :, : len(plant.levels)]
+        input_bounds, more = problem.input_bounds, (batch, steps, self.formulation.n_variables)
+        if self.formulation.n_variables:
+            inputs, curvature = (
+                np.concatenate([part, np.zeros(more)], 2) for part in (inputs, curvature)
+            )
+            input_bounds = np.concatenate([input_bounds, np.full((*more, 2), [0, 1e30])], 2)
+        solver = CondensedSolver(self.formulation.ocp(linear, (batch, steps), problem.situation))
+        return solver, replace(problem.parameters, bounds=bounds), (inputs, curvature), input_bounds

@@ -46,7 +46,11 @@ def loaded_parts(plant: Plant, header: Header, arrays: Arrays) -> dict[str, Any]
     model = LiftedModel(len(plant.drives), past, degree, arrays["lifting"], arrays["weights"])
     check_ocp(plant, header["horizon"], model.n_states + model.n_past)
     products = sum(model.lifting.shape) * comb(model.n_drives + degree, degree)
-    if model.weights.shape != (model.n_past + products, len(plant.states)):
+    sizes = len(plant.states), len(plant.states) + bool(plant.meter)
+    if (
+        model.weights.shape != (model.n_past + products, model.n_states)
+        or model.n_states not in sizes
+    ):
         raise ValueError("The weights are not those of the structure")
     if header["format_version"] < 3:
         arrays["cost_errors"] = arrays["members"] @ arrays["worth"][: model.n_states]

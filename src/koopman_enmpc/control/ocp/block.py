@@ -1,6 +1,7 @@
 """A block is one family of constraints or costs, with its own states and outputs in the OCP."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,10 @@ class LinearModel:
     """(n, z): it gives the measured states."""
     power: np.ndarray
     """(..., n + m + d): the slopes of the power by the scaled states and drives."""
+    power_offset: np.ndarray | float = 0.0
+    """What the power has beside its slopes times the states and inputs."""
+    power_there: np.ndarray | float = 0.0
+    """The power of the plan around which all this was linearised."""
     surcharge: np.ndarray | None = None
     """(..., z + m): those of the cost of leaving the data, if there is one."""
 
@@ -33,13 +38,21 @@ class Situation:
     model_state: np.ndarray
     """(batch, size)."""
     prices: np.ndarray
-    """(batch, steps): the weight of the scaled power in each step."""
+    """(batch, steps): the weight of the scaled power that is drawn in each step."""
+    price_size: Any = 1.0
+    """(batch,): the price per MWh that has the weight 1."""
+    store_price: Any = 0.0
+    """(batch,): the weight of a scaled power that the plan leaves in store."""
+
+    def __getitem__(self, rows: Any) -> "Situation":
+        return Situation(*(part[rows] for part in vars(self).values()))
 
 
 @dataclass(frozen=True)
 class Course:
-    """A plan on the nonlinear model. All but `start` are (batch, steps, ...)."""
+    """A plan on the nonlinear model. From `inputs` on, all are (batch, steps, ...)."""
 
+    situation: Situation
     start: np.ndarray
     """(batch, z): the OCP's whole state."""
     inputs: np.ndarray
@@ -61,6 +74,8 @@ class Place:
     """Those outputs as rows."""
     inputs: slice
     """The columns of the plant's inputs."""
+    variables: slice
+    """The columns of its own further variables."""
     one: int
     """The column of the state that is always 1."""
 
@@ -69,6 +84,8 @@ class Block:
     """Each method fills in the block's own part of an array. By default it has none."""
 
     n_states = 0
+    n_variables = 0
+    """In each step, beside the plant's inputs. They are never negative."""
     outputs: tuple[Output, ...] = ()
     """All bounded in the same way."""
     place: Place
@@ -76,10 +93,14 @@ class Block:
     def __init__(self, plant: Plant) -> None:
         self.plant = plant
 
+    @property
+    def is_needed(self) -> bool:
+        return bool(self.outputs)
+
     def set_fixed_rows(self, step: np.ndarray) -> None:
         """What holds for any model."""
 
-    def set_model_rows(self, steps: np.ndarray, model: LinearModel) -> None:
+    def set_model_rows(self, steps: np.ndarray, model: LinearModel, situation: Any) -> None:
         """`steps` has the model's leading axes, and holds the rows of the blocks before."""
 
     def set_parameters(self, parameters: Parameters, situation: Situation) -> None:

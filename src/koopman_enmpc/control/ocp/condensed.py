@@ -44,17 +44,18 @@ class CondensedSolver:
     def __init__(self, ocp: Ocp) -> None:
         self.ocp, self._size = ocp, ocp.horizon * ocp.n_inputs
         outputs, lead = condense(ocp), ocp.steps.shape[:-3]
-        self._priced = outputs.reshape(*lead, -1, outputs.shape[-1])[..., : self._size]
+        self.slopes = outputs.reshape(*lead, -1, outputs.shape[-1])[..., : self._size]
+        """(..., horizon * y, horizon * m): those of all outputs, by all inputs."""
         self._soft, self._stiffness, self._kinds, self._compliance = _constraints(
             ocp.outputs, ocp.settings.slack_weight, ocp.horizon, ocp.n_inputs
         )
         bounded = outputs[..., : len(self._soft) // ocp.horizon, :].reshape(
             *lead, len(self._soft), -1
         )
-        self._G = bounded[..., : self._size].copy()
+        self.G = bounded[..., : self._size].copy()
         self._S = bounded[..., self._size :]
         # No input moves these rows, so they would only upset the solver's scaling.
-        self._idle = np.vecdot(self._G, self._G) < 1e-18
+        self._idle = np.vecdot(self.G, self.G) < 1e-18
         self._shared: daqp.Model | None = None
         self._lock = threading.Lock()  # A shared model has one workspace.
 
@@ -72,27 +73,11 @@ class CondensedSolver:
         `input_bounds` (batch, horizon, m, 2) replace -1 and 1.
         """
         ocp, batch, size = self.ocp, len(parameters.start), self._size
-        cost = times(parameters.weights.reshape(batch, -1), self._priced)
-        squares = np.full((batch, size), 2 * ocp.settings.input_weight)
-        if anchor is not None:
-            cost -= 2 * (anchor[0] * anchor[1]).reshape(batch, size)
-            squares += 2 * anchor[1].reshape(batch, size)
-        given = np.concatenate([parameters.start, parameters.known.reshape(batch, -1)], axis=1)
-        unforced = times(given, self._S.mT)
-        bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
-        # Bounds that were moved past each other meet in the middle.
-        bounds = bounds + np.maximum(bounds[0] - bounds[1], 0) / 2 * _SIDES
-        bounds = np.where(self._idle, _UNBOUNDED * _SIDES, bounds.clip(-_UNBOUNDED, _UNBOUNDED))
-        lower, upper = limits = np.empty((2, batch, len(self._kinds)))
-        limits[:, :, :size] = _SIDES
-        if input_bounds is not None:
-            limits[:, :, :size] = input_bounds.reshape(batch, size, 2).transpose(2, 0, 1)
-        np.subtract(bounds, unforced, out=limits[:, :, size:])
-
+        squares, cost, limits, unforced = self.programme(parameters, anchor, input_bounds)
         finite = np.isfinite(cost.sum(axis=1) + limits.sum(axis=(0, 2)))
         order = np.flatnonzero(finite)
         senses: Any = [None] * batch
-        if guess is None and self._G.ndim == 2 and len(parameters.bounds) == 1 < len(order):
+        if guess is None and self.G.ndim == 2 and len(parameters.bounds) == 1 < len(order):
             # Each sample starts from where DAQP ended the last, so similar ones go in turn.
             prices = parameters.weights.sum(axis=2)
             features = [
@@ -103,7 +88,7 @@ class CondensedSolver:
             order = order[_chain(np.hstack(features)[order])]
             senses[order[0]] = self._kinds.copy()
         else:
-            senses = self._senses(guess, cost, lower, upper)
+            senses = self._senses(guess, cost, *limits)
 
         inputs, multipliers = self._optima(order, squares, cost, limits, senses)
         solved = np.isfinite(inputs).all(axis=1)
@@ -111,10 +96,33 @@ class CondensedSolver:
             inputs[~solved], multipliers[~solved] = 0, 0
         sides, by_step = np.sign(multipliers).astype(np.int8), (batch, ocp.horizon, -1)
         active = [sides[:, :size].reshape(by_step), sides[:, size:].reshape(by_step)]
-        outputs = (unforced + times(inputs, self._G.mT)).reshape(by_step)
+        outputs = (unforced + times(inputs, self.G.mT)).reshape(by_step)
         return Solution(
             inputs.clip(-1, 1).reshape(by_step), np.concatenate(active, 2), solved, outputs
         )
+
+    def programme(
+        self, parameters: Parameters, anchor: Any, input_bounds: np.ndarray | None
+    ) -> tuple[np.ndarray, ...]:
+        """The cost's squares and slopes, limits (2, batch, rows) on [U; G U], and S's part."""
+        ocp, batch, size = self.ocp, len(parameters.start), self._size
+        cost = times(parameters.weights.reshape(batch, -1), self.slopes)
+        squares = np.full((batch, size), 2 * ocp.settings.input_weight)
+        if anchor is not None:
+            cost -= 2 * (anchor[0] * anchor[1]).reshape(batch, size)
+            squares += 2 * anchor[1].reshape(batch, size)
+        given = np.concatenate([parameters.start, parameters.known.reshape(batch, -1)], axis=1)
+        unforced = times(given, self._S.mT)
+        bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
+        # Bounds that were moved past each other meet in the middle.
+        bounds = bounds + np.maximum(bounds[0] - bounds[1], 0) / 2 * _SIDES
+        bounds = np.where(self._idle, _UNBOUNDED * _SIDES, bounds.clip(-_UNBOUNDED, _UNBOUNDED))
+        limits = np.empty((2, batch, len(self._kinds)))
+        limits[:, :, :size] = _SIDES
+        if input_bounds is not None:
+            limits[:, :, :size] = input_bounds.reshape(batch, size, 2).transpose(2, 0, 1)
+        np.subtract(bounds, unforced, out=limits[:, :, size:])
+        return squares, cost, limits, unforced
 
     def _optima(
         self,
@@ -143,7 +151,7 @@ class CondensedSolver:
                         break
                 if flag in _OPTIMAL:
                     inputs[i], multipliers[i] = optimum, info["lam"]
-                if flag not in _OPTIMAL or self._G.ndim > 2:
+                if flag not in _OPTIMAL or self.G.ndim > 2:
                     workspace = None
             self._shared = workspace
         return inputs, multipliers
@@ -165,7 +173,7 @@ class CondensedSolver:
         self, sample: int, squares: np.ndarray, cost: np.ndarray, *limits: Any
     ) -> daqp.Model | None:
         """`limits` are the upper and lower bounds, and any senses. None if DAQP refuses them."""
-        workspace, G = daqp.Model(), self._G if self._G.ndim == 2 else self._G[sample]
+        workspace, G = daqp.Model(), self.G if self.G.ndim == 2 else self.G[sample]
         upper, lower, sense = limits
         flag, _ = workspace.setup(
             np.diag(squares), cost.copy(), G, upper, lower, self._kinds.copy()

@@ -1,5 +1,7 @@
 """What a plan pays. All is in scaled power, of which the power's span is 2, as an input's is."""
 
+from typing import Any
+
 import numpy as np
 
 from koopman_enmpc.control.ocp.block import Block, Course, LinearModel, Situation
@@ -8,15 +10,20 @@ from koopman_enmpc.plants.base import Plant
 
 
 class Energy(Block):
-    """The price times the power. What no input can change is left out."""
+    """The price times the power."""
 
     outputs = (Output("power", "no"),)
 
-    def set_model_rows(self, steps: np.ndarray, model: LinearModel) -> None:
+    def set_model_rows(self, steps: np.ndarray, model: LinearModel, situation: Any) -> None:
         (n, size), m = model.C.shape, len(self.plant.inputs)
         slopes, row = model.power * (2 / self.plant.power_span), self.place.rows.start
-        steps[..., row, :size] = slopes[..., :n] @ model.C
-        steps[..., row, self.place.inputs] = slopes[..., n : n + m]
+        by_states = slopes[..., :n] @ model.C
+        if self.plant.has_meter_state:
+            steps[..., row, :] = (by_states[..., None, :] @ steps[..., :size, :])[..., 0, :]
+        else:
+            steps[..., row, :size] = by_states
+            steps[..., row, self.place.inputs] = slopes[..., n : n + m]
+        steps[..., row, self.place.one] += model.power_offset * (2 / self.plant.power_span)
 
     def set_parameters(self, parameters: Parameters, situation: Situation) -> None:
         parameters.weights[..., self.place.outputs.start] = situation.prices
@@ -30,14 +37,14 @@ class Surcharge(Block):
 
     outputs = (Output("surcharge", "no"),)
 
-    def set_model_rows(self, steps: np.ndarray, model: LinearModel) -> None:
+    def set_model_rows(self, steps: np.ndarray, model: LinearModel, situation: Any) -> None:
         assert model.surcharge is not None
         size, row = model.C.shape[1], self.place.rows.start
         steps[..., row, :size] = model.surcharge[..., :size]
         steps[..., row, self.place.inputs] = model.surcharge[..., size:]
 
     def set_parameters(self, parameters: Parameters, situation: Situation) -> None:
-        weight = np.abs(situation.prices.mean(axis=1))
+        weight = np.abs(situation.store_price)
         parameters.weights[..., self.place.outputs] = weight[:, None, None]
 
     def set_outputs(self, outputs: np.ndarray, course: Course) -> None:
@@ -56,11 +63,11 @@ class TerminalValue(Block):
         super().__init__(plant)
         self._values = values
 
-    def set_model_rows(self, steps: np.ndarray, model: LinearModel) -> None:
+    def set_model_rows(self, steps: np.ndarray, model: LinearModel, situation: Any) -> None:
         steps[..., self.place.rows.start, :] = self._values @ steps[..., : len(self._values), :]
 
     def set_parameters(self, parameters: Parameters, situation: Situation) -> None:
-        parameters.weights[:, -1, self.place.outputs.start] = -situation.prices.mean(axis=1)
+        parameters.weights[:, -1, self.place.outputs.start] = -situation.store_price
 
     def set_outputs(self, outputs: np.ndarray, course: Course) -> None:
         storage = outputs[:, -1, len(self.plant.states) : len(self.plant.levels)]

@@ -1,46 +1,54 @@
 """A plant's control problem, put together from blocks."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from koopman_enmpc.control.ocp.block import Block, Course, LinearModel, Place, Situation
+from koopman_enmpc.control.ocp.discrete import DiscreteBlock
 from koopman_enmpc.control.ocp.problem import Ocp, OcpOptions, Parameters
 
 _ORDER = ("soft", "hard", "no")
 
 
 class Formulation:
-    """Of those `blocks` that have outputs. The model takes `known` disturbances as the OCP's w."""
+    """Of those `blocks` that are needed. The model takes `known` disturbances as the OCP's w."""
 
     def __init__(self, blocks: Sequence[Block], settings: OcpOptions, known: int = 0) -> None:
-        used = [block for block in blocks if block.outputs]
-        self.blocks = sorted(used, key=lambda block: _ORDER.index(block.outputs[0].bounded))
-        self.outputs = tuple(output for block in self.blocks for output in block.outputs)
+        self.blocks = [block for block in blocks if block.is_needed]
+        self.discrete = [block for block in self.blocks if isinstance(block, DiscreteBlock)]
+        placed = [block for block in self.blocks if block.outputs]
+        placed.sort(key=lambda block: _ORDER.index(block.outputs[0].bounded))
+        self.outputs = tuple(output for block in placed for output in block.outputs)
         self.settings, self._known = settings, known
         soft = [output.stiffness for output in self.outputs if output.bounded == "soft"]
         self.slack_weights = settings.slack_weight * np.array(soft)
         self._bounded = sum(output.bounded != "no" for output in self.outputs)
 
-        self._m = m = len(used[0].plant.inputs)
-        self._z = z = sum(block.n_states for block in used) + 1
-        self._fixed = np.zeros((z + len(self.outputs), z + m + known))
+        m = len(blocks[0].plant.inputs)
+        self.n_variables = sum(block.n_variables for block in placed)
+        self._width = m + self.n_variables
+        self._z = z = sum(block.n_states for block in placed) + 1
+        self._fixed = np.zeros((z + len(self.outputs), z + self._width + known))
         self._fixed[z - 1, z - 1] = 1
         states = outputs = slice(0)
-        for block in self.blocks:
+        variables = inputs = slice(z, z + m)
+        for block in placed:
+            variables = slice(variables.stop, variables.stop + block.n_variables)
             states = slice(states.stop, states.stop + block.n_states)
             outputs = slice(outputs.stop, outputs.stop + len(block.outputs))
             rows = slice(z + outputs.start, z + outputs.stop)
-            block.place = Place(states, outputs, rows, inputs=slice(z, z + m), one=z - 1)
+            block.place = Place(states, outputs, rows, inputs, variables, one=z - 1)
             block.set_fixed_rows(self._fixed)
 
-    def ocp(self, model: LinearModel, shape: tuple[int, ...]) -> Ocp:
+    def ocp(self, model: LinearModel, shape: tuple[int, ...], situation: Any = None) -> Ocp:
         """The OCP whose steps have the leading `shape`: (horizon,) or (batch, horizon)."""
         steps = np.empty(shape + self._fixed.shape)
         steps[:] = self._fixed
         for block in self.blocks:
-            block.set_model_rows(steps, model)
-        return Ocp(steps, self.outputs, self._m, self.settings)
+            block.set_model_rows(steps, model, situation)
+        return Ocp(steps, self.outputs, self._width, self.settings)
 
     def parameters(self, situation: Situation, offsets: np.ndarray) -> Parameters:
         """`offsets` (..., levels, 2) are added to the soft bounds."""

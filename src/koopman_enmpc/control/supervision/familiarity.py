@@ -11,7 +11,7 @@ _FAR = 0.5
 # own swings stay below it, and a wrong unit does not.
 _OTHER_SCALE = 20.0
 # A file of format 1 does not hold its price scale. It was tuned for prices per MWh.
-_USUAL_PRICE = 40.0
+USUAL_PRICE = 40.0
 
 
 def loosest(last: np.ndarray, coming: np.ndarray) -> np.ndarray:
@@ -27,6 +27,7 @@ def unfamiliar_levels(
 ) -> dict[str, str]:
     """Warnings by subject. `data_range` (2, n) has the lowest and highest states of training."""
     states, found = observation.states[0], {}
+    data_range = data_range[:, : len(states)]
     poor = "so the inputs may be poor. Check"
     if not (np.abs(plant.scaled_levels(states, observation.storage[0])) > 1 + _FAR).any():
         return {}
@@ -52,7 +53,7 @@ def unfamiliar_levels(
 def unfamiliar_prices(prices: np.ndarray, tuned: float | None) -> dict[str, str]:
     """A warning by subject, if the prices' mean size is far from the one `tuned` for."""
     size = np.abs(prices).mean()
-    if not size or 1 / _OTHER_SCALE < size / (tuned or _USUAL_PRICE) < _OTHER_SCALE:
+    if not size or 1 / _OTHER_SCALE < size / (tuned or USUAL_PRICE) < _OTHER_SCALE:
         return {}
     expected = f"{tuned:.3g}" if tuned else "prices per MWh"
     return {

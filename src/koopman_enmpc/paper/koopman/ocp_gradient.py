@@ -60,18 +60,18 @@ class FastSolver(CondensedSolver):
 
         adjoint, count = np.empty_like(pull), max(1, _HESSIAN_ENTRIES // pull.shape[1] ** 2)
         for rows in (slice(first, first + count) for first in range(0, batch, count)):
-            G = self._G if self._G.ndim == 2 else self._G[rows]
+            G = self.G if self.G.ndim == 2 else self.G[rows]
             system = self._optimality(G, free[rows], stiffness[rows], held[rows])
             adjoint[rows] = np.linalg.solve(system, pull[rows, :, None])[..., 0]
 
-        of_limits = stiffness * times(adjoint[:, :size], self._G.mT)
+        of_limits = stiffness * times(adjoint[:, :size], self.G.mT)
         of_limits[:, ~self._soft] = adjoint[:, size:]
         of_given, by_step = -times(of_limits, self._S), (batch, ocp.horizon, -1)
         by_side = np.stack([of_limits * (sides < 0), of_limits * (sides > 0)], axis=-1)
         return Parameters(
             start=of_given[:, : ocp.n_states],
             known=of_given[:, ocp.n_states :].reshape(batch, ocp.horizon, ocp.n_known),
-            weights=-times(adjoint[:, :size], self._priced.mT).reshape(by_step),
+            weights=-times(adjoint[:, :size], self.slopes.mT).reshape(by_step),
             bounds=by_side.reshape(*by_step, 2),
         )
 

@@ -69,7 +69,7 @@ def read_log(
         keep_unmeasured: Whether a row that lacks only states stays in its episode, with NaN.
     """
     step = step_seconds(step_minutes)
-    wanted = Wanted.of([*names, *held], optional, tags or {})
+    wanted = Wanted.of([*names, *(n for n in held if n not in optional)], optional, tags or {})
     table = open_table(path, MAX_LOG_MB)
     logged, zone = read_tags(table, wanted, units or {}, timezone, date_order, needs_zone=False)
     logged = {name: own_rows(tag) for name, tag in logged.items()}

@@ -61,6 +61,12 @@ def _simulation_problems(study: Study, plant: Plant) -> Iterator[Problem]:
             f"the power of {study.plant} is the meter '{plant.power.name}', which a simulator "
             "cannot read. For a study, give `power` as a function (states, inputs, xp).",
         )
+    for variable in plant.inputs:
+        for key in ("min_on_hours", "min_off_hours"):
+            if getattr(variable, key) > study.task.horizon:
+                yield Problem(
+                    ("task", "horizon"), f"is shorter than {key} of '{variable.name}'. Raise it."
+                )
     if plant.disturbances and plant.scenario is None and study.disturbances.file is None:
         yield Problem(
             ("disturbances", "file"),
@@ -94,6 +100,12 @@ def _variant_problems(study: Study, plant: Plant, variant: str) -> Iterator[Prob
             hidden = ", ".join(state.name for state in plant.states if not state.measured)
             lack = f"a sensor on every state, and {study.plant} has none on {hidden}. Choose"
         yield Problem(("variants",), f"{variant} needs {lack} from: {', '.join(others)}.")
+    asked = [f"the `levels` of '{plant.input_names[i]}'" for i in plant.switched_index]
+    asked += ["a `tariff`"] if plant.tariff else []
+    if asked and settings.parts.controller != "adaptive":
+        others = [name for name, recipe in study.recipes.items() if recipe.controller == "adaptive"]
+        text = f"{variant} cannot plan with {' or '.join(asked)}. Choose from: {', '.join(others)}."
+        yield Problem(("variants",), text)
     if settings.parts.controller == "koopman" and settings.ocp.terminal_storage is not None:
         key = study.key_for(variant, ("ocp", "terminal_storage"))
         yield from _above_capacity(key, settings.ocp.terminal_storage, plant)

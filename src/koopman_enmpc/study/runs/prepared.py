@@ -1,11 +1,12 @@
 """Load the files that `prepare_prices` wrote. Imports no pandas, to keep training jobs light."""
 
 import csv
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
 
-from koopman_enmpc.control.observation import PRICE, Series
+from koopman_enmpc.control.observation import PRICE, TIME, Series
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json
 from koopman_enmpc.plants.base import Plant
@@ -52,9 +53,13 @@ def _load(path: Path, needed: list[str]) -> dict[str, np.ndarray]:
         with path.open(encoding="utf-8", newline="") as file:
             reader = csv.DictReader(file)
             names = needed + [n for n in reader.fieldnames or () if n.startswith(OF_THE_PLANT)]
-            rows = [[float(row[name] or "nan") for name in names] for row in reader]
+            rows = [
+                [datetime.fromisoformat(row["utc_timestamp"]).timestamp()]
+                + [float(row[name] or "nan") for name in names]
+                for row in reader
+            ]
     except (OSError, KeyError, ValueError):
         rows = []
     if not rows:
         raise InputError(f"{path} is missing or damaged. Delete it and prepare the prices again.")
-    return dict(zip(names, np.array(rows).T, strict=True))
+    return dict(zip([TIME, *names], np.array(rows).T, strict=True))

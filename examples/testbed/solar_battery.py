@@ -1,0 +1,44 @@
+"""The site of examples/battery_site.py. Its own control stores spare solar power for later."""
+
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+SITE = runpy.run_path(str(Path(__file__).parents[1] / "battery_site.py"))
+EFFICIENCY, CAPACITY, RATING = SITE["EFFICIENCY"], 400.0, 200.0
+
+
+class Site:
+    plant = SITE["plant"].without_simulator()
+
+    def __init__(self, times, seed):
+        self.known = pd.DataFrame(SITE["load_and_sun"](times, seed), times)
+        self.energy, self.step, self.rng = CAPACITY / 2, 0, np.random.default_rng([seed, 1])
+
+    def measure(self):
+        return {"stored": self.energy}
+
+    def advance(self, inputs, stepped=False):
+        load, solar = self.known.iloc[self.step]
+        wanted = solar - load + stepped * self.rng.uniform(0, 150)
+        charge, discharge = (inputs["charge"], inputs["discharge"]) if inputs else (wanted, -wanted)
+        # The battery's own management keeps it within its capacity.
+        charge = np.clip(charge, 0, min(RATING, (CAPACITY - self.energy) / EFFICIENCY))
+        discharge = np.clip(discharge, 0, min(RATING, self.energy * EFFICIENCY))
+        self.energy = np.clip(
+            self.energy + EFFICIENCY * charge - discharge / EFFICIENCY, 0, CAPACITY
+        )
+        self.step += 1
+        return {
+            "charge": charge,
+            "discharge": discharge,
+            "power": load - solar + charge - discharge,
+        }
+
+    def stored(self):
+        return self.energy / EFFICIENCY
+
+
+site = Site
