@@ -34,6 +34,9 @@ _TUNING_HORIZON, _TUNING_STEPS = 12, 168
 # A member may grow by this much more in an hour than a tank or the model. What is harmless over a
 # plan's day adds up over the weeks of a replay.
 _CREEP = 1e-3
+# Members err on the power and on the states independently. In a plant, more power also fills the
+# stores, so most of those errors cancel. In full, they kept the test bed's house from its setback.
+_UNCANCELLED = 0.3
 
 
 class AdaptiveLearner(Learner):
@@ -130,7 +133,7 @@ def adaptive_controller(
         data_range=data.state_range(),
         model=model,
         members=found.members,
-        cost_errors=found.meter_errors - (found.members - model.weights) @ values[: model.n_states],
+        cost_errors=_cost_errors(seen, found, values[: model.n_states]),
         input_bounds=input_bounds,
         rounding=_rounding(plant, model, data),
         terminal_value=values * settings.final_worth,
@@ -141,6 +144,14 @@ def adaptive_controller(
             settings.filter, settings.bias, settings.back_off, settings.cautions[0]
         ),
     )
+
+
+def _cost_errors(plant: Plant, found: Identified, values: np.ndarray) -> np.ndarray:
+    """(members, features): by how much each member's cost of a step is off, in scaled power."""
+    deviations = found.members - found.model.weights
+    if plant.has_meter_state:
+        return _UNCANCELLED * (deviations[..., -1] - deviations @ values)
+    return found.meter_errors - deviations @ values
 
 
 def _rounding(plant: Plant, model: LiftedModel, data: Transitions) -> np.ndarray:

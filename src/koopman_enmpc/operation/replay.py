@@ -40,6 +40,8 @@ _WEEKS, _HOURS_AHEAD = 3, 24
 # Short steps and many variables make a plan dear. These bound the steps that it looks ahead, and
 # the sum over a run of its inputs times its constraints. Runs are not shortened below the last.
 _MOST_AHEAD, _MOST_WORK, _FEWEST_STEPS = 48, 3e6, 240
+# A plan for inputs with levels takes ten times as long.
+_SEARCHED_STEPS = 216
 
 
 @dataclass(frozen=True)
@@ -114,6 +116,8 @@ def _rows(logged: int, task: Task) -> np.ndarray:
     plant = task.plant
     work = task.horizon**2 * len(plant.inputs) * (len(plant.inputs) + len(plant.levels))
     steps = min(plant.steps_in(168 * _WEEKS), max(_FEWEST_STEPS, int(_MOST_WORK / work)))
+    if plant.switched_index:
+        steps = min(steps, _SEARCHED_STEPS)
     if logged <= steps:
         return np.tile(np.arange(logged), steps // logged)
     if logged <= 2 * steps:

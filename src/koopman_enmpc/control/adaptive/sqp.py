@@ -42,7 +42,7 @@ class Sqp:
     ) -> tuple[Problem, Trajectory, np.ndarray, tuple[np.ndarray, ...]]:
         """The problem as it was solved, the plans, whether each was solved, and active sets.
 
-        `guesses` are such active sets of the first QPs. They change how long it takes, but not the result.
+        `guesses` are those of the last step's first QPs. They only change how long it takes.
         """
         steps = problem.curvature.shape[1]
         # The first QP is around the present state and the nominal inputs, whatever was planned.

@@ -13,7 +13,8 @@ _OPTIONS: dict[str, Any] = {
     # In the scaled power of one step, at the mean price: far below what any model gets right.
     "mip_abs_gap": 1e-3,
     # On problems this small, the rest costs more time than it saves.
-    "presolve": "off",
+    "mip_pool_soft_limit": 1,
+    "mip_lp_age_limit": 0,
     "mip_detect_symmetry": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_rins": False,
