@@ -37,7 +37,7 @@ class Bookkeeper:
 
     def end(self, inputs: np.ndarray, metered: float) -> Record:
         """The record once the last step has ended at these `inputs` (1, m). NaN is no reading."""
-        record, begun = self._record or Record.first(self._plant, inputs), self._begun
+        record, begun = self._record or Record.first(self._rules, inputs), self._begun
         if begun is not None:
             metered = begun.metered if np.isnan(metered) else metered
             drives = np.hstack([inputs, begun.disturbances])
@@ -56,7 +56,7 @@ class Bookkeeper:
         power = self._power(states, drives, metered)
         recent = np.arange(len(rows))[-self._rules.length - 1 :]
         peak = np.fmax.reduce(power[:-1][months[:-1] == months[-1]], initial=0)
-        record = Record.first(plant, drives[recent[:1], :m])
+        record = Record.first(self._rules, drives[recent[:1], :m])
         for row in recent[:-1, None]:
             record = record.after(self._rules, drives[row, :m], power[row], months[row])
         self._record = replace(record, peak=np.array([peak]), month=months[-1:])

@@ -59,10 +59,12 @@ class Controller(ABC):
         """The scaled states (batch, steps, n) after each planned step, if it has a model."""
         return observation.states[:, None][:, :0]
 
-    def planned_power(self, observation: Observation, decision: Decision) -> np.ndarray:
-        """(batch, steps), in its unit."""
+    def planned_power(
+        self, observation: Observation, decision: Decision, predicted: np.ndarray
+    ) -> np.ndarray:
+        """(batch, steps), in its unit, given what `predict` returned."""
         steps = decision.inputs.shape[1]
-        states = [observation.states[:, None], self.predict(observation, decision)]
+        states = [observation.states[:, None], predicted]
         drives = [decision.inputs, observation.forecast.disturbances[:, :steps]]
         return self.plant.observable.power_at(np.hstack(states)[:, :steps], np.dstack(drives))
 

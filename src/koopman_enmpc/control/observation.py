@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.control.record import Record
+from koopman_enmpc.control.switching import Switching
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.tariff import MARKET_ONLY, Bill
@@ -142,7 +143,7 @@ class Observation:
         return Observation(self.states, self.storage, self.last_inputs, ahead, self.record)
 
     def record_of(self, plant: Plant) -> Record:
-        return self.record or Record.first(plant, self.last_inputs)
+        return self.record or Record.first(Switching(plant), self.last_inputs)
 
     def __getitem__(self, rows: Any) -> "Observation":
         parts = self.states, self.storage, self.last_inputs

@@ -164,9 +164,9 @@ class Operation:
 
     def _physical(self, observation: Observation, decision: Decision) -> Plan:
         plant, inputs = self.controller.plant.observable, decision.inputs[0]
-        states = self.controller.predict(observation, decision)[0]
+        states = self.controller.predict(observation, decision)
         forecast, scaling = observation.forecast[0, : len(inputs)], plant.input_scaling
-        power = self.controller.planned_power(observation, decision)[0]
+        power = self.controller.planned_power(observation, decision, states)[0]
         peak = observation.record_of(plant).peak_in(forecast.calendar[0, 1]).item()
         bill = forecast.bill(plant, power, peak)
         storage = None
@@ -176,7 +176,7 @@ class Operation:
             inputs=at_declared_levels(
                 plant, scaling.unscale(inputs).clip(scaling.lower, scaling.upper)
             ),
-            states=plant.state_scaling.unscale(states),
+            states=plant.state_scaling.unscale(states[0]),
             storage=storage,
             prices=forecast.prices,
             cost=bill.total,

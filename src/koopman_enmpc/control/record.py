@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.control.switching import Switching
-from koopman_enmpc.plants.base import Plant
 
 
 @dataclass(frozen=True)
@@ -20,9 +19,9 @@ class Record:
     """(batch,): the last step's power as a meter showed it, or NaN."""
 
     @classmethod
-    def first(cls, plant: Plant, inputs: np.ndarray) -> "Record":
+    def first(cls, rules: Switching, inputs: np.ndarray) -> "Record":
         """Of a plant that has long been at `inputs` (batch, m)."""
-        rules, none = Switching(plant), np.zeros(len(inputs))
+        none = np.zeros(len(inputs))
         on = rules.is_on(inputs, None)[:, None].repeat(rules.length, axis=1)
         return cls(on, none, none, none + np.nan)
 

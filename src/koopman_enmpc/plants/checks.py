@@ -197,6 +197,8 @@ def _check_roles(plant: Plant) -> None:
 def check_bounds(plant: Plant, series: Any) -> None:
     """Refuse bounds in `series`, a table of columns, that cross each other or the plant's own."""
     for state, own in zip(plant.states, plant.state_scaling.bounds, strict=True):
+        if not any(name in series for name in bound_names([state])):
+            continue
         declared = np.where(np.isinf(own), own, [state.lower, state.upper])
         given = [series.get(f"{state.name}_{side}", np.nan) for side in ("lower", "upper")]
         lower, upper = map(np.where, map(np.isnan, given), declared, given)

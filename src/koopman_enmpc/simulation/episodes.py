@@ -53,7 +53,7 @@ class Episodes:
         self.time = np.zeros(len(self._rows), dtype=int)
         plant, self._rules = task.plant, Switching(task.plant)
         self._record = (
-            Record.first(plant, self.inputs) if plant.tariff or self._rules.index else None
+            Record.first(self._rules, self.inputs) if plant.tariff or self._rules.index else None
         )
 
     def observe(self, known: int | None = None) -> Observation:

@@ -146,9 +146,11 @@ class AdaptiveController(Planner):
         prices, marginal = np.divide(rates, size, out=np.ones(rates.shape), where=size != 0)
         return Situation(ahead, start, prices, np.where(size, size, 1)[:, 0], marginal.mean(axis=1))
 
-    def planned_power(self, observation: Observation, decision: Decision) -> np.ndarray:
+    def planned_power(
+        self, observation: Observation, decision: Decision, predicted: np.ndarray
+    ) -> np.ndarray:
         if decision.failures:
-            return super().planned_power(observation, decision)
+            return super().planned_power(observation, decision, predicted)
         return decision.memory.power
 
     def predict(self, observation: Observation, decision: Decision) -> np.ndarray:
