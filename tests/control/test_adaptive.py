@@ -166,6 +166,7 @@ def test_a_stored_controller_runs_on_numpy_daqp_and_wrapt_alone(house, tmp_path,
     code = f"""
 import sys
 allowed = {{"koopman_enmpc", "numpy", "daqp", "wrapt", *sys.stdlib_module_names}}
+import zoneinfo  # It loads a module of the standard library that the list above lacks.
 
 class OnlyThese:
     def find_spec(self, name, *_):

@@ -65,7 +65,7 @@ class History:
             plant.state_scaling.scale(states),
             plant.drive_scaling.scale(drives),
             Forecast.of(plant, columns | {PRICE: np.zeros(len(states))}),
-            log.index.values if has_dates else None,
+            _utc_or_as_written(log.index) if has_dates else None,
             has_dates and log.index.tz is not None,
             metered,
         )
@@ -107,10 +107,14 @@ class History:
         return tariff.calendar(seconds)[:, 1]
 
 
+def _utc_or_as_written(times: Any) -> np.ndarray:
+    return times.to_numpy("datetime64[s]")
+
+
 def _needs_reading(log: Any, step: np.timedelta64) -> bool:
     """Whether it is a file, or a DataFrame whose times are not yet a row for each step."""
     if hasattr(getattr(log, "index", None), "tz"):
-        return bool((np.diff(log.index.values) < step).any())
+        return bool((np.diff(_utc_or_as_written(log.index)) < step).any())
     return isinstance(log, str | PathLike) or (
         "time" in getattr(log, "columns", ()) and len(log) > 1
     )

@@ -117,7 +117,7 @@ class Forecast:
 def _seconds(series: Series) -> np.ndarray | None:
     index = getattr(series, "index", None)
     if index is not None and hasattr(index, "tz"):
-        return index.values.astype("datetime64[s]").astype(int)
+        return index.to_numpy("datetime64[s]").astype(int)
     return series.get(TIME) if index is None else None
 
 

@@ -14,6 +14,7 @@ from koopman_enmpc.plants.base import Plant
 TRAINING_FILE = "train.csv"
 TEST_FILE = "test_weeks.csv"
 SOURCE_FILE = "source.json"
+_STAMP = "utc_timestamp"
 OF_THE_PLANT = "plant."
 """It starts the name of each column that holds a disturbance or a bound."""
 
@@ -53,13 +54,14 @@ def _load(path: Path, needed: list[str]) -> dict[str, np.ndarray]:
         with path.open(encoding="utf-8", newline="") as file:
             reader = csv.DictReader(file)
             names = needed + [n for n in reader.fieldnames or () if n.startswith(OF_THE_PLANT)]
-            rows = [
-                [datetime.fromisoformat(row["utc_timestamp"]).timestamp()]
-                + [float(row[name] or "nan") for name in names]
-                for row in reader
-            ]
-    except (OSError, KeyError, ValueError):
+            rows = list(reader)
+        columns = {name: np.array([float(row[name] or "nan") for row in rows]) for name in names}
+        if rows and _STAMP in rows[0]:  # Only a tariff needs the times.
+            columns[TIME] = np.array(
+                [datetime.fromisoformat(row[_STAMP]).timestamp() for row in rows]
+            )
+    except (OSError, KeyError, TypeError, ValueError):
         rows = []
     if not rows:
         raise InputError(f"{path} is missing or damaged. Delete it and prepare the prices again.")
-    return dict(zip([TIME, *names], np.array(rows).T, strict=True))
+    return columns
