@@ -10,7 +10,7 @@ demo: $(INSTALLED)
 	$(BIN)/snakemake all --cores $(CORES) --configfile studies/quick.yaml --forcerun all --quiet host rules reason
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile -rfEs
 
 check: $(INSTALLED)
 	$(BIN)/ruff check .

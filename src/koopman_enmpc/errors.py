@@ -30,8 +30,8 @@ def blaming(source: object) -> Iterator[None]:
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """The warnings of the block are given at its end, once each, and are then in the list."""
+def caught_warnings() -> Iterator[list[str]]:
+    """The warnings of the block are not given. At its end they are in the list, once each."""
     texts: list[str] = []
     try:
         with warnings.catch_warnings(record=True) as caught:
@@ -40,5 +40,14 @@ def collected_warnings() -> Iterator[list[str]]:
             yield texts
     finally:
         texts += dict.fromkeys(str(warning.message) for warning in caught)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """As `caught_warnings`, but they are given at the block's end."""
+    try:
+        with caught_warnings() as texts:
+            yield texts
+    finally:
         for text in texts:
             warnings.warn(text, stacklevel=4)

@@ -5,6 +5,7 @@ import logging
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -13,6 +14,7 @@ from koopman_enmpc import __version__
 from koopman_enmpc.cli.backtest import backtest
 from koopman_enmpc.cli.fit import fit
 from koopman_enmpc.cli.init import init
+from koopman_enmpc.cli.live import run, simulate
 from koopman_enmpc.cli.log import log
 from koopman_enmpc.cli.output import say
 from koopman_enmpc.cli.plan import plan
@@ -48,13 +50,14 @@ def _root(
     """Learn an economic MPC for a plant from little data, and plan with it."""
 
 
-for command in (init, train, evaluate, prices, log, fit, plan, backtest):
+for command in (init, train, evaluate, prices, log, fit, plan, backtest, run, simulate):
     app.command()(command)
 
 
 class _PlainLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
+        with suppress(OSError):  # A full disk must not stop `run`.
+            say("Warning: " * (record.levelno >= logging.WARNING) + record.getMessage())
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
@@ -66,6 +69,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     logger, handler = logging.getLogger("koopman_enmpc"), _PlainLog()
     logging.getLogger("koopman_enmpc.readers").setLevel(logging.INFO)  # Their notes.
     logger.addHandler(handler)
+    logger.propagate = False  # A plant file's imports may send the root's log to standard output.
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
@@ -80,3 +84,4 @@ def main(arguments: Sequence[str] | None = None) -> None:
         sys.exit(1)
     finally:
         logger.removeHandler(handler)
+        logger.propagate = True

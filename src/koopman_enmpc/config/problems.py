@@ -8,11 +8,12 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from koopman_enmpc.config.yaml_file import Key
+from koopman_enmpc.config.yaml_file import Key, ParamsFile
 from koopman_enmpc.errors import InputError, nearest
 
 Schema = dict[str, Any]
 
+_MAX_SHOWN = 10
 _LIMITS = {
     "minimum": "at least",
     "exclusiveMinimum": "above",
@@ -48,6 +49,35 @@ class SettingsError(InputError):
         self.problems = problems
 
 
+def located(problems: Sequence[Problem], layers: Sequence[ParamsFile]) -> InputError:
+    """The error that gives the file and line of each problem. Later `layers` override earlier."""
+    lines = [_place(problem, layers) + str(problem) for problem in problems[:_MAX_SHOWN]]
+    if len(problems) > _MAX_SHOWN:
+        lines.append(f"... and {len(problems) - _MAX_SHOWN} more.")
+    return InputError("\n".join(lines))
+
+
+def _place(problem: Problem, layers: Sequence[ParamsFile]) -> str:
+    """Where the key was last set or, if it never was, the block around it."""
+    for length in range(len(problem.key), 0, -1):
+        key = problem.key[:length]
+        for layer in reversed(layers):
+            if key in layer.lines:
+                return f"{layer.name}, line {layer.lines[key]}: "
+            if _holds(layer.values, key):
+                return f"{layer.name}: "
+    return ""
+
+
+def _holds(values: Any, key: Sequence[str | int]) -> bool:
+    try:
+        for part in key:
+            values = values[part]
+    except (LookupError, TypeError):
+        return False
+    return True
+
+
 def problems_in(error: ValidationError, model: type[BaseModel]) -> list[Problem]:
     root = model.model_json_schema()
     details = error.errors()
@@ -63,7 +93,7 @@ def problems_in(error: ValidationError, model: type[BaseModel]) -> list[Problem]
 def _wording(detail: Mapping[str, Any], key: Key, root: Schema) -> str:
     kind, value = detail["type"], detail["input"]
     if kind == "value_error":
-        return f"{detail['ctx']['error']}."
+        return f"{str(detail['ctx']['error']).removesuffix('.')}."
     if kind in ("extra_forbidden", "invalid_key"):
         return f"there is no such setting. {_valid_key(key, root)}"
     schema = _schema_at(key, root)
@@ -71,6 +101,8 @@ def _wording(detail: Mapping[str, Any], key: Key, root: Schema) -> str:
         return f"is missing. It must be {_allowed(schema, root)}."
     shown = "empty" if value is None or value == "" else reprlib.repr(value)
     text = f"must be {_allowed(schema, root)}, but is {shown}."
+    if kind == "string_pattern_mismatch":
+        return f"must be a name or an address alone, but is {shown}."
     if kind == "string_type" and isinstance(value, int | float):
         return f"{text} Put it in quotes."
     if kind == "literal_error":

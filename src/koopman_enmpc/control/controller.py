@@ -41,6 +41,8 @@ class Controller(ABC):
     """(2, n): the lowest and the highest scaled states that training saw."""
     price_scale: float | None = field(default=None, kw_only=True)
     """The mean size of the prices that it was tuned for, if its inputs depend on that."""
+    promise: dict[str, Any] | None = field(default=None, kw_only=True)
+    """The verdict of `fit` and what it expected of a week, by the keys of `fit --json`."""
 
     @abstractmethod
     def __call__(self, observation: Observation, memory: Any = None) -> Decision:

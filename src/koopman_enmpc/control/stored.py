@@ -28,7 +28,7 @@ def save_controller(path: Path, controller: Controller) -> None:
         "horizon": controller.horizon,
         "price_scale": controller.price_scale,
         "kind": controller.kind,
-    }
+    } | ({"promise": controller.promise} if controller.promise else {})
     write_arrays(
         path, "controller", shared | header, arrays | {"data_range": controller.data_range}
     )
@@ -68,5 +68,6 @@ def _assemble(header: Header, arrays: Arrays) -> Controller:
         horizon=header["horizon"],
         data_range=arrays["data_range"].reshape(2, -1),
         price_scale=header.get("price_scale"),
+        promise=dict(header.get("promise", {})) or None,
         **kind.parts_from(plant.observable, header, arrays),
     )

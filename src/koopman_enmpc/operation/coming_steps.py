@@ -124,7 +124,15 @@ def with_forecast(
                 f"--forecast is missing. Give a file with a time column and {', '.join(names)}."
             )
         return ahead
-    forecast = read_forecast(path, plant, options).reindex(prices.index)
+    return joined(prices, read_forecast(path, plant, options), controller, path)
+
+
+def joined(
+    prices: pd.Series, forecast: pd.DataFrame, controller: Controller, path: Path
+) -> pd.DataFrame:
+    """`with_forecast`, for a `forecast` that has been read from `path`."""
+    ahead, names = prices.to_frame(PRICE), names_of(controller.plant.disturbances)
+    forecast = forecast.reindex(prices.index)
     planned = forecast.iloc[: controller.horizon]
     for name in names:
         if planned[name].hasnans:

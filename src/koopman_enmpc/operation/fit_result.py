@@ -30,6 +30,14 @@ _EXPECTED = (
     "violations_per_week",
     "violation_range",
 )
+_PROMISED = (
+    "verdict",
+    "relative_to_log",
+    "relative_to_log_range",
+    "saving_per_week",
+    "violations_per_week",
+    "violation_range",
+)
 _NO_TARIFF = (
     "The plant has no tariff, so fees and any charge on the peak are left out. They can change the "
     "answer."
@@ -77,6 +85,14 @@ class Fit:
             "notes": self._notes(),
             "warnings": self.warnings,
         }
+
+    @property
+    def promise(self) -> dict[str, Any]:
+        """What the controller's file keeps, for `run` to show beside its own score."""
+        found = self.as_dict()
+        bills = found["bills_per_week"]
+        weekly = bills and sum(bills["controller"].values())
+        return {key: found[key] for key in _PROMISED} | {"bill_per_week": weekly}
 
     def __repr__(self) -> str:
         name = self.controller.plant.name

@@ -85,7 +85,7 @@ def fit(
     result = fit_steps(method.name, learner, data, hours, on_phase)
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)
-    controller = replace(result.controller, plant=declared.with_power_law())
+    controller = replace(result.controller, plant=declared.with_power_law(), promise=result.promise)
     return replace(result, controller=controller, warnings=of_the_files + result.warnings)
 
 

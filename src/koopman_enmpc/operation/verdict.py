@@ -60,8 +60,8 @@ def judge(
 def _step_test(plant: Plant) -> str:
     return (
         f"Log a week in which {', '.join(plant.input_names)} step(s) at random every two to five "
-        "hours, directly or through a set-point, as far as the bounds allow. Then fit again with "
-        "all logs."
+        "hours, directly or through a set-point, as far as the bounds allow. `run` does that in "
+        "the mode `explore`. Then fit again with all logs."
     )
 
 

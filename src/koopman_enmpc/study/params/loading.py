@@ -7,15 +7,12 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from koopman_enmpc.config.problems import Problem, SettingsError, problems_in
+from koopman_enmpc.config.problems import Problem, SettingsError, located, problems_in
 from koopman_enmpc.config.section import merged
 from koopman_enmpc.config.yaml_file import ParamsFile, read_params_file
-from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.study.params.plant_fit import check_fit
 from koopman_enmpc.study.params.schema import Study
-
-_MAX_SHOWN = 10
 
 
 def load_study(files: Sequence[Path] = (), overrides: Mapping[str, Any] | None = None) -> Study:
@@ -52,10 +49,7 @@ def _load(
         problems = error.problems
     else:
         return study
-    lines = [_place(problem, layers) + str(problem) for problem in problems[:_MAX_SHOWN]]
-    if len(problems) > _MAX_SHOWN:
-        lines.append(f"... and {len(problems) - _MAX_SHOWN} more.")
-    raise InputError("\n".join(lines))
+    raise located(problems, layers)
 
 
 def _with_nulls(value: Any) -> Any:
@@ -63,24 +57,3 @@ def _with_nulls(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _with_nulls(inner) for key, inner in value.items()}
     return None if isinstance(value, str) and value == "null" else value
-
-
-def _place(problem: Problem, layers: Sequence[ParamsFile]) -> str:
-    """Where the key was last set or, if it never was, the block around it."""
-    for length in range(len(problem.key), 0, -1):
-        key = problem.key[:length]
-        for layer in reversed(layers):
-            if key in layer.lines:
-                return f"{layer.name}, line {layer.lines[key]}: "
-            if _holds(layer.values, key):
-                return f"{layer.name}: "
-    return ""
-
-
-def _holds(values: Any, key: Sequence[str | int]) -> bool:
-    try:
-        for part in key:
-            values = values[part]
-    except (LookupError, TypeError):
-        return False
-    return True

@@ -1,0 +1,133 @@
+"""Read the file for `run`, and refuse it, by key and line, before anything is connected."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from koopman_enmpc.config.problems import Problem, located, problems_in
+from koopman_enmpc.config.yaml_file import Key, ParamsFile, read_params_file
+from koopman_enmpc.errors import InputError, nearest
+from koopman_enmpc.live.settings import Settings
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import Variable, names_of
+
+
+@dataclass(frozen=True)
+class RunFile:
+    settings: Settings
+    source: ParamsFile
+
+    @classmethod
+    def read(cls, path: Path) -> "RunFile":
+        source = read_params_file(path)
+        try:
+            file = cls(Settings.model_validate(source.values, context=path.parent), source)
+        except ValidationError as error:
+            raise located(problems_in(error, Settings), [source]) from None
+        file.refuse(*_of_the_file(file.settings), *_of_addresses(file.settings))
+        return file
+
+    def check_against(self, plant: Plant) -> None:
+        """`plant` is as its sensors show it."""
+        self.refuse(*_of_names(self.settings, plant), *_of_limits(self.settings, plant))
+
+    def refuse(self, *problems: Problem) -> None:
+        if problems:
+            raise located(problems, [self.source])
+
+
+def readable(plant: Plant) -> dict[str, Variable]:
+    """All that `read` can name, in the order of the log's columns."""
+    meter = [plant.meter] if plant.meter else []
+    return {each.name: each for each in [*plant.levels, *plant.drives, *meter]}
+
+
+def _of_the_file(settings: Settings) -> Iterator[Problem]:
+    explores = settings.mode == "explore"
+    if (settings.mqtt is None) == (settings.opcua is None):
+        yield Problem(("mqtt",), "give either `mqtt` or `opcua`, as the link to the plant.")
+    if settings.plant and (settings.controller or not explores):
+        yield Problem(("plant",), "serves only the mode `explore` with no controller. Remove it.")
+    elif not settings.plant and not settings.controller:
+        yield Problem(("controller",), "is missing. Name the file that `fit` wrote.")
+    if settings.controller and not settings.prices:
+        yield Problem(("prices",), "is missing. Name a file with the coming prices.")
+    if settings.limits and not explores:
+        yield Problem(("limits",), "hold only in the mode `explore`. Remove them.")
+    others = [settings.controller, settings.plant, settings.prices, settings.forecast]
+    if settings.log.resolve() in [path.resolve() for path in others if path]:
+        yield Problem(("log",), "is a file that the service reads. Give the log its own.")
+
+
+def _of_addresses(settings: Settings) -> Iterator[Problem]:
+    places: dict[Key, tuple[str, str | None]] = {
+        (block, name): (point.topic, point.key)
+        for block in ("read", "write")
+        for name, point in getattr(settings, block).items()
+    }
+    for name in ("switch", "clock", "heartbeat", "status"):
+        if address := getattr(settings, name):
+            places[name,] = address, None
+    seen: list[Key] = []
+    for key, (address, json_key) in places.items():
+        if settings.opcua:
+            from koopman_enmpc.live.opcua import node_id
+
+            if json_key or node_id(address) is None:
+                yield Problem(key, "must be a node id, such as 'ns=2;s=Room' or 'ns=2;i=7'.")
+        elif set(address) & set("#+\0"):
+            yield Problem(key, "must be one topic, with no # or +.")
+        for other in seen:
+            # An input may be read where it is written, and JSON may hold several variables.
+            has_own_key = None not in (json_key, places[other][1]) and json_key != places[other][1]
+            is_read_back = len(key) > 1 and key[1:] == other[1:]
+            if address == places[other][0] and not has_own_key and not is_read_back:
+                yield Problem(key, f"is the same as {'.'.join(map(str, other))}. Give it its own.")
+        seen.append(key)
+
+
+def _of_names(settings: Settings, plant: Plant) -> Iterator[Problem]:
+    offered = {"read": readable(plant), "write": plant.input_names, "limits": plant.input_names}
+    for block, names in offered.items():
+        for name in getattr(settings, block):
+            if name not in names:
+                text = f"'{plant.name}' has nothing of that name here. {nearest(name, names)}"
+                yield Problem((block, name), text)
+    needed = names_of([*plant.levels, *filter(None, [plant.meter])])
+    if settings.plant:
+        needed += [name for name in plant.input_names if name not in settings.write]
+    if plant.disturbances and not settings.forecast:
+        if settings.controller:
+            names = ", ".join(names_of(plant.disturbances))
+            yield Problem(("forecast",), f"is missing. Name a file with times and {names}.")
+        else:
+            needed += names_of(plant.disturbances)
+    if lacking := [name for name in needed if name not in settings.read]:
+        yield Problem(("read",), f"lacks {', '.join(lacking)}. Add where each is read.")
+    unwritten = [name for name in plant.input_names if name not in settings.write]
+    if settings.mode != "advise" and unwritten and (settings.controller or not settings.write):
+        yield Problem(("write",), f"lacks {', '.join(unwritten)}. Add where each is written.")
+
+
+def _of_limits(settings: Settings, plant: Plant) -> Iterator[Problem]:
+    for each in plant.inputs:
+        key, limits = ("limits", each.name), settings.limits.get(each.name)
+        if limits and not each.lower <= limits[0] < limits[1] <= each.upper:
+            yield Problem(key, f"must be [lowest, highest], within the bounds of {each.span}.")
+        moved_blindly = settings.plant and each.name in settings.write
+        if each.levels and (limits or moved_blindly):
+            yield Problem(key, "this input has `levels`, so only a controller can move it.")
+        elif moved_blindly and not limits:
+            yield Problem(key, "is missing. Give [lowest, highest] values that are safe.")
+
+
+def check_replacement(old: Plant, new: Plant) -> None:
+    """Refuse a refitted controller for which the file and the log were not made."""
+
+    def outline(plant: Plant) -> tuple[int, list[tuple[str, str]]]:
+        return plant.step_minutes, [(name, each.unit) for name, each in readable(plant).items()]
+
+    if outline(old) != outline(new):
+        raise InputError("It has other variables, units or steps. Restart `run` with a new log.")

@@ -1,0 +1,131 @@
+"""The step test: inputs that hold random values for some hours each, and keep the bounds.
+
+The random numbers follow from the time alone, so a restart changes nothing.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.control.adaptive.controller import AdaptiveController, Memory
+from koopman_enmpc.control.adaptive.problem import Problem, Trajectory
+from koopman_enmpc.control.adaptive.search import obeying
+from koopman_enmpc.control.observation import PRICE, Decision, Forecast, Observation
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import Scaling, distance_beyond
+
+Limits = Mapping[str, tuple[float, float]]
+
+# Long enough for slow states to answer, and short enough for some fifty moves a week.
+_HOLD_HOURS = (2, 5)
+_CANDIDATES = 16
+# The shares of the way from the controller's own inputs to the wanted ones, as they are tried.
+_SHARES = (1.0, 0.75, 0.5, 0.25)
+# A soft bound gives way a little, so a plan may spend this much in scaled units, and this share of
+# its back-off. That is less than the margin that every plan keeps.
+_GIVE, _SPENT = 0.001, 0.1
+# With no model, a step moves an input by at most this share of the room between its limits.
+_SMALL_MOVE = 0.5
+
+
+def _numbers_at(start: pd.Timestamp) -> np.random.Generator:
+    """The same for each step of a hold."""
+    day = start.toordinal()
+    ends = np.random.default_rng(day).integers(*_HOLD_HOURS, 12, endpoint=True).cumsum()
+    return np.random.default_rng([day, int(np.searchsorted(ends, start.hour, "right"))])
+
+
+@dataclass(frozen=True, eq=False)
+class Explorer(AdaptiveController):
+    """A controller that takes a random step wherever it can plan on from there within bounds."""
+
+    start_time: pd.Timestamp
+
+    @classmethod
+    def of(cls, controller: AdaptiveController, limits: Limits, start: pd.Timestamp) -> "Explorer":
+        """For the step from `start`. An input that the log never moved needs `limits` to move."""
+        bounds = controller.input_bounds.copy()
+        for i, each in enumerate(controller.plant.inputs):
+            if each.name in limits:
+                bounds[i] = Scaling([each]).scale(np.array(limits[each.name]))
+        parts = {field.name: getattr(controller, field.name) for field in fields(controller)}
+        return replace(cls(**parts, start_time=start), input_bounds=bounds)
+
+    def __call__(self, observation: Observation, memory: Memory | None = None) -> Decision:
+        decision = super().__call__(observation, memory)
+        if decision.failures:
+            return decision
+        problem = self.problem(observation, decision.memory)
+        own = self.sqp.simulate(problem, decision.inputs)
+        move = self._least_known(problem, own) - own.inputs[:, :1]
+        allowed = np.maximum(self._excess(problem, own), _GIVE)
+        for share in _SHARES:
+            plan = self._starting_with(problem, own.inputs[:, :1] + share * move)
+            if plan is not None and (self._excess(problem, plan) <= allowed).all():
+                predicted = plan.levels[..., : observation.states.shape[1]]
+                memory = replace(decision.memory, predicted=predicted, power=plan.power)
+                return Decision(plan.inputs, memory)
+        return decision
+
+    def _least_known(self, problem: Problem, own: Trajectory) -> np.ndarray:
+        """Inputs (m,), drawn with a chance in proportion to the members' variance at them."""
+        rng = _numbers_at(self.start_time)
+        lowest, highest = self.input_bounds.T
+        inputs = rng.uniform(lowest, highest, (_CANDIDATES, len(lowest)))
+        now = np.concatenate([own.states[0, 0], problem.drives(own.inputs)[0, 0]])
+        points, first = np.tile(now, (_CANDIDATES, 1)), own.states.shape[-1]
+        points[:, first : first + inputs.shape[1]] = inputs
+        variance = (self.sqp.uncertainty.features(points) @ self.members).var(axis=0).sum(axis=1)
+        # The winner of such a race stays the same while the variances change a little.
+        return inputs[np.argmin(rng.exponential(size=_CANDIDATES) / (variance + 1e-12))]
+
+    def _starting_with(self, problem: Problem, first: np.ndarray) -> Trajectory | None:
+        """The best plan whose `first` inputs (1, 1, m) are given, as far as the rules allow."""
+        bounds, discrete = problem.input_bounds.copy(), self.sqp.formulation.discrete
+        first = first.clip(bounds[:, :1, :, 0], bounds[:, :1, :, 1])
+        for block in discrete:
+            first = block.obeyed(first, problem.situation.observation)
+        bounds[:, :1] = first[..., None]
+        problem, plan, solved, _ = self.sqp.solve(replace(problem, input_bounds=bounds), ())
+        if not solved.all():
+            return None
+        return obeying(self.sqp, problem, plan, solved) if discrete else plan
+
+    def _excess(self, problem: Problem, plan: Trajectory) -> np.ndarray:
+        """(levels,): how far a plan goes beyond the bounds at most, with their back-off."""
+        uncertainty, levels = self.sqp.uncertainty, plan.levels.shape[-1]
+        points = np.concatenate([plan.states[:, :-1], problem.drives(plan.inputs)], axis=-1)
+        beyond = distance_beyond(plan.levels, problem.parameters.bounds[:, :, :levels])
+        beyond[..., : self.model.n_states] += (1 - _SPENT) * uncertainty.back_off(
+            uncertainty.features(points), problem.back_off, problem.caution
+        )
+        return beyond[0].max(axis=0).clip(min=0)
+
+
+def small_moves(
+    plant: Plant, limits: Limits, start: pd.Timestamp, now: Mapping[str, float]
+) -> dict[str, float]:
+    """With no model: the inputs that have `limits`, from the readings and bounds of `now`.
+
+    It raises `InputError` unless each state is known to be within its bounds.
+    """
+    step = {name: np.array([now.get(name, np.nan)]) for name in [PRICE, *plant.series_units]}
+    bounds = Forecast.of(plant, step).level_bounds(plant)[0]
+    for level, (lower, upper) in zip(plant.levels, bounds, strict=True):
+        if not lower <= now.get(level.name, np.nan) <= upper:
+            raise InputError(f"{level.name} is out of its bounds, or is not known.")
+    inputs, draws = {}, _numbers_at(start).random(len(plant.inputs)).tolist()
+    for each, draw in zip(plant.inputs, draws, strict=True):
+        if each.name in limits:
+            lowest, highest = limits[each.name]
+            last = now.get(each.name, (lowest + highest) / 2)
+            fastest = (each.max_change or np.inf) * plant.step_hours
+            if not lowest - fastest <= last <= highest + fastest:
+                raise InputError(f"{each.name} may not change fast enough to reach its `limits`.")
+            most = min(_SMALL_MOVE * (highest - lowest), fastest)
+            wanted = np.clip(lowest + draw * (highest - lowest), last - most, last + most)
+            inputs[each.name] = float(np.clip(wanted, lowest, highest))
+    return inputs

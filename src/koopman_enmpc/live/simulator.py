@@ -1,0 +1,163 @@
+"""`simulate`: a plant file's simulator on the other side of the link.
+
+Its clock moves on as soon as the service has answered a step. Where the service is not in control,
+the inputs are the nominal ones, which stand for the plant's own control.
+"""
+
+import json
+import logging
+import math
+import time
+from collections.abc import Generator, Iterator, Mapping
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.config.problems import Problem
+from koopman_enmpc.control.switching import at_declared_levels
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.live.checks import RunFile
+from koopman_enmpc.live.link import Link, LinkError, Reading, number_in, write_values
+from koopman_enmpc.live.score import IN_CONTROL
+from koopman_enmpc.live.service import FAST_POLL_SECONDS, RETRY_SECONDS
+from koopman_enmpc.live.settings import Settings, is_loopback
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.plants.variables import Variable, names_of
+from koopman_enmpc.readers.plant_series import read_forecast, read_market
+from koopman_enmpc.readers.tables.options import ReadOptions
+from koopman_enmpc.simulation.scenario import scenario_of
+
+logger = logging.getLogger(__name__)
+
+
+def simulate(
+    file: RunFile, plant: Plant, start: pd.Timestamp | None, hours: int, pause: float
+) -> Generator[tuple[pd.Timestamp, dict[str, float], bool], None, None]:
+    """For each step: its start, its states and inputs, and whether the service set those.
+
+    A step takes at least `pause` seconds.
+    """
+    settings = file.settings
+    file.refuse(*_problems(settings, plant))
+    file.check_against(plant.observable)
+    step = pd.Timedelta(minutes=plant.step_minutes)
+    first = (start or _first_step(settings, plant)).floor(step).tz_convert("UTC")
+    known = _disturbances(
+        settings, plant, pd.date_range(first, periods=plant.steps_in(hours), freq=step)
+    )
+    nominal = at_declared_levels(plant, np.array([[each.nominal for each in plant.inputs]], float))
+    own = dict(zip(plant.input_names, nominal[0].tolist(), strict=True))
+    states, storage, applied = plant.state_scaling.nominal, plant.storage_hours / 4, own
+    power, side = plant.nominal_power, _PlantSide(settings)
+    try:
+        for now in known.index:
+            disturbances = dict(known.loc[now])
+            values = dict(
+                zip(plant.state_names, plant.state_scaling.unscale(states).tolist(), strict=True)
+            )
+            values |= {"storage": storage} if plant.stores else {}
+            time.sleep(pause)
+            sent = side.exchange(now, values | applied | disturbances, power)
+            applied = own | sent
+            yield now, values | applied, bool(sent)
+
+            drives = plant.drive_scaling.scale(
+                np.array([*applied.values(), *disturbances.values()])
+            )
+            power = float(plant.power_at(states, drives))
+            states = simulate_step(plant, states[None], drives[None])[0]
+            if plant.stores:
+                storage += float(plant.storage_change(drives[: len(plant.inputs)]))
+    finally:
+        side.link.close()
+
+
+class _PlantSide:
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._is_open = settings, False
+        self.link: Link
+        if settings.mqtt:
+            from koopman_enmpc.live.mqtt import MqttLink
+
+            self.link = MqttLink(settings.mqtt, settings.written, retained=settings.heard)
+        else:
+            from koopman_enmpc.live.opcua_server import OpcUaServer
+
+            self.link = OpcUaServer(settings)
+
+    def exchange(
+        self, now: pd.Timestamp, values: Mapping[str, float], power: float
+    ) -> dict[str, float]:
+        """Show the `values` at the time `now`, and wait for the inputs, if any are set."""
+        settings, failure = self._settings, None
+        values = {name: values.get(name, power) for name in settings.read}
+        while True:
+            try:
+                if not self._is_open:
+                    self.link.open()
+                    self._is_open = True
+                    if settings.switch:
+                        self.link.write(settings.switch, 1)
+                asked = time.time()
+                write_values(self.link, settings.read, values, {})
+                self.link.write(str(settings.clock), int(now.timestamp()))
+                while (sent := self._answer(now, asked)) is None:
+                    pass
+                return sent
+            except LinkError as error:
+                if str(error) != failure:
+                    logger.warning("%s", failure := str(error))
+                self._is_open = False
+                time.sleep(RETRY_SECONDS)
+
+    def _answer(self, now: pd.Timestamp, asked: float) -> dict[str, float] | None:
+        """None until a status for this step has come."""
+        settings, nothing = self._settings, Reading(None, 0.0)
+        status = self.link.read(FAST_POLL_SECONDS).get(settings.status, nothing)
+        with suppress(ValueError, TypeError, KeyError):
+            content = json.loads(status.payload)
+            if status.stamp >= asked and content["time"] == now.isoformat():
+                readings, sent = self.link.read(0), dict[str, float]()
+                for name, point in settings.write.items() if content[IN_CONTROL] else ():
+                    value = number_in(readings.get(point.topic, nothing).payload, point.key)
+                    sent |= {} if math.isnan(value) else {name: value}
+                return sent
+        return None
+
+
+def _problems(settings: Settings, plant: Plant) -> Iterator[Problem]:
+    if plant.dynamics is None or isinstance(plant.power, Variable):
+        raise InputError(
+            f"--plant: '{plant.name}' needs `dynamics`, and a `power` that is no meter."
+        )
+    # A real plant's file has no clock, so false readings never reach its topics by mistake.
+    if settings.clock is None:
+        yield Problem(("clock",), "is missing. Name a topic or node for the simulated time.")
+    if settings.opcua and not is_loopback(settings.opcua.host):
+        yield Problem(("opcua", "url"), "`simulate` serves only on 127.0.0.1. Use that host.")
+    if settings.opcua and (settings.opcua.is_encrypted or settings.opcua.username):
+        yield Problem(("opcua",), "`simulate` serves with no security. Keep only the `url`.")
+
+
+def _first_step(settings: Settings, plant: Plant) -> pd.Timestamp:
+    """The one after the log's last, else that of the first price, else the present one."""
+    with suppress(OSError, ValueError, LookupError):
+        last = pd.Timestamp(pd.read_csv(settings.log, usecols=["time"])["time"].iloc[-1])
+        return last.tz_convert("UTC") + pd.Timedelta(minutes=plant.step_minutes)
+    if settings.prices is None:
+        return pd.Timestamp.now("UTC")
+    options = ReadOptions(**settings.options.model_dump())
+    return read_market(settings.prices, plant, options).series.index[0]
+
+
+def _disturbances(settings: Settings, plant: Plant, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """From the plant's `scenario`, else from the forecast, else the nominal ones."""
+    if plant.scenario is None and settings.forecast:
+        options = ReadOptions(**settings.options.model_dump())
+        known = read_forecast(settings.forecast, plant.observable, options).reindex(times)
+    else:
+        known = scenario_of(plant, times)
+    nominal = {each.name: each.nominal for each in plant.disturbances}
+    return known.reindex(columns=names_of(plant.disturbances)).fillna(nominal).astype(float)

@@ -1,0 +1,67 @@
+"""The step test keeps the bounds and the rules, and moves the inputs where the model is unsure."""
+
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+import pytest
+from bench import DEMAND, PRICES, TANK, TIMES, Bench, controller_of
+
+from koopman_enmpc import Variable
+from koopman_enmpc.live.exploration import Explorer
+
+BLIND = {"controller": None, "plant": "tank.py", "prices": None, "forecast": None}
+
+
+def test_with_a_controller_it_keeps_the_bounds_and_no_longer_follows_the_prices(tmp_path):
+    exploring, saving = (Bench(tmp_path / mode, mode=mode) for mode in ("explore", "control"))
+    with_prices = []
+    for bench in (exploring, saving):
+        bench.run(200)
+        with_prices.append(np.corrcoef(bench.commands, PRICES[:200])[0, 1])
+    assert exploring.log["level"].between(0, 10).all() and np.std(exploring.commands) > 0.3
+    assert with_prices[1] < -0.7 and abs(with_prices[0]) < 0.5
+
+
+def test_it_keeps_least_times_and_limits(tmp_path):
+    pump = Variable("pump", 0, 2.1, 1, "kW", levels=(0, 2.1), min_on_hours=3, min_off_hours=2)
+    bench = Bench(tmp_path / "a", controller_of(replace(TANK, inputs=[pump])), mode="explore")
+    bench.run(100)
+    runs = [(level, len(list(steps))) for level, steps in groupby(bench.commands)][1:-1]
+    assert len(runs) > 8 and all(count >= {0: 2, 2.1: 3}[level] for level, count in runs)
+
+    bench = Bench(tmp_path / "b", mode="explore", limits={"pump": [0.5, 1.6]})
+    bench.run(60)
+    assert 0.5 - 1e-9 <= min(bench.commands) < max(bench.commands) <= 1.6 + 1e-9
+
+
+def test_it_moves_an_input_most_where_the_members_disagree():
+    def mean_pump(sign):
+        """The members agree at one end of the pump's range, and differ most at the other."""
+        plain = controller_of()
+        apart = np.zeros(plain.members.shape)
+        apart[0, :2, 0] = 0.001, 0.001 * sign
+        unsure = replace(plain, members=np.vstack([plain.members + apart, plain.members - apart]))
+        plans = [
+            Explorer.of(unsure, {}, time).start().step([5.0], PRICES[:12], forecast={"demand": 1})
+            for time in TIMES[::5]
+        ]
+        return np.mean([plan.inputs[0, 0] for plan in plans])
+
+    # With a chance in proportion to x², the mean lies at three quarters of the range.
+    assert mean_pump(1) == pytest.approx(0.75 * 2.1, abs=0.3)
+    assert mean_pump(-1) == pytest.approx(0.25 * 2.1, abs=0.3)
+
+
+def test_with_only_a_plant_file_it_makes_small_moves_within_the_limits(tmp_path):
+    bench = Bench(tmp_path, mode="explore", limits={"pump": [0.8, 1.2]}, **BLIND)
+    for _ in range(100):
+        bench.poll()
+        bench.advance(level=5.0)
+    assert 0.8 <= min(bench.commands) < 0.95 and 1.05 < max(bench.commands) <= 1.2
+    assert np.abs(np.diff(bench.commands)).max() <= 0.2 + 1e-9
+    assert bench.log["demand"].tolist() == pytest.approx(DEMAND[:100].tolist())
+
+    for level in (10.1, "unavailable"):
+        bench.advance(level=level)
+        assert bench.poll()["status"] == "hand_over" and len(bench.commands) == 100
