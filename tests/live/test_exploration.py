@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 import pytest
 from bench import DEMAND, PRICES, TANK, TIMES, Bench, controller_of
 
@@ -62,6 +63,10 @@ def test_with_only_a_plant_file_it_makes_small_moves_within_the_limits(tmp_path)
     assert np.abs(np.diff(bench.commands)).max() <= 0.2 + 1e-9
     assert bench.log["demand"].tolist() == pytest.approx(DEMAND[:100].tolist())
 
+    assert bench.poll()["in_control"]
+    bench.now += pd.Timedelta(minutes=5)
+    bench.show(level=10.1)
+    assert "out of its bounds" in bench.poll()["warnings"][0]
     for level in (10.1, "unavailable"):
         bench.advance(level=level)
-        assert bench.poll()["status"] == "hand_over" and len(bench.commands) == 100
+        assert bench.poll()["status"] == "hand_over" and len(bench.commands) == 101

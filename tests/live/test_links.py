@@ -22,7 +22,10 @@ from paho.mqtt.enums import CallbackAPIVersion
 
 from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.live.checks import RunFile
+from koopman_enmpc.live.link import LinkError
+from koopman_enmpc.live.mqtt import MqttLink
 from koopman_enmpc.live.service import Service
+from koopman_enmpc.live.settings import Mqtt
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_step
 
@@ -165,6 +168,21 @@ def test_it_survives_a_broker_that_goes_away_and_is_marked_lost_when_killed(brok
     assert len(pd.read_csv(broker.folder / "operation.csv")) == 3
 
 
+def test_a_value_from_before_an_outage_is_not_believed_after_it(broker, until):
+    broker.start()
+    link = MqttLink(Mqtt(port=broker.port), ["level"], retained=[])
+    with Plant(broker.port):
+        link.open()
+    assert until(lambda: link.read(0.1))["level"].payload == b"5"
+    broker.stop()
+    with pytest.raises(LinkError):
+        link.read(60)
+    broker.start()
+    link.open()
+    assert link.read(0) == {}
+    link.close()
+
+
 def test_mqtt_with_tls_and_a_password(broker, start, monkeypatch):
     folder = broker.folder
     (cert, key), (other, _) = certificate(folder, "broker"), certificate(folder, "other")
@@ -227,13 +245,19 @@ def test_opc_ua_values_that_are_bad_or_old_are_missing_and_writes_keep_the_bound
         yesterday = datetime.now(UTC) - timedelta(days=1)
         for value, words in [
             (ua.DataValue(single, uncertain), "holds no sound number"),
-            (ua.DataValue(single, SourceTimestamp=yesterday), "is over 60 minutes old"),
+            (
+                ua.DataValue(single, SourceTimestamp=yesterday, ServerTimestamp=yesterday),
+                "is over 60 minutes old",
+            ),
         ]:
             plc.server.write_attribute_value(level.nodeid, value)
             assert once(file)["status"] == "hand_over"
             assert words in plc.nodes["status"].read_value()
 
-        level.write_value(single)
+        steady = ua.DataValue(single, SourceTimestamp=yesterday, ServerTimestamp=datetime.now(UTC))
+        plc.server.write_attribute_value(level.nodeid, steady)
+        assert once(file)["in_control"]
+
         plc.nodes["command"].set_writable(False)
         with pytest.raises(InputError, match="did not take the value for ns=2;s=command"):
             once(file)

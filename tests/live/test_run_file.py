@@ -61,6 +61,7 @@ def test_a_bad_file_is_refused(tmp_path, changes, words):
         {"mqtt": {"username": "me", "password": "hunter2"}},
         {"mqtt": {"username": "me", "password_env": "hunter2"}},
         {"mqtt": {"username": "me", "password_file": "hunter2"}},
+        {"mqtt": {"password:hunter2": None}},
         {"mqtt": {"host": "me:hunter2@127.0.0.1"}},
         {"mqtt": "me:hunter2@127.0.0.1"},
         OPC | {"opcua": {"url": "opc.tcp://me:hunter2@127.0.0.1:1"}},

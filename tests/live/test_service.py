@@ -41,7 +41,7 @@ def hands_over(bench, words):
 
 def test_a_step_writes_its_inputs_and_then_a_status_that_says_how_long_they_hold(bench):
     status = bench.poll()
-    assert [to for to, _ in bench.sent] == ["status", "command", "beat", "status"]
+    assert [to for to, _ in bench.sent] == ["status", "command", "status", "beat"]
     assert (status["status"], status["warnings"], status["in_control"]) == ("ok", [], True)
     assert status["inputs"] == {"pump": bench.commands[0]}
     assert (status["time"], status["valid_until"]) == (
@@ -144,6 +144,64 @@ def test_a_lost_link_costs_its_steps_and_no_command_comes_late(bench):
     bench.advance()
     assert bench.poll()["in_control"]
     assert bench.log["pump"].iloc[2:5].isna().all()
+
+
+def outage(bench, pump):
+    """The link is down for all of a step but its start, and the plant then runs at `pump`."""
+    bench.poll()
+    bench.is_up = False
+    bench.poll()
+    bench.advance(pump)
+    bench.now -= MINUTE
+    bench.poll()
+    bench.is_up, bench.now = True, bench.now + MINUTE
+    return bench.poll()
+
+
+def test_after_an_outage_it_starts_from_the_present_inputs_and_keeps_the_months_peak(tmp_path):
+    slow = replace(TANK, inputs=[replace(TANK.inputs[0], max_change=0.1)], tariff=PEAK)
+    bench = Bench(tmp_path, controller_of(slow))
+    bench.poll()
+    bench.advance(pump=2.0)
+    assert outage(bench, pump=0.4)["inputs"]["pump"] == pytest.approx(0.4, abs=0.1 + 1e-9)
+    past = bench.log.iloc[:1]
+    with pytest.warns(UserWarning, match="does not hold the step before"):
+        plan = (
+            controller_of(slow)
+            .start(past)
+            .step([5], [1], None, {"demand": 1}, None, [0.4], bench.now)
+        )
+    assert plan.peak_so_far == 2.0
+
+
+@pytest.mark.parametrize(("level", "pump"), [(9.0, 2.1), (1.0, 0.0)])
+def test_a_switch_during_an_outage_starts_a_least_time(tmp_path, level, pump):
+    """At these levels the controller would rather switch back."""
+    bench = Bench(tmp_path, controller_of(replace(TANK, inputs=[ON_OFF])))
+    for _ in range(4):
+        bench.poll()
+        bench.advance(2.1 - pump)
+    bench.level = level
+    assert outage(bench, pump)["inputs"] == {"pump": pump}
+
+
+def test_a_few_minutes_of_readings_do_not_stand_for_a_step(bench):
+    bench.poll()
+    sent, bench.now = bench.commands[0], bench.now + 55 * MINUTE
+    bench.show(pump=0.123)
+    bench.restart()
+    bench.poll()
+    bench.advance(pump=0.123)
+    bench.poll()
+    assert bench.log[["pump", "in_control"]].iloc[0].tolist() == pytest.approx([sent, 0])
+
+
+def test_one_wrong_time_far_ahead_bars_no_later_step(bench):
+    bench.run(2)
+    now, bench.now = bench.now, bench.now + 9000 * HOUR
+    assert hands_over(bench, "has no price")
+    bench.now = now
+    assert bench.poll()["in_control"] and len(bench.log) == 3
 
 
 def test_stopping_is_announced(bench):
@@ -297,6 +355,9 @@ def test_a_refitted_controller_is_taken_up_at_the_next_step_unless_it_is_unfit(b
     bench.poll()
     held = controller_of(input_bounds=np.zeros((1, 2)), promise={"verdict": "trial"})
     assert after_saving(held)["inputs"]["pump"] == pytest.approx(1.05)
+    narrow = replace(TANK, states=[Variable("level", 4.0, 8.0, 5.0, "m")])
+    after_saving(controller_of(narrow, input_bounds=np.full((1, 2), 0.0)))
+    assert bench.log["level_lower"].iloc[-2:].tolist() == [0, 4]
     for unfit, words in [
         (controller_of(promise={"verdict": "do not run"}), "Its verdict is `do not run`"),
         (controller_of(replace(TANK, step_minutes=30)), "other variables, units or steps"),

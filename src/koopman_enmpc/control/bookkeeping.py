@@ -44,6 +44,8 @@ class Bookkeeper:
             record = record.after(
                 self._rules, inputs, self._power(begun.states, drives, metered), begun.month
             )
+        elif self._record is not None:  # The log ended earlier, and no more is known of the gap.
+            record = record.after(self._rules, inputs, np.zeros(1), record.month)
         self._record = replace(record, metered=np.array([metered]))
         return self._record
 
@@ -61,6 +63,11 @@ class Bookkeeper:
             record = record.after(self._rules, drives[row, :m], power[row], months[row])
         self._record = replace(record, peak=np.array([peak]), month=months[-1:])
         self._begun = _Begun(states[-1:], drives[-1:, m:], months[-1:], metered[-1])
+
+    def skip_gap(self, inputs: np.ndarray) -> None:
+        """End the last logged step at its own `inputs` (1, m), since it is not the one before."""
+        self.end(inputs, np.nan)
+        self._begun = None
 
     def _power(self, states: np.ndarray, drives: np.ndarray, metered: Any) -> np.ndarray:
         if self._plant.tariff is None:

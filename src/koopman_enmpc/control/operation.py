@@ -205,3 +205,6 @@ class Operation:
             self._last = history.drives[row[0], : len(plant.inputs)]
         if len(sound):
             self._books.take_up(history, sound, time)
+            if not len(rows):
+                self._last = history.drives[sound[-1], : len(plant.inputs)]
+                self._books.skip_gap(self._last[None])

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from koopman_enmpc.config.problems import Problem
 from koopman_enmpc.control.adaptive.controller import AdaptiveController
 from koopman_enmpc.control.controller import Controller
-from koopman_enmpc.control.observation import TIME
+from koopman_enmpc.control.observation import PRICE, TIME, Forecast
 from koopman_enmpc.control.operation import Operation
 from koopman_enmpc.errors import InputError, caught_warnings
 from koopman_enmpc.live.checks import RunFile
@@ -20,11 +21,13 @@ from koopman_enmpc.live.score import IN_CONTROL
 from koopman_enmpc.live.sources import Outlook, is_advised_against, watched_controller
 from koopman_enmpc.operation.coming_steps import shown
 from koopman_enmpc.operation.planning import step_with
+from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.variables import Variable, names_of
 
 # An input that is off its command by this share of its range has not followed it.
 _NOT_FOLLOWED = 0.1
+_FAR_AHEAD = pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,8 @@ class Advisor:
         self._operation: Operation | None = None
         self._due: tuple[pd.Timestamp, Controller] | None = None
         """The step and the controller for which the operation's memory is right."""
+        self._bounds = np.empty((0, 2))
+        """Those of the running step's levels, while it explores with no controller."""
         self.logbook = Logbook(settings.log, self.plant)
 
     @property
@@ -76,7 +81,7 @@ class Advisor:
         if logbook.last_start is not None and start < logbook.last_start:
             return Advice().withdrawn(
                 f"The clock says {shown(time)}, but {logbook.path} goes on to "
-                f"{shown(logbook.last_start)}. Set the clock right, or name another `log`."
+                f"{shown(logbook.last_start)}. Set the clock right, or delete the later rows."
             )
         last, found = logbook.row_at(start - self._step), []
         if last and logbook.last_start != start:
@@ -89,26 +94,38 @@ class Advisor:
         values, seen_now = _known(values), [*self.plant.levels, *self.plant.disturbances]
         row = self._outlook.move_to(start) | {TIME: time, IN_CONTROL: 0}
         row |= {name: values[name] for name in names_of(seen_now) if name in values}
-        if time != start:  # An earlier try at this step was nearer to its start.
-            earlier = _known(logbook.row_at(start))
-            if earlier.keys() >= set(self.plant.state_names):
-                row |= {name: earlier[name] for name in [TIME, *self.plant.state_names]}
-        applied = _known(last) or values
+        is_far = logbook.last_start is not None and start > logbook.last_start + _FAR_AHEAD
+        if is_far and self.controller and PRICE not in row:
+            # If the clock is wrong, such a row would bar all steps up to it.
+            return Advice().withdrawn(f"{self._settings.prices} has no price for {shown(start)}.")
+        now, earlier = row | values, _known(logbook.row_at(start))
+        if time != start and earlier.keys() >= set(self.plant.state_names):
+            row = earlier | {IN_CONTROL: 0}  # That try at this step was nearer to its start.
         with caught_warnings() as caught:
             try:
-                advice = self._advice(start, row | values, applied)
+                advice = self._advice(start, now, _known(last))
             except InputError as error:
                 advice = Advice().withdrawn(str(error))
         logbook.begin(row)
         found += [*self._outlook.warnings, *caught]
         return replace(advice, warnings=list(dict.fromkeys(advice.warnings + found)))
 
+    def alarm(self, values: Mapping[str, float]) -> str | None:
+        """With no model to foresee it, a state that leaves its bounds ends the step at once."""
+        for level, (lower, upper) in zip(self.plant.levels, self._bounds, strict=False):
+            if not lower <= values.get(level.name, math.nan) <= upper:
+                return f"{level.name} is out of its bounds, or is not known."
+        return None
+
     def _advice(self, start: pd.Timestamp, now: dict[str, Any], last: dict[str, Any]) -> Advice:
-        """`last` has what was applied before, as far as that is known."""
+        """`now` has the readings, and `last` what the log knows of the step before."""
         plant, controller = self.plant, self.controller
-        applied = {name: last[name] for name in plant.input_names if name in last}
+        applied = {n: (now | last)[n] for n in plant.input_names if n in now | last}
         if controller is None:
-            return Advice(small_moves(plant, self._settings.limits, start, now | applied))
+            self._bounds = Forecast.of(plant, _one_step(plant, now)).level_bounds(plant)[0]
+            if alarm := self.alarm(now):
+                raise InputError(alarm)
+            return Advice(small_moves(plant, self._settings.limits, start, applied | now))
         self.plant = self.logbook.plant = plant = controller.plant.observable
         ahead, acting = self._outlook.ahead(controller), controller
         if plant.stores and "storage" not in now:
@@ -118,7 +135,9 @@ class Advisor:
             acting = Explorer.of(controller, self._settings.limits, start)
 
         if len(applied) < len(plant.inputs):
-            applied, self._due = {}, None
+            applied = {}
+        if not last.keys() >= set(plant.input_names):  # A present reading is no step's mean.
+            self._due = None
         if self._operation is None or self._due != (start, controller):
             self._operation = acting.start(self.logbook.past(start))
         if plant.meter and plant.meter.name in last:
@@ -143,6 +162,10 @@ class Advisor:
             and abs(sent.get(each.name, math.nan) - means.get(each.name, math.nan))
             > _NOT_FOLLOWED * (each.upper - each.lower)
         ]
+
+
+def _one_step(plant: Plant, values: Mapping[str, float]) -> dict[str, np.ndarray]:
+    return {name: np.array([values.get(name, np.nan)]) for name in [PRICE, *plant.series_units]}
 
 
 def _tidy(variable: Variable, value: float) -> float:

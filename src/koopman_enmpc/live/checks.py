@@ -1,5 +1,6 @@
 """Read the file for `run`, and refuse it, by key and line, before anything is connected."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,10 @@ class RunFile:
 
     @classmethod
     def read(cls, path: Path) -> "RunFile":
-        source = read_params_file(path)
+        try:
+            source = read_params_file(path)
+        except InputError as error:  # YAML takes a password that starts with * for an alias.
+            raise InputError(re.sub(r"alias '.*'", "alias", str(error))) from None
         try:
             file = cls(Settings.model_validate(source.values, context=path.parent), source)
         except ValidationError as error:

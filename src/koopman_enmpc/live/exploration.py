@@ -12,7 +12,7 @@ import pandas as pd
 from koopman_enmpc.control.adaptive.controller import AdaptiveController, Memory
 from koopman_enmpc.control.adaptive.problem import Problem, Trajectory
 from koopman_enmpc.control.adaptive.search import obeying
-from koopman_enmpc.control.observation import PRICE, Decision, Forecast, Observation
+from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import Scaling, distance_beyond
@@ -108,15 +108,7 @@ class Explorer(AdaptiveController):
 def small_moves(
     plant: Plant, limits: Limits, start: pd.Timestamp, now: Mapping[str, float]
 ) -> dict[str, float]:
-    """With no model: the inputs that have `limits`, from the readings and bounds of `now`.
-
-    It raises `InputError` unless each state is known to be within its bounds.
-    """
-    step = {name: np.array([now.get(name, np.nan)]) for name in [PRICE, *plant.series_units]}
-    bounds = Forecast.of(plant, step).level_bounds(plant)[0]
-    for level, (lower, upper) in zip(plant.levels, bounds, strict=True):
-        if not lower <= now.get(level.name, np.nan) <= upper:
-            raise InputError(f"{level.name} is out of its bounds, or is not known.")
+    """With no model: the inputs that have `limits`, from the readings `now`."""
     inputs, draws = {}, _numbers_at(start).random(len(plant.inputs)).tolist()
     for each, draw in zip(plant.inputs, draws, strict=True):
         if each.name in limits:

@@ -39,8 +39,7 @@ class Logbook:
         self.path, self.plant = path, plant
         self.score, self.warnings = Score(), list[str]()
         self._step = pd.Timedelta(minutes=plant.step_minutes)
-        self._own_bounds = _own_bounds(plant)
-        self._columns = [TIME, *readable(plant), *self._own_bounds, PRICE, IN_CONTROL]
+        self._columns = [TIME, *readable(plant), *_own_bounds(plant), PRICE, IN_CONTROL]
         self._rows: deque[Row] = deque(maxlen=max(plant.steps_in(_KEPT_HOURS), _LEAST_KEPT_STEPS))
         self._unwritten, self._open_line = 0, b""
         """How many of the last rows the file lacks or has outdated, and its line to replace."""
@@ -71,7 +70,7 @@ class Logbook:
 
     def begin(self, row: Row) -> None:
         """Open a step's row. It replaces an earlier try at the same step."""
-        row = self._own_bounds | row
+        row = _own_bounds(self.plant) | row
         if self.last_start == row[TIME].floor(self._step):
             self._rows[-1] = row
             self._unwritten = max(self._unwritten, 1)

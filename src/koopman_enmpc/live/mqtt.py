@@ -40,9 +40,12 @@ class MqttLink:
         self._password, self._tls = server.password(), _tls_context(server)
         self._port = server.port or (8883 if self._tls else 1883)
         self._latest: dict[str, Reading] = {}
+        self._earlier: dict[str, Reading] = {}
         self._client: Client | None = None
 
     def open(self) -> None:
+        # What was sent while the link was down is lost, such as an operator's "off".
+        self._earlier, self._latest = self._earlier | self._latest, {}
         # With the same id, the broker ends a half-dead connection now. Its will would otherwise
         # come later, and replace a newer status.
         name = hashlib.sha256(self._will[0].encode()).hexdigest()[:16] if self._will else ""
@@ -88,10 +91,12 @@ class MqttLink:
 
     def _note(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
         payload = message.payload if len(message.payload) <= MAX_PAYLOAD_BYTES else None
-        known = self._latest.get(message.topic)
+        known = self._earlier.get(message.topic)
         # A retained value comes again with each connection, and is no newer for that.
-        if not (message.retain and known and known.payload == payload):
-            self._latest[message.topic] = Reading(payload, time.time())
+        stamp = (
+            known.stamp if message.retain and known and known.payload == payload else time.time()
+        )
+        self._latest[message.topic] = Reading(payload, stamp)
 
     def _serve(self, seconds: float, until: Callable[[], bool] = lambda: False) -> bool:
         assert self._client is not None

@@ -31,7 +31,8 @@ def node_id(address: str) -> ua.NodeId | None:
 
 
 def as_reading(value: ua.DataValue) -> Reading:
-    stamp = value.SourceTimestamp or value.ServerTimestamp
+    # The source's stamp stands still with a steady value, and the server's moves on.
+    stamp = max(filter(None, [value.SourceTimestamp, value.ServerTimestamp]), default=None)
     is_good = value.StatusCode is None or value.StatusCode.is_good()
     payload = value.Value.Value if is_good and value.Value else None
     return Reading(payload, stamp.timestamp() if stamp else time.time())
@@ -69,7 +70,11 @@ class OpcUaLink:
     def read(self, wait: float) -> dict[str, Reading]:
         time.sleep(wait)
         with self._failing("has gone away"):
-            values = self._client.read_attributes(list(map(self._client.get_node, self._heard)))
+            nodes = [
+                ua.ReadValueId(ua.NodeId.from_string(a), ua.AttributeIds.Value) for a in self._heard
+            ]
+            request = ua.ReadParameters(0, ua.TimestampsToReturn.Both, nodes)
+            values = self._client.tloop.post(self._client.aio_obj.uaclient.read(request))
         return dict(zip(self._heard, map(as_reading, values), strict=True))
 
     def write(

@@ -72,7 +72,7 @@ class Service:
         self._start: pd.Timestamp | None = None
         """Of the running step."""
         self._advice = Advice().withdrawn("The service waits for its first readings.")
-        self._is_open, self._beats, self._last_beat = False, 0, -math.inf
+        self._is_open, self._last_beat = False, -math.inf
         self._patient_until = math.inf
         self._reported: Status = {}
         self.stopping = False
@@ -99,7 +99,7 @@ class Service:
             if math.isnan(now):
                 raise InputError(f"There is no time at {self._settings.clock}. Give --at.")
             self._signals.sample(now, readings)
-            self._take_step(now, self._switched_off(readings))
+            self._take_step(now, self._switched_off(readings), is_once=True)
             return self._reported
         except LinkError as error:
             self._withdraw(str(error))
@@ -128,27 +128,42 @@ class Service:
             self._signals.sample(now, readings)
             if self._start != self._time(now).floor(self._step) and not self._waits():
                 self._take_step(now, obstacle or self._too_late(now))
-        if obstacle and self._advice.inputs:
+        if self._advice.inputs and (
+            obstacle := obstacle or self._advisor.alarm(self._signals.values)
+        ):
             self._withdraw(obstacle)
             self._announce()
         if self._in_control and time.monotonic() > self._last_beat + _HEARTBEAT_SECONDS:
             self._beat()
 
-    def _take_step(self, now: float, obstacle: str | None) -> None:
+    def _take_step(self, now: float, obstacle: str | None, is_once: bool = False) -> None:
         signals, when = self._signals, self._time(now)
         self._start = when.floor(self._step)
-        advice = self._advisor.step(when, signals.values, signals.end_step())
+        advice = self._advisor.step(
+            when, signals.values, signals.held() if is_once else signals.means()
+        )
+        signals.begin_step()
         self._advice = replace(advice, warnings=[*advice.warnings, *signals.faults.values()])
         if obstacle or self.stopping:
             self._advice = self._advice.withdrawn(obstacle or "The service has stopped.")
-        if self._in_control:
-            self._logbook.amend(self._advice.inputs | {IN_CONTROL: 1})
+        # A scheduler that is always late still gives each command a whole step.
+        missed = 0 if is_once else (when - self._start) / self._step
+        if self._in_control and missed < 0.5:
+            self._logbook.amend(self._advice.inputs | {IN_CONTROL: int(not missed)})
         self._logbook.flush()
         if self._in_control:
-            bounds = {each.name: (each.lower, each.upper) for each in self._advisor.plant.inputs}
-            write_values(self._link, self._settings.write, self._advice.inputs, bounds)
-            self._beat()
+            write_values(self._link, self._settings.write, self._advice.inputs, self._room())
         self._announce()
+        if self._in_control:
+            self._beat()
+
+    def _room(self) -> dict[str, tuple[float, float]]:
+        """By input, the values to which a link may round it."""
+        room = {each.name: (each.lower, each.upper) for each in self._advisor.plant.inputs}
+        for name, (lowest, highest) in self._settings.limits.items():
+            if lowest <= self._advice.inputs[name] <= highest:
+                room[name] = lowest, highest
+        return room
 
     @property
     def _in_control(self) -> bool:
@@ -158,7 +173,8 @@ class Service:
         """Leave the rest of the step to the plant's own control."""
         if self._in_control:
             # What is applied from now on is known only where it is read.
-            self._logbook.amend(dict.fromkeys(self._advice.inputs, math.nan) | {IN_CONTROL: 0})
+            unknown = dict.fromkeys(self._advice.inputs, math.nan)
+            self._logbook.amend(unknown | self._signals.means() | {IN_CONTROL: 0})
             self._logbook.flush()
         self._advice = Advice().withdrawn(reason)
 
@@ -179,9 +195,9 @@ class Service:
             self._report(status)
 
     def _beat(self) -> None:
-        self._beats, self._last_beat = (self._beats + 1) % _HEARTBEAT_LIMIT, time.monotonic()
+        self._last_beat = time.monotonic()
         if self._settings.heartbeat:
-            self._link.write(self._settings.heartbeat, self._beats)
+            self._link.write(self._settings.heartbeat, int(time.time()) % _HEARTBEAT_LIMIT)
 
     def _now(self, readings: Mapping[str, Reading]) -> float:
         """In Unix seconds. NaN if the file names a clock that has no time."""
@@ -210,7 +226,7 @@ class Service:
         switch = self._settings.switch
         if switch is None or _number_at(switch, readings) == 1:
             return None
-        return f"The operator's switch, {switch}, is not on."
+        return f"The operator's switch, {switch}, was not on. A later step can take control."
 
     def _too_late(self, now: float) -> str | None:
         """A part of a step would count in full towards an input's least time on or off."""

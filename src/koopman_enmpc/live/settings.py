@@ -59,7 +59,12 @@ class Server(Section):
         # The usual message would show the value that it refuses.
         if not isinstance(given, dict):
             raise ValueError("must be a block of `key: value` lines")
-        if "password" in given or any("@" in str(given.get(key)) for key in ("host", "url")):
+        is_misplaced = any(
+            str(key).startswith("pass")
+            and not (key in cls.model_fields and isinstance(value, str | None))
+            for key, value in given.items()
+        )
+        if is_misplaced or any("@" in str(given.get(key)) for key in ("host", "url")):
             raise ValueError(
                 "must not hold a password. Give a `username`, and name an environment variable "
                 "in `password_env` or a file in `password_file`"

@@ -3,7 +3,7 @@
 import math
 import time
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from koopman_enmpc.live.link import Reading, number_in
 from koopman_enmpc.live.settings import Settings
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR
-from koopman_enmpc.plants.variables import Scaling, names_of
+from koopman_enmpc.plants.variables import Scaling, Variable, names_of
 
 # In scaled units: no state gets this far. The controller itself judges the readings within it.
 _HUGE = 100.0
@@ -29,7 +29,6 @@ class Signals:
         self._time = math.nan
         self._sums: dict[str, float] = defaultdict(float)
         self._seconds: dict[str, float] = defaultdict(float)
-        self._watched = 0.0
         self.values = dict.fromkeys(self._points, math.nan)
         self.faults: dict[str, str] = {}
         """By name, why a value is not known."""
@@ -43,7 +42,6 @@ class Signals:
             name: self._value(name, readings.get(point.topic))
             for name, point in self._points.items()
         }
-        self._watched += seconds
         for name in self._points:
             # An input or a meter shows what has been applied, and a disturbance what begins.
             value = (before if name in names_of(self._plant.disturbances) else self.values)[name]
@@ -51,23 +49,21 @@ class Signals:
                 self._sums[name] += value * seconds
                 self._seconds[name] += seconds
 
-    def end_step(self) -> dict[str, float]:
-        """The known means of the inputs, disturbances and meter since the last call.
+    def means(self) -> dict[str, float]:
+        """Of the inputs, disturbances and meter that are known for half the running step."""
+        enough = [
+            n for n, seconds in self._seconds.items() if seconds >= 30 * self._plant.step_minutes
+        ]
+        means = {name: self._sums[name] / self._seconds[name] for name in enough}
+        return _without(means, self._plant.levels)
 
-        A service that has only just started has the present values of the inputs and the meter.
-        """
-        if self._watched:
-            means = {
-                name: self._sums[name] / seconds
-                for name, seconds in self._seconds.items()
-                if seconds >= self._watched / 2
-            }
-        else:
-            means = _without(self.values, names_of(self._plant.disturbances))
-        self._watched = 0.0
+    def held(self) -> dict[str, float]:
+        """The present inputs and meter, for a service that has not watched the last step."""
+        return _without(self.values, [*self._plant.levels, *self._plant.disturbances])
+
+    def begin_step(self) -> None:
         self._sums.clear()
         self._seconds.clear()
-        return _without(means, names_of(self._plant.levels))
 
     def _value(self, name: str, reading: Reading | None) -> float:
         point, variable = self._points[name], self._variables[name]
@@ -91,5 +87,6 @@ class Signals:
         return math.nan
 
 
-def _without(values: Mapping[str, float], names: list[str]) -> dict[str, float]:
+def _without(values: Mapping[str, float], variables: Sequence[Variable]) -> dict[str, float]:
+    names = names_of(variables)
     return {k: value for k, value in values.items() if k not in names and not math.isnan(value)}
