@@ -26,13 +26,14 @@ LOGGED, WEEK = 504, 168
 
 
 def measured(rig, prices, hours, advance):
-    """The bill over the next `hours`, and the kelvin-hours a week below the lower bound."""
-    first, before, power, cold = rig.step, rig.stored(), [], 0.0
+    """The bill over the next `hours`, and the kelvin-hours a week beyond the bounds."""
+    first, before, power, excess = rig.step, rig.stored(), [], 0.0
     for step in range(first, first + hours):
         power.append(advance()["power"])
-        cold += max(rig.known["room_lower"].iloc[step] - rig.room, 0)
+        lower, upper = rig.known["room_lower"].iloc[step], rig.plant.states[0].upper
+        excess += max(lower - rig.room, rig.room - upper, 0)
     prices = prices.to_numpy()[first : first + hours]
-    return np.dot(power, prices) + (before - rig.stored()) * prices.mean(), cold * WEEK / hours
+    return np.dot(power, prices) + (before - rig.stored()) * prices.mean(), excess * WEEK / hours
 
 
 def one_path(market, first, house, seed, folder):
@@ -54,15 +55,15 @@ def one_path(market, first, house, seed, folder):
             statuses.append(link.step()["status"])
             return link.applied
 
-        bill, cold = measured(rig, prices, hours, by_service)
-        own_bill, own_cold = measured(twin, prices, hours, lambda: twin.advance(None))
+        bill, excess = measured(rig, prices, hours, by_service)
+        own_bill, own_excess = measured(twin, prices, hours, lambda: twin.advance(None))
         link.stop()
         logs.append(folder / "operation.csv")
         result[mode] = {
             "verdict_before": fit.verdict.word,
             "promised_range": np.round(fit.promise["relative_to_log_range"] or [], 3).tolist(),
             "cost_to_thermostat": round(bill / own_bill, 3),
-            "cold_kh_per_week": [round(cold, 2), round(own_cold, 2)],
+            "excess_kh_per_week": [round(excess, 2), round(own_excess, 2)],
             "handed_over": statuses.count("hand_over"),
         }
     return result

@@ -27,6 +27,9 @@ _SHARES = (1.0, 0.75, 0.5, 0.25)
 # A soft bound gives way a little, so a plan may spend this much in scaled units, and this share of
 # its back-off. That is less than the margin that every plan keeps.
 _GIVE, _SPENT = 0.001, 0.1
+# A step may end this far beyond the states of the data, which is a quarter of their range. Further
+# out, the model cannot be trusted with the bounds.
+_REACH = 0.5
 # With no model, a step moves an input by at most this share of the room between its limits.
 _SMALL_MOVE = 0.5
 
@@ -95,14 +98,15 @@ class Explorer(AdaptiveController):
         return obeying(self.sqp, problem, plan, solved) if discrete else plan
 
     def _excess(self, problem: Problem, plan: Trajectory) -> np.ndarray:
-        """(levels,): how far a plan goes beyond the bounds at most, with their back-off."""
+        """How far each level passes its bounds and their back-off, and each state the reach."""
         uncertainty, levels = self.sqp.uncertainty, plan.levels.shape[-1]
         points = np.concatenate([plan.states[:, :-1], problem.drives(plan.inputs)], axis=-1)
         beyond = distance_beyond(plan.levels, problem.parameters.bounds[:, :, :levels])
         beyond[..., : self.model.n_states] += (1 - _SPENT) * uncertainty.back_off(
             uncertainty.features(points), problem.back_off, problem.caution
         )
-        return beyond[0].max(axis=0).clip(min=0)
+        far = distance_beyond(plan.levels[0, 0, : self.model.n_states], self.data_range.T) - _REACH
+        return np.append(beyond[0].max(axis=0), far).clip(min=0)
 
 
 def small_moves(
