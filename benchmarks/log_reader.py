@@ -17,7 +17,7 @@ from fresh_process import run_measured
 DAYS, TAGS = 365, 50
 READ = """
 import sys
-from koopman_enmpc.readers.logs import read_log
+from koopman_enmpc.readers.logs.reader import read_log
 names = [f"tag{n}" for n in range(int(sys.argv[2]))]
 (episode,) = read_log(sys.argv[1], names, held=names[1::2], timezone="UTC").episodes
 episode = episode.loc[:"2023-12-31"]

@@ -8,12 +8,19 @@ from typing import Annotated
 import typer
 from tqdm import tqdm
 
-from koopman_enmpc.cli.options import PRICES, ForecastOption, JsonOption, ReportOption, reads
+from koopman_enmpc.cli.options import (
+    FORECASTS,
+    PRICES,
+    ForecastOption,
+    JsonOption,
+    ReportOption,
+    reads,
+)
 from koopman_enmpc.cli.output import check_report, print_result, say
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
 
-@reads(PRICES)
+@reads(PRICES | FORECASTS)
 def backtest(
     file: Annotated[Path, typer.Argument(metavar="CONTROLLER", help="From `fit` or `train`.")],
     prices: Annotated[Path, typer.Option(metavar="FILE", help="Past day-ahead prices.")],

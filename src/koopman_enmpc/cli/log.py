@@ -15,14 +15,14 @@ from koopman_enmpc.cli.options import (
     reads,
 )
 from koopman_enmpc.cli.output import check_plot, say
-from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
 
 @reads(LOGS)
 def log(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Logs as CSV, TSV, xlsx or JSON.")
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, TSV, xlsx or JSON. Parts are joined."),
     ],
     plant_name: PlantOption = None,
     configfile: ConfigfileOption = None,
@@ -39,11 +39,7 @@ def log(
     study = read_study(configfile, plant_name)
     plant = load_plant(study.plant, with_simulator=False)
     logs = read_logs(files, plant, study.task.abort_limit, options)
-    if not (episodes := [episode for usable in logs for episode in usable]):
-        raise InputError(
-            f"{', '.join(map(str, files))}: no step is left once the implausible rows are taken "
-            "out. Mend what the warnings name."
-        )
+    episodes = [episode for usable in logs for episode in usable]
     states, held = logged_variables(plant)
     bounds = [replace(state, name=name) for state in states for name in bound_names([state])]
     optional = [

@@ -74,13 +74,51 @@ PRICES = _TIMES | {
         "The unit of the file's prices, such as EUR/kWh or p/kWh. It overrides the file's.",
     ),
 }
-LOGS = _TIMES | {
+_TAGS = {
     "tags": _option(
         list[str] | None,
         "--tag",
         "NAME=COLUMN",
-        "The log's column or tag for a variable, such as T=TI101.PV. Repeat it for each.",
+        "A variable's column or tag, such as T=TI101.PV. Repeat it for each.",
     ),
+}
+LOGS = (
+    _TIMES
+    | _TAGS
+    | {
+        "log_units": _option(
+            list[str] | None,
+            "--log-unit",
+            "NAME=UNIT",
+            "A variable's unit in the log, such as T=degF. Add `counter` for a meter's "
+            "readings, or `before` or `after` for the time of a row's value: heat=kWh,before.",
+        ),
+    }
+)
+FORECASTS = (
+    _TIMES
+    | _TAGS
+    | {
+        "forecast_tags": _option(
+            list[str] | None, "--forecast-tag", "NAME=COLUMN", "As --tag, for the forecast alone."
+        ),
+        "forecast_units": _option(
+            list[str] | None,
+            "--forecast-unit",
+            "NAME=UNIT",
+            "A variable's unit in the forecast, such as outdoor=degF or sun=kWh/m2,before.",
+        ),
+        "forecast_timezone": _option(
+            str | None, "--forecast-timezone", "ZONE", "As --timezone, for the forecast alone."
+        ),
+    }
+)
+# The options that are given as NAME=TEXT, with an example.
+_PAIRS = {
+    "tags": ("--tag", "NAME=COLUMN, such as T=TI101.PV"),
+    "forecast_tags": ("--forecast-tag", "NAME=COLUMN, such as outdoor=temperature"),
+    "log_units": ("--log-unit", "NAME=UNIT, such as T=degF"),
+    "forecast_units": ("--forecast-unit", "NAME=UNIT, such as outdoor=degF"),
 }
 
 
@@ -91,7 +129,7 @@ def reads(chosen: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..
         @wraps(command)
         def run(**values: Any) -> None:
             given = {name: values.pop(name) for name in chosen}
-            given["tags"] = _parse_tags(given.get("tags"))
+            given |= {name: _parse_tags(given.get(name), name) for name in _PAIRS}
             command(**values, options=ReadOptions(**given))
 
         own = [each for each in signature(command).parameters.values() if each.name != "options"]
@@ -107,16 +145,18 @@ def reads(chosen: dict[str, Any]) -> Callable[[Callable[..., None]], Callable[..
     return decorate
 
 
-def _parse_tags(pairs: list[str] | None) -> dict[str, str]:
-    """Map each variable's name to its column or tag, from the values of `--tag`."""
-    tags: dict[str, str] = {}
+def _parse_tags(pairs: list[str] | None, field: str = "tags") -> dict[str, str]:
+    """Map each variable's name to its text, from the values of the option for that `field`."""
+    option, form = _PAIRS[field]
+    texts: dict[str, str] = {}
     for pair in pairs or []:
-        name, _, column = (part.strip() for part in pair.partition("="))
-        if not name or not column:
-            raise InputError(f"--tag: write '{pair}' as NAME=COLUMN, such as T=TI101.PV.")
-        if tags.setdefault(name, column) != column:
-            raise InputError(f"--tag: '{name}' is given twice. Give each variable one column.")
-    return tags
+        name, _, text = (part.strip() for part in pair.partition("="))
+        if not name or not text:
+            raise InputError(f"{option}: write '{pair}' as {form}.")
+        if texts.setdefault(name, text) != text:
+            other = " A forecast's column goes with --forecast-tag." if field == "tags" else ""
+            raise InputError(f"{option}: '{name}' is given twice. Give it once.{other}")
+    return texts
 
 
 def params_files(overlays: list[Path] | None) -> list[Path]:

@@ -5,13 +5,21 @@ from typing import Annotated
 
 import typer
 
-from koopman_enmpc.cli.options import LOGS, PRICES, ForecastOption, JsonOption, PlotOption, reads
+from koopman_enmpc.cli.options import (
+    FORECASTS,
+    LOGS,
+    PRICES,
+    ForecastOption,
+    JsonOption,
+    PlotOption,
+    reads,
+)
 from koopman_enmpc.cli.output import check_plot, print_result
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
 
-@reads(PRICES | LOGS)
+@reads(PRICES | LOGS | FORECASTS)
 def plan(
     file: Annotated[Path, typer.Argument(metavar="CONTROLLER", help="From `fit` or `train`.")],
     prices: Annotated[Path, typer.Option(metavar="FILE", help="Prices for the coming hours.")],
@@ -20,8 +28,10 @@ def plan(
         typer.Option(metavar="NAME=VALUE,...", help="Every measured state now, in its unit."),
     ] = None,
     log: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE", help="The recent log, up to now, in place of --state."),
+        list[Path] | None,
+        typer.Option(
+            metavar="FILE", help="The recent log, in place of --state. Repeat it for each file."
+        ),
     ] = None,
     storage: Annotated[
         float | None,
@@ -50,7 +60,7 @@ def plan(
         raise InputError(
             "Give either --state, with the measured states now, or --log, with the recent log."
         )
-    check_plot(plot, [file, prices, forecast, log])
+    check_plot(plot, [file, prices, forecast, *(log or [])])
     result = plan_from_files(
         load_controller(file),
         prices,

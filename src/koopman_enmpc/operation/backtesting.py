@@ -61,7 +61,8 @@ def backtest(
         published: The local time at which the next day's prices appear.
         market_zone: The market's local time. By default `timezone`, or that of the prices.
         on_step: Called before each step, with the number of all steps.
-        options: How to read the files, as for `fit`.
+        options: How to read the files, as for `fit`, and `forecast_tags`, `forecast_units` and
+            `forecast_timezone`.
     """
     if not isinstance(controller, Controller):
         controller = load_controller(controller)

@@ -115,7 +115,7 @@ def prices_from(
 def with_forecast(
     prices: pd.Series, controller: Controller, path: Path | None, options: ReadOptions
 ) -> pd.DataFrame:
-    """The prices beside the disturbances and bounds of the forecast file, for the same steps."""
+    """The prices beside the disturbances and bounds of the forecast file, as far as both go."""
     plant, ahead = controller.plant, prices.to_frame(PRICE)
     names = names_of(plant.disturbances)
     if path is None:
@@ -126,14 +126,20 @@ def with_forecast(
         return ahead
     forecast = read_forecast(path, plant, options).reindex(prices.index)
     planned = forecast.iloc[: controller.horizon]
-    for name in names:
-        if planned[name].hasnans:
+    if (lacking := planned[names].isna()).any(axis=None):
+        covered = int(lacking.any(axis=1).argmax())
+        name, time = lacking.iloc[covered].idxmax(), shown(planned.index[covered])
+        if not covered:
             raise InputError(
-                f"{path} is too short a forecast: it has no '{name}' for "
-                f"{shown(planned.index[planned[name].isna()][0])}, and the plan's last step "
-                f"starts at {shown(planned.index[-1])}. Give a forecast that covers all of the "
-                "plan."
+                f"{path} is too short a forecast: it has no '{name}' for {time}, where the plan "
+                "starts. Give a forecast that covers it."
             )
+        warnings.warn(
+            f"{path} has no '{name}' for {time}, so the plan ends there, after {covered} of "
+            f"{len(planned)} steps. A longer forecast may save more.",
+            stacklevel=2,
+        )
+        ahead = ahead.iloc[:covered]
     if planned.isna().all(axis=None):
         warnings.warn(
             f"{path} has no bounds for the plan's time; kept the plant's own.", stacklevel=2

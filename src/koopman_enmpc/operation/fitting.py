@@ -53,8 +53,8 @@ def fit(
         seed: Of the random numbers.
         method: By default that of the adaptive controller.
         on_phase: Called with the name of each phase as it begins.
-        options: How to read the files: `timezone`, `date_order`, `tags`, `column`, `unit` and
-            `max_gap_hours`, as for the command.
+        options: How to read the files: `timezone`, `date_order`, `tags`, `log_units`,
+            `column`, `unit` and `max_gap_hours`, as for the command.
     """
     sources: list[Any] = list(log) if isinstance(log, list | tuple) else [log]
     reading = ReadOptions(**options)
@@ -80,8 +80,8 @@ def fit(
         market = read_market(prices, plant, reading).series
         period = typical_period(plant, market, logs)
         task = _task(plant, method.task, period, name_of(prices))
+        hours = LoggedHours.of(plant, market, logs)
     learner = method.learner(task, period, seed)
-    hours = LoggedHours.of(plant, market, logs)
     result = fit_steps(method.name, learner, data, hours, on_phase)
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)

@@ -1,9 +1,8 @@
 """`plan`: one step of a controller, from files."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,11 +12,11 @@ from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.control.operation import Operation, Plan
 from koopman_enmpc.errors import InputError, collected_warnings
-from koopman_enmpc.operation.coming_steps import first_step, prices_from, shown, with_forecast
+from koopman_enmpc.operation.coming_steps import first_step, prices_from, with_forecast
 from koopman_enmpc.operation.plan_result import TimedPlan
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import distance_beyond, names_of
-from koopman_enmpc.readers.plant_logs import read_recent
+from koopman_enmpc.readers.plant_present import read_present
 from koopman_enmpc.readers.plant_series import read_market
 from koopman_enmpc.readers.tables.options import ReadOptions
 
@@ -30,7 +29,7 @@ def plan_from_files(
     prices: Path,
     *,
     state: dict[str, float],
-    log: Path | None,
+    log: Path | Sequence[Path] | None,
     storage: float | None,
     applied: dict[str, float] | None,
     forecast: Path | None,
@@ -43,9 +42,8 @@ def plan_from_files(
         market = read_market(prices, plant, options)
         start = first_step(at, options.timezone, market.zone, plant.step_minutes)
         if log is not None:
-            rows = read_recent(log, plant, controller.estimates_state, options)
-            present = _present_row(rows, start, plant, log)
-            state = present[plant.state_names].to_dict()
+            rows, present = read_present(log, plant, start, controller.estimates_state, options)
+            state = {name: float(present[name]) for name in plant.state_names}
             if storage is None and pd.notna(present.get("storage")):
                 storage = float(present["storage"])
         if plant.stores and storage is None:
@@ -82,40 +80,6 @@ def step_with(
     forecast = {name: ahead[name] for name in names_of(plant.disturbances)}
     bounds = {n: (ahead.get(f"{n}_lower"), ahead.get(f"{n}_upper")) for n in plant.state_names}
     return operation.step(state, ahead[PRICE], storage, forecast, bounds, applied, ahead.index[0])
-
-
-def _present_row(rows: pd.DataFrame, now: pd.Timestamp, plant: Plant, path: Path) -> Any:
-    """The last row up to `now`, which must be of this step."""
-    times, step = rows.index, pd.Timedelta(minutes=plant.step_minutes)
-    if not isinstance(times, pd.DatetimeIndex):
-        raise InputError(f"{path} counts time from its start. A plan needs a log with dates.")
-    wanted = now
-    if times.tz is None:
-        wanted = now.tz_localize(None)
-        warnings.warn(
-            f"{path} states no time zone, so its times were taken as {now.tzname()}, like the "
-            "plan's start. If they are not, the plan starts from the wrong row: give --timezone.",
-            stacklevel=2,
-        )
-    earlier = rows[times <= wanted]
-    if earlier.empty:
-        raise InputError(
-            f"{path} starts after {shown(now)}, where the plan starts. Give another --at."
-        )
-    age = wanted - earlier.index[-1]
-    if age >= step:
-        raise InputError(
-            f"{path} is stale: its last complete step ends {age / pd.Timedelta(hours=1):g} hour(s) "
-            f"before {shown(now)}, where the plan starts. Export the log up to then, or give "
-            "--state."
-        )
-    if age > step / 10:
-        warnings.warn(
-            f"The plan takes a row of {path} from {age / pd.Timedelta(minutes=1):g} minutes before "
-            "its start as the present. Log the states at the start of each step.",
-            stacklevel=2,
-        )
-    return earlier.iloc[-1]
 
 
 def _warn_of_violations(plant: Plant, levels: np.ndarray, forecast: Forecast) -> None:

@@ -1,5 +1,6 @@
 """What a fit takes from the logs: the steps, a meter's law, and typical disturbances."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -64,7 +65,15 @@ class LoggedHours:
         values, logged = prices.to_numpy(), pd.concat(episodes)
         series = {name: logged[name].to_numpy() for name in plant.series_units if name in logged}
         series[PRICE] = pd.Series(values).reindex(steps).to_numpy()
-        if plant.tariff and plant.tariff.needs_time:
+        needs_time = plant.tariff is not None and plant.tariff.needs_time
+        lacks_zone = any(getattr(rows.index, "tz", "count") is None for rows in episodes)
+        if lacks_zone and (needs_time or np.isfinite(series[PRICE]).all()):
+            warnings.warn(
+                "The log states no time zone, so it was matched to the prices as UTC. If it is in "
+                "local time, the estimate rests on the wrong hours: give --timezone.",
+                stacklevel=2,
+            )
+        if needs_time:
             if not isinstance(logged.index, pd.DatetimeIndex):
                 raise InputError(
                     "The tariff goes by the `time`, so each log needs dates, and all or none a "

@@ -31,6 +31,10 @@ DATE = (
     r"(?=$|\D|(?:[01]\d|2[0-4])(?:[0-5]\d){0,2}$))"
 )
 _DATE = re.compile(rf"{DATE}(?:(?![\d.])|(?(compact)|(?!)))(?![.,]\d+$)")
+TIME_NAME = re.compile(
+    r"time|date|datum|zeit|fecha|stamp|epoch|unix|^x value$"
+    r"|\b(t|ts\d*|data|tijd|temps|elapsed|step|utc)\b"
+)
 _EPOCH = re.compile(r"[6-9]\d{8}(?:\d{3}){0,3}(?:\.\d+)?|[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?")
 
 

@@ -2,30 +2,30 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import TypeGuard
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.errors import InputError, blaming
+from koopman_enmpc.errors import blaming
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import check_bounds
-from koopman_enmpc.plants.outliers import FAR, detached
+from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.variables import Scaling, Variable, bound_names, names_of
-from koopman_enmpc.readers.formats.frame import Tabular, name_of
-from koopman_enmpc.readers.logs.reader import read_log
+from koopman_enmpc.readers.formats.frame import Tabular
+from koopman_enmpc.readers.logs.joining import read_files
+from koopman_enmpc.readers.logs.reader import episodes_of, phase_of, prepared, step_rows
+from koopman_enmpc.readers.logs.tags import Logged
+from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.plant_series import pass_on
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
 Episodes = list[pd.DataFrame]
 """Unbroken stretches of one log: a row per step, and a column per variable in its unit."""
 
-# The share of a column's rows that must be far from the bounds to rule out a mere upset.
-_WRONG_UNIT = 0.9
 # In scaled units: a measured input may pass its bound by this, and two exports may differ by this.
 _SLACK = 0.02
-# Older faults no longer bear on a plan, and are not worth a warning at every step.
-_RECENT_HOURS = 168
 
 
 def logged_variables(plant: Plant) -> tuple[list[Variable], list[Variable]]:
@@ -34,73 +34,76 @@ def logged_variables(plant: Plant) -> tuple[list[Variable], list[Variable]]:
     return list(plant.observable.states), [*plant.drives, *meter]
 
 
-def read_recent(
-    given: Tabular, plant: Plant, keep_unmeasured: bool, options: ReadOptions = DEFAULT_OPTIONS
-) -> pd.DataFrame:
-    """A row for each step of a log that a controller is to take up from."""
-    episodes = _episodes(given, plant, options, keep_unmeasured)
-    has_dates = isinstance(episodes[0].index, pd.DatetimeIndex)
-    rows = pd.concat(episodes if has_dates else episodes[-1:])
-    # The controller judges each value itself. This names the file, and refuses a wrong unit.
-    recent = rows.iloc[-plant.steps_in(_RECENT_HOURS) : -1]
-    plausible_rows(name_of(given), recent, plant, plant.drives, FAR)
-    return rows
-
-
-def _episodes(
-    given: Tabular, plant: Plant, options: ReadOptions, keep_unmeasured: bool = False
-) -> Episodes:
+def wanted_of(plant: Plant, options: ReadOptions, limit: float = FAR) -> Wanted:
     states, held = logged_variables(plant)
     # A controller has the meter's law, and can do without its readings.
     meter = [plant.meter] if plant.meter and plant.meter not in held else []
-    if _lacks_times(given):
-        given = given.set_axis(pd.Index(np.arange(len(given)) * plant.step_hours, name="time"))
-    log = read_log(
-        given,
+    variables = {variable.name: variable for variable in states + held + meter}
+    return Wanted(
         names_of(states + held),
-        names_of([*plant.stores, *meter]) + bound_names(states),
-        names_of(held + meter),
-        options.timezone,
-        options.date_order,
-        step_minutes=plant.step_minutes,
-        tags=options.tags,
-        units={variable.name: variable.unit for variable in states + held + meter}
-        | plant.series_units,
-        keep_unmeasured=keep_unmeasured,
+        optional=names_of([*plant.stores, *meter]) + bound_names(states),
+        held=names_of(held + meter),
+        bounds=bound_names(states),
+        units={name: variable.unit for name, variable in variables.items()} | plant.series_units,
+        variables=variables,
+        limit=limit,
+        tags=options.tags or {},
+        file_units=options.log_units or {},
+        timezone=options.timezone,
+        date_order=options.date_order,
     )
-    pass_on(given, log.notes, log.warnings)
-    with blaming(name_of(given)):
-        check_bounds(plant.observable, pd.concat(log.episodes))
-    return log.episodes
 
 
-def _lacks_times(given: Tabular) -> TypeGuard[pd.DataFrame]:
-    """Such a table has a row for each step."""
+def load_logs(given: Tabular | Sequence[Tabular], plant: Plant, wanted: Wanted) -> list[Logged]:
+    sources = list(given) if isinstance(given, list | tuple) else [given]
+    return read_files([_with_times(source, plant) for source in sources], wanted)
+
+
+def load_latest(given: Tabular | Sequence[Tabular], plant: Plant, wanted: Wanted) -> Logged:
+    """Of files that make several logs, only the last leads up to the present."""
+    return replace(max(load_logs(given, plant, wanted), key=lambda log: log.end), is_recent=True)
+
+
+def _with_times(given: Any, plant: Plant) -> Tabular:
+    """A table of bare numbers has a row for each step."""
     if not isinstance(given, pd.DataFrame) or not isinstance(given.index, pd.RangeIndex):
-        return False
-    return "time" not in given and all(map(pd.api.types.is_numeric_dtype, given.dtypes))
+        return given
+    if "time" in given or not all(map(pd.api.types.is_numeric_dtype, given.dtypes)):
+        return given
+    return given.set_axis(pd.Index(np.arange(len(given)) * plant.step_hours, name="time"))
+
+
+def read_recent(
+    given: Tabular | Sequence[Tabular],
+    plant: Plant,
+    keep_unmeasured: bool,
+    options: ReadOptions = DEFAULT_OPTIONS,
+) -> pd.DataFrame:
+    """A row for each step of a log that a controller is to take up from."""
+    wanted = wanted_of(plant, options)
+    logged = load_latest(given, plant, wanted)
+    episodes = _episodes(logged, plant, wanted, keep_unmeasured)
+    return pd.concat(episodes[-1:] if logged.counts_time else episodes)
 
 
 def read_logs(
     sources: Sequence[Tabular], plant: Plant, limit: float, options: ReadOptions
 ) -> list[Episodes]:
-    """The steps of each log that a model can learn from. A step that two logs share counts once.
+    """The steps that a model can learn from, for each log that the files make up.
 
-    A scaled value beyond `limit` is far from its bounds.
+    A step that two logs share counts once. A scaled value beyond `limit` is far from its bounds.
     """
-    states, held = logged_variables(plant)
+    wanted = wanted_of(plant, options, limit)
     seen: dict[str, list[tuple[str, np.ndarray]]] = {}
     logs = []
-    for given in sources:
-        episodes = _episodes(given, plant, options)
-        path, rows = name_of(given), pd.concat(episodes)
-        plausible = plausible_rows(path, rows, plant, states + held, limit)
-        # A step needs the rows at both of its ends.
-        usable = plausible & np.roll(plausible, -1)
+    for logged in load_logs(list(sources), plant, wanted):
+        episodes = _episodes(logged, plant, wanted)
+        path, rows = str(logged.origin.path), pd.concat(episodes)
+        usable = np.ones(len(rows), dtype=bool)
         usable[np.cumsum([len(episode) for episode in episodes]) - 1] = False
         repeated = _repeated(path, rows, usable, plant, seen)
         if repeated.any():
-            pass_on(given, [f"Left out {repeated.sum()} step(s) that an earlier log holds too."])
+            pass_on(path, [f"Left out {repeated.sum()} step(s) that an earlier log holds too."])
         if "storage" in rows:
             _check_storage(path, rows["storage"].median(), plant)
         edges = np.flatnonzero(np.diff(usable & ~repeated, prepend=False)).reshape(-1, 2)
@@ -108,41 +111,31 @@ def read_logs(
     return logs
 
 
-def plausible_rows(
-    path: str, rows: pd.DataFrame, plant: Plant, variables: Sequence[Variable], limit: float
-) -> np.ndarray:
-    """Whether each row can be a measurement. That of a failed sensor cannot."""
-    keep = np.ones(len(rows), dtype=bool)
-    for variable in variables:
-        name, column = variable.name, rows[variable.name]
-        scaled, is_input = Scaling([variable]).scale(column.to_numpy()), variable in plant.inputs
-        bounds = f"its bounds, {variable.span}"
-        far, outside = np.abs(scaled) > limit, np.abs(scaled) > 1 + _SLACK
-        if far.mean() > _WRONG_UNIT:
-            raise InputError(
-                f"{path}: '{name}' is nearly always far outside {bounds}: its median is "
-                f"{column.median():.4g}. Check the column's unit, and that the log is of the plant "
-                f"'{plant.name}' (--plant names another)."
+def _episodes(
+    logged: Logged, plant: Plant, wanted: Wanted, keep_unmeasured: bool = False
+) -> Episodes:
+    step = 60 * plant.step_minutes
+    logged = prepared(logged, wanted, step)
+    rows = step_rows(logged, wanted, step, phase_of(logged, wanted, step))
+    episodes = episodes_of(logged, wanted, rows, step, keep_unmeasured)
+    report_on(logged, rows, plant)
+    return episodes
+
+
+def report_on(logged: Logged, rows: pd.DataFrame, plant: Plant) -> None:
+    """Pass on what there is to say of a log and its `rows`, which are by their time in seconds."""
+    origin, recent = logged.origin, rows[logged.matters(rows.index.to_numpy())]
+    for variable in plant.inputs:
+        column = recent[variable.name]
+        if outside := (np.abs(Scaling([variable]).scale(column.to_numpy())) > 1 + _SLACK).sum():
+            origin.warnings.append(
+                f"the input '{variable.name}' is outside its bounds, {variable.span}, in {outside} "
+                f"step(s): it runs from {column.min():.4g} to {column.max():.4g}. Used it as "
+                "logged. Check its unit and the bounds."
             )
-        if far.any() and not is_input:
-            far &= detached(scaled, limit)
-        if far.any():
-            warnings.warn(
-                f"{path}: left out {far.sum()} row(s) in which '{name}' is far outside {bounds}. "
-                f"The first has {column[far].iloc[0]:.4g}, at {column.index[far][0]}. Unless that "
-                "was an upset or a failed sensor, check the unit.",
-                stacklevel=2,
-            )
-        if is_input and (outside & ~far).any():
-            near = column[~far]
-            warnings.warn(
-                f"{path}: the input '{name}' is outside {bounds}, in {(outside & ~far).sum()} "
-                f"step(s): it runs from {near.min():.4g} to {near.max():.4g}. Used it as logged. "
-                "Check its unit and the bounds.",
-                stacklevel=2,
-            )
-        keep &= ~far
-    return keep
+    pass_on(origin.path, origin.notes, origin.warnings)
+    with blaming(origin.path):
+        check_bounds(plant.observable, rows)
 
 
 def _repeated(

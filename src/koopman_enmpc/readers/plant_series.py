@@ -11,6 +11,7 @@ from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import check_bounds
 from koopman_enmpc.plants.variables import bound_names, names_of
 from koopman_enmpc.readers.formats.frame import Tabular, name_of
+from koopman_enmpc.readers.logs.wanted import check_names
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.readers.prices.series import Prices
 from koopman_enmpc.readers.series import read_series
@@ -35,15 +36,27 @@ def read_market(given: Tabular, plant: Plant, options: ReadOptions) -> Prices:
 
 def read_forecast(given: Tabular, plant: Plant, options: ReadOptions) -> pd.DataFrame:
     """A column for each disturbance and for any bound that varies, by UTC time."""
-    bounds = bound_names(plant.observable.states)
+    own = options.forecast_tags or {}
+    # The log's tags serve as well, where the forecast has such a column.
+    shared = {
+        name: tag
+        for name, tag in (options.tags or {}).items()
+        if name in plant.series_units and name not in own
+    }
+    logged = [*plant.levels, *plant.drives, *filter(None, [plant.meter])]
+    check_names("--tag", options.tags or {}, [*names_of(logged), *plant.series_units])
     found = read_series(
         given,
         names_of(plant.disturbances),
-        bounds,
-        options.timezone,
+        bound_names(plant.observable.states),
+        options.forecast_timezone or options.timezone,
         options.date_order,
         step_minutes=plant.step_minutes,
         units=plant.series_units,
+        variables={variable.name: variable for variable in plant.disturbances},
+        tags={**shared, **own},
+        shared=list(shared),
+        file_units=options.forecast_units or {},
     )
     pass_on(given, found.notes, found.warnings)
     with blaming(name_of(given)):
@@ -52,7 +65,7 @@ def read_forecast(given: Tabular, plant: Plant, options: ReadOptions) -> pd.Data
 
 
 def pass_on(given: Tabular, notes: Sequence[str], cautions: Sequence[str] = ()) -> None:
-    for text in notes:
+    for text in dict.fromkeys(notes):
         logger.info("%s: %s", name_of(given), text)
-    for text in cautions:
+    for text in dict.fromkeys(cautions):
         warnings.warn(f"{name_of(given)}: {text}", stacklevel=2)

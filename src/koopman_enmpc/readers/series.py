@@ -1,29 +1,27 @@
-"""Read forecasts and other series whose values hold from one row to the next."""
+"""Bring a forecast to the plant's steps. Up to there it is read like a log."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.formats.frame import Tabular
-from koopman_enmpc.readers.logs.names import Wanted
-from koopman_enmpc.readers.logs.tags import Tag, read_tags
-from koopman_enmpc.readers.resampling import (
-    HOUR,
-    like_a_neighbour,
-    next_after,
-    step_means,
-    step_seconds,
-    utc_index,
-)
+from koopman_enmpc.readers.logs.joining import read_files
+from koopman_enmpc.readers.logs.meaning import interpreted
+from koopman_enmpc.readers.logs.schedules import intervals
+from koopman_enmpc.readers.logs.tags import Tag
+from koopman_enmpc.readers.logs.wanted import Wanted
+from koopman_enmpc.readers.resampling import HOUR, next_after, step_means, step_seconds, utc_index
 from koopman_enmpc.readers.tables.options import DateOrder
-from koopman_enmpc.readers.tables.table import open_table
-from koopman_enmpc.readers.times.columns import names_ends
 from koopman_enmpc.readers.times.spacing import refuse_leaps
 
-Intervals = tuple[np.ndarray, np.ndarray, np.ndarray]
-"""Rising starts and ends in UTC seconds, and the value that holds between each pair."""
+# The values around a fault code stand in for it, if they are no further apart than this.
+_MENDED = 4 * HOUR
+# A span between two zeros is a night if it is this long.
+_NIGHT = 3 * HOUR, 20 * HOUR
 
 
 @dataclass(frozen=True)
@@ -43,60 +41,64 @@ def read_series(
     *,
     step_minutes: int = 60,
     units: Mapping[str, str] | None = None,
+    **more: Any,
 ) -> Series:
-    """Read the columns `names`, and those of `optional` that have values, in any layout of a log.
+    """Read the columns `names`, and the bounds `optional`, in any layout of a log.
 
-    Each value holds until the next row, and is averaged by time over each step. The last row lasts
-    as long as the one before it. An empty cell of an `optional` column is never held over. The
-    other arguments are those of `read_log`, but the times must have a zone.
+    Each value holds until the next row, and is averaged by time over each step. The times must
+    have a zone. The other arguments, and any `more`, are the fields of `Wanted`.
     """
-    step, table = step_seconds(step_minutes), open_table(path)
-    wanted = Wanted.of(names, optional, None)
-    tags, zone = read_tags(table, wanted, units or {}, timezone, date_order, needs_zone=True)
-    if not tags:
-        raise table.error(table.sample[0][0], f"no column has values for {', '.join(optional)}.")
-    table.notes.append(f"Times are in {zone}.")
-    intervals = {}
-    for name, tag in tags.items():
-        refuse_leaps(table, pd.Series(tag.seconds, tag.lines))
-        if names_ends(table, tag.time):
-            table.notes.append("The times mark the end of each interval; moved them to its start.")
-            # Backwards in time, ends are starts.
-            mirror = replace(tag, seconds=-tag.seconds[::-1], values=tag.values[::-1])
-            ends, starts, values = _intervals(mirror, name in optional, step)
-            intervals[name] = -starts[::-1], -ends[::-1], values[::-1]
+    step = step_seconds(step_minutes)
+    more |= {"kind": "forecast", "timezone": timezone, "date_order": date_order}
+    wanted = Wanted(names, optional, held=names, bounds=optional, units=units or {}, **more)
+    (written,) = read_files([path], wanted)
+    origin = written.origin
+    if not written.tags:
+        raise InputError(f"{origin.path}: no column has values for {', '.join(optional)}.")
+    held = {}
+    for name, tag in interpreted(written, wanted, step).tags.items():
+        refuse_leaps(origin, pd.Series(tag.seconds, tag.lines))
+        if not tag.known.any():
+            raise InputError(f"{origin.path}: no value of '{name}' is left. Check its unit.")
+        if tag.at_ends:
+            origin.notes.append("The times mark the end of each interval; moved them to its start.")
+        if name in optional:
+            held[name] = intervals(tag, step, bridges_blanks=False)
         else:
-            intervals[name] = _intervals(tag, name in optional, step)
-    first = min(
-        min(tag.seconds[0] for tag in tags.values()), *(i[0][0] for i in intervals.values())
-    )
-    grid = np.arange(first // step * step, max(i[1][-1] for i in intervals.values()), step)
-    frame = pd.DataFrame({n: step_means(*i, grid, step)["mean"] for n, i in intervals.items()})
+            tag = _with_nights(_mended(tag, written.tags[name]))
+            held[name] = intervals(tag, step, bridges_blanks=True)
+    first = min(written.start, *(starts[0] for starts, _, _ in held.values()))
+    grid = np.arange(first // step * step, max(ends[-1] for _, ends, _ in held.values()), step)
+    frame = pd.DataFrame({name: step_means(*held[name], grid, step)["mean"] for name in held})
     frame.index = utc_index(grid, step, "time")
-    for name in (name for name in tags if name not in optional and frame[name].hasnans):
+    for name in (name for name in names if frame[name].hasnans):
         gaps = frame.index[frame[name].isna()]
-        table.notes.append(
+        origin.notes.append(
             f"'{name}' is missing in {len(gaps)} step(s), first at {gaps[0]:%Y-%m-%d %H:%M} UTC."
         )
-    return Series(frame, [*dict.fromkeys(table.notes)], [*dict.fromkeys(table.warnings)])
+    return Series(frame, origin.notes, origin.warnings)
 
 
-def _intervals(tag: Tag, is_optional: bool, step: int) -> Intervals:
-    known = ~np.isnan(tag.values)
-    spans = np.diff(tag.seconds)
-    # A schedule has uneven rows on purpose. Among even ones, a long span is a gap.
-    if len(spans) and like_a_neighbour(spans).mean() > 0.6:
-        before, after = np.append(0, spans[:-1]), np.append(spans[1:], 0)
-        is_gap = spans > np.maximum(HOUR, 1.5 * np.maximum(before, after))
-        spans = np.where(is_gap, np.where(before > 0, before, after), spans)
-    lengths = np.append(spans, spans[-1] if len(spans) else step)[known]
-    starts = tag.seconds[known]
-    if not is_optional and len(starts) > 1:
-        # Empty cells are bridged for up to an hour, or if the column is only coarser than others.
-        between = np.diff(starts)
-        has_blanks = next_after(tag.seconds[~known], starts[:-1]) < starts[1:]
-        bridged = (between <= HOUR) | (has_blanks & like_a_neighbour(between))
-        lengths[:-1] = np.where(bridged, between, lengths[:-1])
-        if bridged[-1] and has_blanks[-1] and not known[-1]:
-            lengths[-1] = between[-1]
-    return starts, starts + lengths, tag.values[known]
+def _mended(tag: Tag, written: Tag) -> Tag:
+    """Interpolate the values that were left out as faults, so that one does not end a plan."""
+    if written.is_amount:
+        return tag
+    sound = tag.seconds[tag.known]
+    across = next_after(sound, tag.seconds) + next_after(-sound[::-1], -tag.seconds)
+    is_mended = written.known & ~tag.known & (across <= _MENDED)
+    between = np.interp(tag.seconds, sound, tag.values[tag.known])
+    return replace(tag, values=np.where(is_mended, between, tag.values))
+
+
+def _with_nights(tag: Tag) -> Tag:
+    """Forecasts of sunshine have no rows between the zeros of sunset and sunrise. Add them."""
+    spans, is_zero = np.diff(tag.seconds), tag.values == 0
+    is_long = (spans > 2 * tag.usual) & (spans >= _NIGHT[0]) & (spans <= _NIGHT[1])
+    dusks = np.flatnonzero(is_zero[:-1] & is_zero[1:] & is_long).tolist()
+    if not dusks:
+        return tag
+    nights = [(row, tag.seconds[row], tag.seconds[row + 1]) for row in dusks]
+    if is_zero[0] and is_zero[-1]:  # A night also lies before the first day, and after the last.
+        length, first, last = spans[dusks].min(), tag.seconds[0], tag.seconds[-1]
+        nights += [(0, first - length, first), (-1, last, last + length)]
+    return tag.with_repeats([(row, np.arange(dusk, dawn, HOUR / 2)) for row, dusk, dawn in nights])

@@ -2,18 +2,21 @@
 
 import json
 import re
+from collections import defaultdict
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.cells import is_time, typed_text
+from koopman_enmpc.readers.cells import clean, is_time, typed_text
 from koopman_enmpc.readers.formats.source import Source
 
 Records = list[dict[str, Any]]
 LIST_COLUMN = "list"
 """The column that says which of several lists a record is from."""
+_MAX_TABLES, _MAX_FACTS = 8, 500
 
 
 def open_json(path: Path, text: str) -> Source:
@@ -34,27 +37,57 @@ def open_json(path: Path, text: str) -> Source:
             f"{path} holds no list of records, such as "
             '[{"time": "2024-01-01T00:00Z", "price": 50.1}]. Export the data again.'
         )
-    longest = max((rows for _, rows in tables), key=len)
     # Lists with the same fields are parts of one table: days, or areas that the user picks from.
-    parts = [(key, rows) for key, rows in tables if rows[0].keys() == longest[0].keys()]
-    records = (
-        [{**row, LIST_COLUMN: key} for key, rows in parts for row in rows] if parts[1:] else longest
+    by_fields: dict[frozenset[str], list[tuple[str, Records]]] = defaultdict(list)
+    for key, rows in tables:
+        by_fields[frozenset(rows[0])].append((key, rows))
+    ranked = sorted(by_fields.values(), key=lambda parts: -max(len(rows) for _, rows in parts))
+    main, *further = map(_source, ranked[:_MAX_TABLES])
+    stated = list(islice(_stated(document, ""), _MAX_FACTS))
+    return replace(
+        main,
+        preamble=[
+            f"{key}: {value}" for key, value in stated if type(value) is str or value is True
+        ],
+        facts=[(key, clean(typed_text(value))) for key, value in stated],
+        further=further,
     )
+
+
+def _source(parts: list[tuple[str, Records]]) -> Source:
+    records = parts[0][1]
+    if len(parts) > 1:
+        records = [{**row, LIST_COLUMN: key} for key, rows in parts for row in rows]
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = [[typed_text(record.get(name)) for name in names] for record in records]
-    preamble = list(islice(_texts(document, ""), 100))
-    return Source(lambda: enumerate(rows, 1), "record {}".format, names=names, preamble=preamble)
+    return Source(lambda: enumerate(rows, 1), "record {}".format, names=names)
 
 
-def _texts(node: Any, key: str) -> Iterator[str]:
-    """What the document says outside its lists, such as `unit: kWh` or `price_in_cents`."""
+def _stated(node: Any, key: str) -> Iterator[tuple[str, Any]]:
+    """What the document says outside its tables, such as `unit: kWh` or `price_in_cents`."""
     if isinstance(node, dict):
-        for name, child in node.items():
-            yield from _texts(child, f"{key}.{name}".lstrip("."))
-    elif isinstance(node, list) and len(node) == 1:
-        yield from _texts(node[0], key)
-    elif isinstance(node, str) or node is True:
-        yield f"{key}: {node}"
+        for name, child in node.items() if not _is_by_time(node) else ():
+            yield from _stated(child, f"{key}.{name}".lstrip("."))
+    elif not isinstance(node, list):
+        yield key, node
+    elif len(node) == 1:
+        yield from _stated(node[0], key)
+
+
+def _is_by_time(node: Any) -> bool:
+    """Whether it is an object with a time for each key, and values or records under them."""
+    if not isinstance(node, dict) or not node:
+        return False
+    return all(is_time(key) and not isinstance(value, list) for key, value in node.items())
+
+
+def _by_time(maps: dict[str, dict[str, Any]]) -> Iterator[Records]:
+    """Objects that are keyed by the same times are the columns of one table."""
+    by_times: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for name, values in maps.items():
+        by_times[tuple(values)].append(name)
+    for times, names in by_times.items():
+        yield [{"time": t, **_flatten({name: maps[name][t] for name in names})} for t in times]
 
 
 def _parse(text: str) -> Any:
@@ -91,9 +124,8 @@ def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:
                     if isinstance(child, list | dict):
                         yield from _tables(child, label or key)
     elif isinstance(node, dict) and node:
-        if all(map(is_time, node)) and not any(isinstance(v, list) for v in node.values()):
-            name = key or "value"
-            yield key, [{"time": t, **_flatten({name: value})} for t, value in node.items()]
+        if _is_by_time(node):
+            yield from ((key, rows) for rows in _by_time({key or "value": node}))
             return
         if isinstance(node.get("columns"), list) and isinstance(node.get("data"), list):
             index = node.get("index") or range(len(node["data"]))
@@ -107,8 +139,12 @@ def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:
         if len(columns) > 1:
             rows = [list(row) for row in zip(*columns.values(), strict=True)]
             yield key, [dict(zip(columns, row, strict=True)) for row in rows]
-        for name, child in node.items():
-            yield from _tables(child, f"{key} {name}".strip())
+        children = {f"{key}.{name}".lstrip("."): child for name, child in node.items()}
+        maps = {name: child for name, child in children.items() if _is_by_time(child)}
+        yield from ((key, rows) for rows in _by_time(maps))
+        for name, child in children.items():
+            if name not in maps:
+                yield from _tables(child, name)
 
 
 def _flatten(record: dict[str, Any], lists: bool = False) -> dict[str, Any]:

@@ -14,6 +14,8 @@ MAX_ROWS = 3_000_000
 
 Row = tuple[int, list[str]]
 """A line number and its cells."""
+Fact = tuple[str, str]
+"""A key and its value, which a file states outside its table, such as a zone or a unit."""
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,11 @@ class Source:
     names: list[str] | None = None
     """The column names, where the format marks them as such."""
     preamble: list[str] = field(default_factory=list)
+    facts: list[Fact] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sheet: str = ""
+    further: list["Source"] = field(default_factory=list)
+    """The shorter tables of the same document."""
 
 
 def check_size(path: Path, size: int, limit_mb: int, kind: str) -> None:

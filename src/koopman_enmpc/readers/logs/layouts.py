@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from functools import cache
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.cells import clean, is_number, words
-from koopman_enmpc.readers.logs.names import Wanted
+from koopman_enmpc.readers.cells import TIME_NAME, clean, is_number, words
+from koopman_enmpc.readers.logs.names import Offer, could_be, match
 from koopman_enmpc.readers.logs.quality import quality_columns
 from koopman_enmpc.readers.logs.time_blocks import own_time_columns
+from koopman_enmpc.readers.logs.unit_names import UNIT_NAME
+from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.store import Cells
 from koopman_enmpc.readers.tables.table import Table
 from koopman_enmpc.readers.times.columns import (
-    TIME_NAME,
     TimeColumns,
     find_time_columns,
     holds_times,
@@ -23,7 +24,6 @@ _TAG_NAME = re.compile(
     r"tag|name|variable|signal|point|punkt|entity|sensor|item|channel|metric|field|param|\bid\b"
 )
 _VALUE_NAME = re.compile(r"\b(values?|val|valeur|valor|reading)\b|wert\b|^(state|v|y)$")
-_UNIT_NAME = re.compile(r"\b(units?|uom|einheit|engunits?)\b")
 
 
 @dataclass(frozen=True)
@@ -46,23 +46,37 @@ class Block:
     places: dict[str, Place]
 
 
-def find_blocks(table: Table, wanted: Wanted, allow_counts: bool) -> list[Block]:
-    """A wide table is one block. A long one, or one with a time column per tag, has many."""
-    columns = wanted.match(table.path, _headers(table))
+def find_blocks(table: Table, wanted: Wanted, named_by_file: bool) -> tuple[list[Block], Offer]:
+    """A wide table is one block. A long one, or one with a time column per tag, has many.
+
+    With `named_by_file`, the only column of values may go by the name of its file.
+    """
+    headers = _headers(table)
+    columns = match(table, wanted, headers)
     lacks = not columns or set(wanted.required) - set(columns)
+    offer = Offer("column", list(map(table.name, table.columns)), [])
     if lacks and (tag := _tag_column(table, wanted)) is not None:
-        return _long(table, wanted, tag, allow_counts)
-    wanted.check(table.path, columns, "column", list(map(table.name, table.columns)))
+        blocks, offer = _long(table, wanted, tag)
+        if blocks:
+            return blocks, offer
+    if named_by_file and not columns:
+        values = [c for c in headers if _VALUE_NAME.search(words(table.name(c)))] or list(headers)
+        if len(values) == 1:
+            columns = match(table, wanted, {values[0]: [table.path.stem]})
+    return _wide(table, wanted, columns), offer._replace(found=list(columns))
+
+
+def _wide(table: Table, wanted: Wanted, columns: dict[str, int]) -> list[Block]:
+    if not columns:
+        return []
     by_time: dict[TimeColumns, dict[str, Place]] = defaultdict(dict)
     for name, own in own_time_columns(table, columns).items():
         taken = {*columns.values(), *(set(table.columns) - set(own))}
-        time = find_time_columns(table, taken, allow_counts)
+        time = find_time_columns(table, taken, allow_counts=wanted.kind == "log")
         among = [column for column in own if column not in time.all]
         flags = quality_columns(table, columns[name], among, columns.values())
-        unit = columns[name] + 1
-        has_unit = unit in table.columns and _is_unit(table, unit)
-        labels = table.headers[columns[name]]
-        by_time[time][name] = Place(columns[name], flags, unit if has_unit else None, labels)
+        unit = _unit_column(table, columns[name], among)
+        by_time[time][name] = Place(columns[name], flags, unit, table.headers[columns[name]])
     needs = {time: _columns(time, list(places.values())) for time, places in by_time.items()}
     cells = table.read(column for columns in needs.values() for column in columns)
     return [Block(time, cells.only(needs[time]), places) for time, places in by_time.items()]
@@ -90,7 +104,7 @@ def _tag_column(table: Table, wanted: Wanted) -> int | None:
     texts = [c for c in table.columns if table.values(c) and not holds_times(table, c)]
     numbers = [column for column in texts if any(map(is_number, table.values(column)))]
     values = [c for c in table.columns if _VALUE_NAME.search(words(table.name(c)))]
-    hits = {c: sum(map(wanted.could_be, set(table.values(c)))) for c in texts}
+    hits = {c: sum(could_be(wanted, cell) for cell in set(table.values(c))) for c in texts}
     if any(hits.values()) and (values or len(numbers) <= 2):
         return max(hits, key=hits.__getitem__)
     if len(values) != 1:
@@ -101,9 +115,9 @@ def _tag_column(table: Table, wanted: Wanted) -> int | None:
     return next((c for c in named + labels if c not in values), None)
 
 
-def _long(table: Table, wanted: Wanted, tag: int, allow_counts: bool) -> list[Block]:
+def _long(table: Table, wanted: Wanted, tag: int) -> tuple[list[Block], Offer]:
     values = [c for c in table.columns if c != tag and _VALUE_NAME.search(words(table.name(c)))]
-    time = find_time_columns(table, [tag, *values], allow_counts)
+    time = find_time_columns(table, [tag, *values], allow_counts=wanted.kind == "log")
     flags = quality_columns(table, tag, table.columns, {tag, *values, *time.all}, whole_row=True)
     others = [c for c in table.columns if c not in (tag, *time.all, *flags)]
     values = [c for c in values if c in others] or others
@@ -119,27 +133,40 @@ def _long(table: Table, wanted: Wanted, tag: int, allow_counts: bool) -> list[Bl
     @cache
     def group(cell: str) -> str | None:
         seen[clean(cell)] = None
-        return clean(cell) if wanted.could_be(clean(cell)) else None
+        return clean(cell) if could_be(wanted, clean(cell)) else None
 
     columns = _columns(time, [Place(values[0], flags, unit, [])])
     groups = table.read_groups(columns, lambda row: group(row[tag]))
-    found = wanted.match(table.path, {text: [text] for text in groups})
-    wanted.check(table.path, found, "tag", list(seen))
-    for text in (text for text in groups if text not in found.values()):
+    found = match(table, wanted, {text: [text] for text in groups})
+    for text in (text for text in groups if text not in [*found.values(), *wanted.shared]):
         table.warnings.append(
             f"Left out the {len(groups[text])} row(s) of the tag '{text}'. If it is another "
             "spelling of a tag that was read, write them alike."
         )
-    return [
+    blocks = [
         Block(time, groups[text], {name: Place(values[0], flags, unit, [text])})
         for name, text in found.items()
     ]
+    return blocks, Offer("tag", list(seen), list(found))
+
+
+def _unit_column(table: Table, value: int, among: list[int]) -> int | None:
+    """The column of units that bears the value's name, or follows it, or is the row's only one."""
+    units = [column for column in among if _is_unit(table, column)]
+    own = re.sub(r" values?$", "", words(table.name(value)))
+    subjects = {
+        c: re.sub(rf"{UNIT_NAME.pattern}( of \w+)?", "", words(table.name(c))) for c in units
+    }
+    named = [column for column in units if subjects[column].strip() == own]
+    numeric = [column for column in among if table.mostly(column, is_number)]
+    following = [column for column in units if column == value + 1 or numeric == [value]]
+    return next(iter(named + following), None)
 
 
 def _is_unit(table: Table, column: int) -> bool:
     is_text = not table.mostly(column, is_number)
     return is_text and bool(
-        re.search(rf"({_UNIT_NAME.pattern})( of \w+)?$", words(table.name(column)))
+        re.search(rf"({UNIT_NAME.pattern})( of \w+)?$", words(table.name(column)))
     )
 
 

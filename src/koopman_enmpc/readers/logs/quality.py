@@ -19,6 +19,10 @@ BAD = re.compile(
     r"|comm? ?(fail|err|los)|timeout|offline|unreliable|error|fail|fault|nok"
     r"|schlecht|ungultig|unsicher)"
 )
+# A spreadsheet may have rounded a long code to 2.15E+09.
+_CODE = re.compile(r"-?\d{1,20}([.,]0+|[.,]\d+e\+?0?9)?|0x[\da-f]+", re.IGNORECASE)
+_DA_GOOD = (192, 216)
+_DA_NOT_GOOD = {4, 8, 12, 16, 20, 24, 28, 32, 64, 68, 80, 84, 88}
 _TRUE = ("1", "true", "yes", "y")
 _FALSE = ("0", "false", "no", "n")
 
@@ -61,15 +65,8 @@ def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
     if re.search(r"\b(valid|validity|good|bad|questionable)\b", name):
         marks = _TRUE if re.search("bad|questionable", name) else _FALSE
         bad = [cell for cell, flag in flags.items() if flag in marks or BAD.match(flag)]
-    elif all(re.fullmatch(r"\d+(\.0)?|0x[\da-f]+", cell.lower()) for cell in flags):
-        codes = {c: int(c, 16) if "x" in c.lower() else int(float(c)) for c in flags}
-        is_da = "192" in table.values(column) or 192 in codes.values()
-        bad = _bad_codes(codes, is_da)
-        if not bad and not is_da and 1 < len(codes) <= 8 and "status" not in name:
-            table.warnings.append(
-                f"The codes in '{table.name(column)}' ({', '.join(sorted(codes))}) are not those "
-                "of OPC, so no value was left out for them. Write the bad ones as 'Bad'."
-            )
+    elif all(_CODE.fullmatch(cell) for cell in flags):
+        bad = _bad_codes(table, column, {cell: _code(cell) for cell in flags})
     else:
         # Beside "Good", any other quality is not; but a status may also be "Auto" or "Running".
         strict = is_quality and any(map(_GOOD.match, flags.values()))
@@ -79,8 +76,30 @@ def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
     return cells.isin(bad)
 
 
-def _bad_codes(codes: dict[str, int], is_da: bool) -> list[str]:
-    """OPC DA has good values from 192 to 255. OPC UA sets one of the top two of 32 bits if not."""
-    if is_da and len(codes) <= 16:
+def _code(cell: str) -> int:
+    """Databases store OPC's codes as signed integers, of 32 bits or of 8."""
+    code = int(cell, 16) if "x" in cell.lower() else int(float(cell.replace(",", ".")))
+    return code % (1 << 32) if code <= -(1 << 30) else 192 if code == -64 else code
+
+
+def _bad_codes(table: Table, column: int, codes: dict[str, int]) -> list[str]:
+    """OPC DA sets the top two of 8 bits if a value is good, and OPC UA one of 32 if it is not."""
+    name, seen = table.name(column), set(codes.values())
+    # In a long table, the other tags' rows show the kind of code as well.
+    sampled = {_code(cell) for cell in table.values(column) if _CODE.fullmatch(cell)}
+    if len(seen) <= 16 and any(
+        0 < code < 1 << 30 and code & 255 in _DA_GOOD for code in seen | sampled
+    ):
         return [cell for cell, code in codes.items() if code & 192 != 192]
-    return [cell for cell, code in codes.items() if 1 << 30 <= code < 1 << 32]
+    if bad := [cell for cell, code in codes.items() if 1 << 30 <= code < 1 << 32]:
+        return bad
+    if "status" in words(name):  # Its numbers may as well be modes of operation.
+        return []
+    if seen - {0} and seen - {0} <= _DA_NOT_GOOD:
+        return [cell for cell, code in codes.items() if code]
+    if 1 < len(seen) <= 8:
+        table.warnings.append(
+            f"The codes in '{name}' ({', '.join(sorted(codes))}) are not those of OPC, so no value "
+            "was left out for them. Write the bad ones as 'Bad'."
+        )
+    return []

@@ -1,30 +1,24 @@
 """Read a log of plant operation into episodes: runs of steps without a gap."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.formats.frame import Tabular
-from koopman_enmpc.readers.logs.names import Wanted
-from koopman_enmpc.readers.logs.sampling import (
-    averaged,
-    evenness,
-    interpolated,
-    on_grid,
-    own_rows,
-    slack,
-)
-from koopman_enmpc.readers.logs.tags import Tag, read_tags
+from koopman_enmpc.readers.logs import sampling
+from koopman_enmpc.readers.logs.changes import own_rows, with_changes_marked
+from koopman_enmpc.readers.logs.joining import read_files
+from koopman_enmpc.readers.logs.meaning import interpreted
+from koopman_enmpc.readers.logs.sampling import slack
+from koopman_enmpc.readers.logs.tags import Logged, Tag
+from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.resampling import HOUR, step_seconds
 from koopman_enmpc.readers.tables.options import DateOrder
-from koopman_enmpc.readers.tables.table import Table, open_table
-from koopman_enmpc.readers.times.columns import names_ends
-from koopman_enmpc.readers.times.spacing import refuse_coarse, usual_step
-
-MAX_LOG_MB = 2000
+from koopman_enmpc.readers.times.spacing import refuse_coarse
 
 
 @dataclass(frozen=True)
@@ -53,96 +47,121 @@ def read_log(
     tags: Mapping[str, str] | None = None,
     units: Mapping[str, str] | None = None,
     keep_unmeasured: bool = False,
+    **more: Any,
 ) -> Log:
-    """Read a wide or long log, or one with a time column per tag. docs/logs.md has the rules.
+    """Read one file in any layout. docs/logs.md has the rules.
 
-    Args:
-        names: The variables that the log must have.
-        optional: Variables to read if the log has them. Their gaps split no episode.
-        held: Variables whose value applies from its time until the next, such as inputs. They are
-            averaged over each step. All others are interpolated at its start.
-        timezone: The zone of the file's times, if it does not state one. A log needs none.
-        date_order: How to read dates such as 01/02/2024.
-        step_minutes: The plant's step.
-        tags: By variable, its column or tag, where that is not its name.
-        units: By variable, the plant's unit, to which the log's is converted.
-        keep_unmeasured: Whether a row that lacks only states stays in its episode, with NaN.
+    With `keep_unmeasured`, a row that lacks only states stays in its episode, with NaN. The other
+    arguments, and any `more`, are the fields of `Wanted`.
     """
-    step = step_seconds(step_minutes)
-    wanted = Wanted.of([*names, *(n for n in held if n not in optional)], optional, tags or {})
-    table = open_table(path, MAX_LOG_MB)
-    logged, zone = read_tags(table, wanted, units or {}, timezone, date_order, needs_zone=False)
-    logged = {name: own_rows(tag) for name, tag in logged.items()}
-    needed = [name for name in logged if name not in optional]
-    states = [name for name in needed if name not in held]
-    # The states set the pace: there is no step without them.
-    lead = logged[(states or needed or list(logged))[0]]
-    if lead.time.kind != "count":
-        table.notes.append(f"Times are in {zone}." if zone else "Took the times as written.")
-    _check_spacing(table, logged, states, step)
-
-    phase = _phase(table, lead, step)
-    starts = np.unique((lead.seconds - phase) // step)
-    grid = np.unique(starts[:, None] + np.arange(2 * HOUR // step)) * step + phase
-    grid = grid[grid <= lead.seconds[-1] + slack(step)]
-    rows = pd.DataFrame(index=grid)
-    for name, tag in logged.items() if len(grid) else ():
-        sample = averaged if name in held else interpolated
-        rows[name] = sample(table, name, on_grid(tag, step, phase), grid, step)
-    rows = rows.reindex(columns=list(logged))
-    if keep_unmeasured:
-        states, needed = [], [name for name in needed if name in held]
-    episodes = _episodes(table, rows, states, needed, step)
-    for episode in episodes:
-        if lead.time.kind == "count":
-            episode.index = pd.Index(episode.index / HOUR, name="time")
-        else:
-            episode.index = pd.to_datetime(episode.index, unit="s", utc=bool(zone)).rename("time")
-    return Log(episodes, [*dict.fromkeys(table.notes)], [*dict.fromkeys(table.warnings)])
+    step, names = step_seconds(step_minutes), [*names, *(n for n in held if n not in optional)]
+    more |= {"tags": tags or {}, "timezone": timezone, "date_order": date_order}
+    wanted = Wanted(names, optional, held, units=units or {}, **more)
+    logged = prepared(read_files([path], wanted)[0], wanted, step)
+    rows = step_rows(logged, wanted, step, phase_of(logged, wanted, step))
+    episodes, origin = episodes_of(logged, wanted, rows, step, keep_unmeasured), logged.origin
+    return Log(episodes, [*dict.fromkeys(origin.notes)], [*dict.fromkeys(origin.warnings)])
 
 
-def _check_spacing(table: Table, logged: dict[str, Tag], states: list[str], step: int) -> None:
-    for name in states:
-        tag = logged[name]
-        way_out = " ".join([*table.warnings, f"Log '{name}' at least once an hour."])
-        refuse_coarse(table, pd.Series(tag.seconds, tag.lines), way_out, slack=HOUR / 4)
-    usual = max((usual_step(logged[name].seconds) for name in states), default=0)
-    if usual > 1.25 * step:
-        table.warnings.append(
-            f"States are logged every {usual / 60:.3g} minutes, but the plant's step is "
-            f"{step // 60}. The states between are interpolated, so a model cannot learn how they "
-            "really move. Log them at every step, or give the plant a longer one."
+def prepared(logged: Logged, wanted: Wanted, step: int) -> Logged:
+    """The tags as they are meant, ready to be sampled. `step` is in seconds, here and below."""
+    thinned = replace(logged, tags={name: own_rows(tag) for name, tag in logged.tags.items()})
+    tags = with_changes_marked(thinned, wanted).tags
+    # Unless a bound is written on change, an empty cell leaves the plant's own in force.
+    for name in (name for name in wanted.bounds if name in tags):
+        bound = tags[name]
+        # One that comes back with the same value must have ended in between.
+        changes = not bound.shares_rows and (np.diff(bound.values) != 0).all()
+        is_held = changes or logged.tags[name].on_change
+        tags[name] = (
+            replace(bound, on_change=True, may_be_lost=False) if is_held else logged.tags[name]
         )
-    if any(names_ends(table, tag.time) for tag in logged.values()):
-        table.warnings.append(
-            "The time column is named as an end, but each row's inputs were taken to apply from "
-            "its time on. If they are means of the time before, move them up by one row."
-        )
-    # The last row need only give the states.
-    gaps = [tag.lines[:-1][np.isnan(tag.values[:-1])] for tag in logged.values()]
-    if len(lines := np.unique(np.concatenate(gaps))):
-        table.notes.append(
-            f"{len(lines)} row(s) lack a value, the first at {table.place(int(lines[0]))}."
-        )
+    logged = replace(logged, tags=tags)
+    _check_spacing(logged, wanted, step)
+    return interpreted(logged, wanted, step)
 
 
-def _phase(table: Table, tag: Tag, step: int) -> float:
+def lead_of(logged: Logged, wanted: Wanted) -> Tag:
+    """The states set the pace: there is no step without them."""
+    names = sorted(logged.tags, key=lambda name: (name in wanted.optional, name in wanted.held))
+    return logged.tags[names[0]]
+
+
+def phase_of(logged: Logged, wanted: Wanted, step: int) -> float:
     """A log that is always taken at, say, ten past has its steps start there."""
-    seconds = tag.seconds[~np.isnan(tag.values)]
+    tag = lead_of(logged, wanted)
+    # A plan starts on the full step, and so does its past if the rows are fine enough.
+    if tag.evenness < 0.5 or (logged.is_recent and not tag.is_as_coarse_as(step)):
+        return 0.0
+    seconds = tag.seconds[tag.known]
     usual = float(pd.Series(np.round(seconds / 60) * 60 % step).mode()[0])
-    for phase in (0.0, usual) if evenness(tag.seconds) >= 0.5 else ():
+    for phase in (0.0, usual):
         hits = np.abs((seconds - phase + step / 2) % step - step / 2) <= slack(step)
         if hits.sum() >= len(np.unique(seconds // step)) / 2:
             if phase:
-                table.notes.append(f"Steps start at {phase / 60:g} minutes past, as the rows do.")
+                note = f"Steps start at {phase / 60:g} minutes past, as the rows do."
+                logged.origin.notes.append(note)
             return phase
     return 0.0
 
 
-def _episodes(
-    table: Table, rows: pd.DataFrame, states: list[str], needed: list[str], step: int
+def step_rows(logged: Logged, wanted: Wanted, step: int, phase: float) -> pd.DataFrame:
+    """A column per variable and a row per step, by its start in seconds; NaN where unknown."""
+    origin, tags = logged.origin, dict(logged.tags)
+    for name, tag in logged.tags.items():
+        if tag.on_change and wanted.is_state(name):
+            tags[name] = sampling.rested(origin, name, tag, logged.end, step, phase)
+    lead = lead_of(replace(logged, tags=tags), wanted)
+    starts = np.unique((lead.seconds - phase) // step)
+    grid = np.unique(starts[:, None] + np.arange(2 * HOUR // step)) * step + phase
+    grid = grid[grid <= lead.seconds[-1] + slack(step)]
+    if logged.is_recent:  # One state may have fallen silent, while the others go on.
+        later = np.arange(starts[-1] * step + phase, logged.end + slack(step), step)
+        grid = np.union1d(grid, later)
+    columns = {}
+    for name, tag in tags.items():
+        sample = sampling.scheduled if name in wanted.bounds else sampling.averaged
+        sample = sampling.interpolated if wanted.is_state(name) else sample
+        if len(grid) and tag.known.any():
+            columns[name] = sample(origin, name, sampling.on_grid(tag, step, phase), grid, step)
+    return pd.DataFrame(columns, grid, columns=list(tags), dtype=float)
+
+
+def _check_spacing(logged: Logged, wanted: Wanted, step: int) -> None:
+    origin, tags = logged.origin, logged.tags
+    states = [n for n in wanted.names if wanted.is_state(n) and not tags[n].on_change]
+    for name in states:
+        way_out = " ".join([*origin.warnings, f"Log '{name}' at least once an hour."])
+        seconds = pd.Series(tags[name].seconds, tags[name].lines)
+        refuse_coarse(origin, seconds, way_out, slack=HOUR / 4)
+    usual = max((tags[name].usual for name in states), default=0)
+    if usual > 1.25 * step:
+        origin.warnings.append(
+            f"States are logged every {usual / 60:.3g} minutes, but the plant's step is "
+            f"{step // 60}. The states between are interpolated, so a model cannot learn how they "
+            "really move. Log them at every step, or give the plant a longer one."
+        )
+    if names := [name for name in tags if tags[name].at_ends and not wanted.timing(name)]:
+        origin.warnings.append(
+            "The time column is named as an end, so each row's inputs were taken as those of the "
+            f"time before it. Settle it for each, as in --log-unit {names[0]}=before or =after."
+        )
+    # The last row need only give the states.
+    gaps = [tag.lines[:-1][~tag.known[:-1]] for n, tag in tags.items() if n not in wanted.bounds]
+    if len(lines := np.unique(np.concatenate(gaps))):
+        origin.notes.append(
+            f"{len(lines)} row(s) lack a value, the first at {origin.place(int(lines[0]))}."
+        )
+
+
+def episodes_of(
+    logged: Logged, wanted: Wanted, rows: pd.DataFrame, step: int, keep_unmeasured: bool = False
 ) -> list[pd.DataFrame]:
     """Cut the rows where a state is unknown, and after a row in which an input is."""
+    origin, needed = logged.origin, [name for name in logged.tags if name not in wanted.optional]
+    if keep_unmeasured:
+        needed = [name for name in needed if name in wanted.held]
+    states = list(filter(wanted.is_state, needed))
     shares = rows[needed].notna().mean()
     rows = rows.dropna(subset=states)
     follows = np.diff(rows.index.to_numpy(), prepend=-np.inf) == step
@@ -153,14 +172,14 @@ def _episodes(
     word = "hour" if step == HOUR else "step"
     scarce = f"'{shares.idxmin()}' is missing most often." if shares.min() < shares.max() else ""
     if not episodes:
-        cause = f"{table.path} has no two {word}s in a row with all of {', '.join(needed)}."
+        cause = f"{origin.path} has no two {word}s in a row with all of {', '.join(needed)}."
         way_out = "Export a longer time in which all of them were logged."
         raise InputError(
-            " ".join(filter(None, [cause, scarce, *table.warnings, *table.notes[:6], way_out]))
+            " ".join(filter(None, [cause, scarce, *origin.warnings, *origin.notes[:6], way_out]))
         )
     if len(episodes) > 1:
-        table.notes.append(f"Gaps split the log into {len(episodes)} episodes.")
+        origin.notes.append(f"Gaps split the log into {len(episodes)} episodes.")
     if is_lone.any():
         text = f"Dropped {is_lone.sum()} lone {word}(s) between gaps. {scarce}".strip()
-        (table.warnings if is_lone.mean() > 0.25 else table.notes).append(text)
-    return episodes
+        (origin.warnings if is_lone.mean() > 0.25 else origin.notes).append(text)
+    return [episode.set_axis(logged.index(episode.index.to_numpy())) for episode in episodes]

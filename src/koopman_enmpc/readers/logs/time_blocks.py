@@ -4,10 +4,10 @@ import re
 from collections.abc import Sequence
 from itertools import groupby, pairwise
 
-from koopman_enmpc.readers.cells import is_number, words
+from koopman_enmpc.readers.cells import TIME_NAME, is_number, words
 from koopman_enmpc.readers.logs.names import bare
 from koopman_enmpc.readers.tables.table import Table
-from koopman_enmpc.readers.times.columns import SIDE_NAME, TIME_NAME, counts_time, holds_times
+from koopman_enmpc.readers.times.columns import SIDE_NAME, counts_time, holds_times
 
 
 def own_time_columns(table: Table, columns: dict[str, int]) -> dict[str, Sequence[int]]:

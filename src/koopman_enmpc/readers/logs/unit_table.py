@@ -1,9 +1,14 @@
 """The units that logs are converted between."""
 
 import re
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
 
 from koopman_enmpc.readers.cells import clean
+
+Numbers = TypeVar("Numbers", np.ndarray, pd.Series)
 
 
 class Unit(NamedTuple):
@@ -22,15 +27,18 @@ _PREFIXED = {
 }  # fmt: skip
 _OTHERS = {
     "K|kelvin": Unit("temperature", 1),
-    "°C|oC|degC|C|celsius": Unit("temperature", 1, 273.15),
-    "°F|oF|degF|F|fahrenheit": Unit("temperature", 5 / 9, 459.67 * 5 / 9),
+    "°C|oC|degC|C|celsius|degreesC|degreesCelsius|GradC": Unit("temperature", 1, 273.15),
+    "°F|oF|degF|F|fahrenheit|degreesF|degreesFahrenheit":
+        Unit("temperature", 5 / 9, 459.67 * 5 / 9),
     "s|sec": Unit("time", 1), "min": Unit("time", 60), "h|hr|hour|hours": Unit("time", 3600),
     "d|day": Unit("time", 86_400),
     "m": Unit("length", 1), "cm": Unit("length", 0.01), "mm": Unit("length", 0.001),
+    "km": Unit("length", 1000), "mph": Unit("length/time", 0.44704),
     "ft": Unit("length", 0.3048), "m2": Unit("area", 1),
     "m3": Unit("volume", 1), "t": Unit("mass", 1000), "lb": Unit("mass", 0.45359237),
     "hPa": Unit("pressure", 100), "psi": Unit("pressure", 6894.757293168),
     "BTU": Unit("energy", 1055.05585262), "watt|watts": Unit("power", 1),
+    "kilowatt|kilowatts": Unit("power", 1000),
     "gpm": Unit("volume/time", 0.003785411784 / 60), "cfm": Unit("volume/time", 0.3048**3 / 60),
     "1": Unit("share", 1), "%|percent": Unit("share", 0.01), "ppm": Unit("share", 1e-6),
 }  # fmt: skip
@@ -56,6 +64,21 @@ def find_unit(text: str) -> Unit | None:
         return None
     kind = f"{parts[0].kind}/{parts[1].kind}".replace("energy/time", "power")
     return Unit(kind, parts[0].size / parts[1].size)
+
+
+def is_amount_of(text: str, rate: str) -> bool:
+    """Whether the unit `text` is what a `rate` adds up to over time, as kWh is for kW."""
+    have, want = find_unit(text), find_unit(rate)
+    if have is None or want is None:
+        return False
+    is_energy = have.kind.startswith("energy")
+    return want.kind == (have.kind.replace("energy", "power") if is_energy else f"{have.kind}/time")
+
+
+def converted(values: Numbers, have: Unit, want: Unit) -> Numbers:
+    """If `want` is of another kind, it is a rate, and the result is in `want` times hours."""
+    size = want.size if have.kind == want.kind else want.size * 3600
+    return ((values * have.size + (have.zero - want.zero)) / size).round(12)
 
 
 def _simple(text: str) -> Unit | None:

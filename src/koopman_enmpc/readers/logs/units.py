@@ -1,43 +1,60 @@
 """Convert a logged variable to the plant's unit."""
 
 import re
+from typing import NamedTuple
 
 import pandas as pd
 
-from koopman_enmpc.readers.logs.unit_table import find_unit, spelled
+from koopman_enmpc.readers.cells import words
+from koopman_enmpc.readers.logs.unit_names import stated_unit
+from koopman_enmpc.readers.logs.unit_table import converted, find_unit, is_amount_of, spelled
+from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.table import Table, first_line
 
 
+class Converted(NamedTuple):
+    values: pd.Series
+    has_unit: bool
+    """Whether the file or the user named one."""
+    is_amount: bool = False
+    """Whether they are in the plant's unit times hours, as kWh are for kW."""
+
+
 def to_plant_unit(
-    table: Table, name: str, values: pd.Series, beside: pd.Series, labels: list[str], target: str
-) -> pd.Series:
+    table: Table, wanted: Wanted, name: str, values: pd.Series, beside: pd.Series, labels: list[str]
+) -> Converted:
     """`beside` has the units that rows name, by line. Other rows are in the unit of the `labels`.
 
-    `target` is the plant's unit. If it is empty, values in one unit are taken as they are.
+    If the plant names no unit, values in one unit are taken as they are.
     """
     beside = beside[values[beside.index].notna()]
     beside = beside.map({text: spelled(text) for text in beside.unique()}).astype(object)
     named = [unit for unit in beside.unique() if unit]
-    header, target = _header_unit(table, name, labels, spelled(target)), spelled(target)
+    header = wanted.file_unit(name) or stated_unit(table, wanted, name, labels, values)
     default = header or (named[0] if len(named) == 1 else "")
-    target = target or header
-    if not named and default == target:
-        return values
+    target = spelled(wanted.units.get(name, "")) or header
+    if not named and not default:
+        _doubt_energy(table, wanted, name, labels[:1])
+    if not named and default in ("", target):
+        return Converted(values, has_unit=bool(default))
+
     units = beside[beside != ""].reindex(values.index[values.notna()]).fillna(default)
     found = [unit for unit in units.unique() if unit]
+    may_be_amount = name in wanted.held and name in wanted.variables
+    is_amount = may_be_amount and all(is_amount_of(unit, target) for unit in found)
     result = values.copy()
     for unit in (unit for unit in found if unit != target):
         have, want, rows = find_unit(unit), find_unit(target), units == unit
-        if have and want and have.kind == want.kind:
+        if have and want and (have.kind == want.kind or is_amount):
             if have != want:
-                base = values[units.index[rows]] * have.size + (have.zero - want.zero)
-                result[base.index] = (base / want.size).round(12)
+                result[units.index[rows]] = converted(values[units.index[rows]], have, want)
                 table.notes.append(f"Converted '{name}' from {unit} to {target}.")
         elif have and want:
             raise table.error(
                 first_line(rows),
                 f"'{name}' is in {unit}, which cannot be converted to the plant's unit, {target}. "
-                "Check that it is the right column, and its unit in the log and in the plant file.",
+                f"Check that it is the right column. If {unit} is not its unit, give that, as in "
+                f"{wanted.unit_option} {name}={target}.",
             )
         elif len({find_unit(text) or text.lower() for text in found}) > 1:
             raise table.error(
@@ -51,29 +68,16 @@ def to_plant_unit(
                 "is known, so the values were taken as they are. If both are the same unit, write "
                 "them alike."
             )
-    return result
+    return Converted(result, True, is_amount)
 
 
-def _header_unit(table: Table, name: str, labels: list[str], target: str) -> str:
-    """The unit in `T [K]`, `T (K)`, `T / K`, `T in K`, `T_degC` or a header row of its own."""
-    marked = [
-        text
-        for label in labels
-        for match in re.findall(r"\[(.*?)\]|\((.*?)\)|(?:, | / | in )([^(\[]+)$", label)
-        if (text := spelled("".join(match)))
-    ]
-    # Other header rows may also describe the tag, so there only a known unit counts.
-    below = [spelled(label) for label in labels[1:] if label != name]
-    if known := [text for text in marked + below if find_unit(text) or text == target]:
-        return known[0]
-    suffix = re.split(r"[_ .]", labels[0])[1:][-1:] if labels else []
-    have, want = find_unit("".join(suffix)), find_unit(target)
-    if have and want and have.kind == want.kind and have != want and labels[0] != name:
-        if len(suffix[0]) > 1:
-            return suffix[0]
-        # A last letter may as well name a line or a room.
-        table.warnings.append(
-            f"Took '{labels[0]}' as in {target}. If '{suffix[0]}' is its unit, write it in "
-            f"brackets: [{suffix[0]}]."
-        )
-    return marked[-1] if marked and target else ""
+def _doubt_energy(table: Table, wanted: Wanted, name: str, labels: list[str]) -> None:
+    """Energy per row can look just like a power, so a name may be the only sign of it."""
+    target = wanted.units.get(name, "")
+    for label in labels if is_amount_of("kWh", target) and not wanted.timing(name) else ():
+        text = words(label)
+        if label != name and re.search("energ", text) and not re.search("power|leistung", text):
+            table.warnings.append(
+                f"'{label}' is named as an energy, but states no unit, so it was taken as "
+                f"{target}. Settle it with {wanted.unit_option} {name}=kWh or {name}={target}."
+            )

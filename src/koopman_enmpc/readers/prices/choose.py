@@ -23,6 +23,7 @@ _NOT_PRICE = re.compile(
     r"|day(?! ahead))\b"
 )
 _AREA = re.compile(r"area|zone|region|country|land\b|gebiet|node|location|market|\b(bzn|iso3?)\b")
+_AUCTION = re.compile(r"sequence|auction|auktion|contract")
 _OPTION = "--column (column in the params)"
 _MAX_LISTED = 40
 _MAX_LOADED = 60
@@ -82,9 +83,21 @@ class Chooser:
                 f"with {_OPTION}, by a part of its name: {_listed(list(cells[label].unique()))}."
                 + self._joining
             )
+        self._warn_of_auctions(cells)
         column = self._only(columns or self._prices, cells)
         name = ", ".join([self._table.name(column), *(cells[label].iloc[0] for label in areas)])
         return column, cells, name
+
+    def _warn_of_auctions(self, cells: pd.DataFrame) -> None:
+        """Auctions that follow each other in time give no clash, but they are other markets."""
+        for label in self.labels:
+            name, kinds = self._table.name(label), list(cells[label].unique())
+            # More kinds than a day has auctions rather number the days or the products.
+            if _AUCTION.search(words(name)) and 1 < len(kinds) <= 4:
+                self._table.warnings.append(
+                    f"Joined prices that differ in '{name}': {_listed(kinds)}. If they are of "
+                    f"different auctions, pick one with {_OPTION}."
+                )
 
     def _is_time(self, column: int) -> bool:
         table, name = self._table, words(self._table.name(column))

@@ -42,6 +42,7 @@ def unfold_days(table: Table, name: str) -> Table:
     units = dict.fromkeys(unit for column in hours for unit in table.headers[column][1:])
     return replace(
         table,
+        place=place,
         source=Source(rows, place, table.source.delimiter),
         headers=[*(table.headers[column] for column in keys), ["hour"], [name, *units]],
         sample=sample,

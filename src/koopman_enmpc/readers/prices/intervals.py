@@ -14,7 +14,7 @@ from koopman_enmpc.readers.resampling import HOUR, like_a_neighbour, next_after
 from koopman_enmpc.readers.tables.options import DateOrder
 from koopman_enmpc.readers.tables.store import Cells
 from koopman_enmpc.readers.tables.table import Table
-from koopman_enmpc.readers.times.columns import TimeColumns, holds_times, names_ends
+from koopman_enmpc.readers.times.columns import TimeColumns, holds_times, marks_ends
 from koopman_enmpc.readers.times.hours import END_NAME
 from koopman_enmpc.readers.times.spacing import usual_step
 from koopman_enmpc.readers.times.stamps import DAY, read_stamps
@@ -72,7 +72,7 @@ def interval_starts(table: Table, times: pd.DataFrame, time: TimeColumns) -> pd.
     if not ends_days and (numbered or _START_NAME.search(name) or times.stated.notna().any()):
         return times
     # Australia's market calls the end of an interval its settlement date.
-    if ends_days or names_ends(table, time) or name == "settlementdate":
+    if ends_days or marks_ends(table, time) or name == "settlementdate":
         table.notes.append("The times mark the end of each interval; moved them to its start.")
     elif _is_one_step_late(wall):
         table.warnings.append(

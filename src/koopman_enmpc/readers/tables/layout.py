@@ -1,18 +1,28 @@
 """Tell a file's titles, header and data apart."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from koopman_enmpc.readers.cells import clean, has_date, is_missing, is_number, is_time
-from koopman_enmpc.readers.formats.source import Row, Source
+from koopman_enmpc.readers.cells import (
+    TIME_NAME,
+    clean,
+    has_date,
+    is_missing,
+    is_number,
+    is_time,
+    words,
+)
+from koopman_enmpc.readers.formats.source import Fact, Row, Source
 
 _SAMPLE_ROWS = 200
 
 
 class Layout(NamedTuple):
-    titles: list[str]
+    titles: list[list[str]]
+    """The filled cells of each row above the header."""
     headers: list[list[str]]
     """Per column, its cells in the header rows, such as a name and a unit."""
     sample: list[Row]
@@ -30,13 +40,40 @@ def find_layout(source: Source) -> Layout | None:
         header_rows = [[clean(name) for name in source.names]]
     else:
         header_rows = _header_rows(above, sample)
-    titles = [" ".join(filter(None, row)) for _, row in above[: len(above) - len(header_rows)]]
+    titles = [list(filter(None, row)) for _, row in above[: len(above) - len(header_rows)]]
+    if len(header_rows) == 1 and _has_row_names(header_rows[0], [row for _, row in sample]):
+        header_rows = [["", *header_rows[0]]]
     width = max(map(len, header_rows or [row for _, row in sample]))
     headers = [
         [row[column].lstrip("# ") for row in header_rows if column < len(row) and row[column]]
         for column in range(width)
     ]
     return Layout(titles, headers, sample)
+
+
+def facts_in(titles: list[list[str]]) -> Iterator[Fact]:
+    """What may be keys with their values: side by side, or as a row of keys over one of values."""
+    for row, below in pairwise([*titles, []]):
+        if len(row) == len(below) > 1 and not any(map(is_number, row)):
+            yield from zip(row, below, strict=True)
+        if len(row) == 2:
+            yield row[0], row[1]
+        for cell in row:
+            if match := re.fullmatch(r"([^:=]+)[:=] ?(.+)", cell):
+                yield match[1], match[2]
+
+
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether each row starts with a label that the header has no cell for, as R writes tables."""
+    header = header[: max((n + 1 for n, name in enumerate(header) if name), default=0)]
+    if not any(any(row[len(header) :]) for row in rows):
+        return False
+    time = next((n for n, cell in enumerate(rows[0]) if is_time(cell)), 0)
+    if not 0 < time <= len(header) or len({row[0] for row in rows}) < len(rows):
+        return False
+    # "Ts" and "T" are as often temperatures.
+    before, above = words(header[time - 1]), words("".join(header[time : time + 1]))
+    return bool(TIME_NAME.search(before)) and not (len(above) > 3 and TIME_NAME.search(above))
 
 
 def sample_rows(rows: Iterable[Row]) -> list[Row]:

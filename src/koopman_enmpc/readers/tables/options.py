@@ -12,6 +12,8 @@ from zoneinfo import ZoneInfo, available_timezones
 from koopman_enmpc.errors import InputError
 
 DateOrder = Literal["day-first", "month-first"]
+TIMINGS = ("after", "before", "counter")
+"""A value is that of the time after its row or before it, or it is the reading of a counter."""
 
 # Portals write "CET" for local time all year round, summer included.
 REGIONS = {
@@ -51,13 +53,21 @@ class ReadOptions:
     date_order: DateOrder | None = None
     """How to read dates such as 01/02/2024."""
     tags: Mapping[str, str] | None = None
-    """By variable, its column or tag in a log, where that is not its name."""
+    """By variable, its column or tag in a log or a forecast, where that is not its name."""
     column: str | None = None
     """A part of the name of the price column or area, if there are several."""
     unit: str | None = None
     """That of the prices, such as `ct/kWh`. It overrides the file's own."""
     max_gap_hours: int = 3
     """Gaps in the prices are interpolated up to this length."""
+    log_units: Mapping[str, str] | None = None
+    """By variable, its unit in a log, a word of `TIMINGS`, or both, as in `kWh,counter`."""
+    forecast_tags: Mapping[str, str] | None = None
+    """In place of `tags`, for a forecast."""
+    forecast_units: Mapping[str, str] | None = None
+    """As `log_units`, for a forecast."""
+    forecast_timezone: str | None = None
+    """In place of `timezone`, for a forecast."""
 
 
 DEFAULT_OPTIONS = ReadOptions()

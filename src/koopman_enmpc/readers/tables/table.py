@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -14,27 +14,40 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import clean, is_missing, is_number, is_time
 from koopman_enmpc.readers.formats.detect import open_sources
 from koopman_enmpc.readers.formats.frame import Tabular, name_of, open_frame
-from koopman_enmpc.readers.formats.source import MAX_ROWS, MAX_TEXT_MB, Row, Source
-from koopman_enmpc.readers.tables.layout import find_layout, is_comment
+from koopman_enmpc.readers.formats.source import MAX_ROWS, MAX_TEXT_MB, Fact, Row, Source
+from koopman_enmpc.readers.tables.layout import facts_in, find_layout, is_comment
+from koopman_enmpc.readers.tables.sections import split_tables
 from koopman_enmpc.readers.tables.sheets import join_sheets
 from koopman_enmpc.readers.tables.store import Cells
 
 
 @dataclass(frozen=True)
-class Table:
-    """A file's layout. Columns are known by position, since names may repeat or be absent."""
+class Origin:
+    """Where values come from, and what there is to say about them."""
 
     path: Path
+    place: Callable[[int], str]
+    """Names a row as the file's format does."""
+    notes: list[str]
+    """Whatever reads the values adds here what it inferred or changed."""
+    warnings: list[str]
+    """And here its doubts, which the user should settle."""
+
+    def error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.path}, {self.place(line)}: {message}")
+
+
+@dataclass(frozen=True)
+class Table(Origin):
+    """A file's layout. Columns are known by position, since names may repeat or be absent."""
+
     source: Source
     headers: list[list[str]]
     """Per column, its cells in the header rows, such as a name and a unit."""
     preamble: list[str]
+    facts: list[Fact]
     sample: list[Row]
     """The first data rows."""
-    notes: list[str]
-    """Whatever reads this table adds here what it inferred or changed."""
-    warnings: list[str]
-    """And here its doubts, which the user should settle."""
     inferred: dict[str, Any] = field(default_factory=dict)
     """The `order` of dates and the `zone`, once a column has shown them; they hold for all."""
 
@@ -58,12 +71,6 @@ class Table:
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
         values = self.values(column)
         return sum(bool(test(value)) for value in values) > len(values) / 2
-
-    def place(self, line: int) -> str:
-        return self.source.place(line)
-
-    def error(self, line: int, message: str) -> InputError:
-        return InputError(f"{self.path}, {self.place(line)}: {message}")
 
     def read(self, columns: Iterable[int]) -> Cells:
         """Load the cells of `columns`. Only these are ever held in memory."""
@@ -109,20 +116,50 @@ def first_line(marked: pd.Series) -> int:
 
 
 def open_table(given: Tabular, limit_mb: int = MAX_TEXT_MB) -> Table:
-    path = Path(name_of(given))
+    """The file's main table."""
+    source, *sheets = _sources(given, limit_mb)
+    return _table(Path(name_of(given)), source, sheets)
+
+
+def open_tables(given: Tabular, limit_mb: int) -> list[Table]:
+    """All tables of a file, such as one of hours and one of days. They share their messages."""
+    source, *sheets = _sources(given, limit_mb)
+    parts = [source] if sheets else split_tables(source)
+    main = _table(Path(name_of(given)), parts[0], sheets)
+    others = [
+        _table(main.path, part, []) for part in parts[1:] + source.further if find_layout(part)
+    ]
+    shared: dict[str, Any] = {
+        name: getattr(main, name) for name in ("notes", "warnings", "preamble", "facts", "inferred")
+    }
+    return [main, *(replace(table, **shared) for table in others)]
+
+
+def _sources(given: Tabular, limit_mb: int) -> list[Source]:
     if isinstance(given, pd.DataFrame | pd.Series):
-        source, others = open_frame(given), []
-    elif isinstance(given, str | PathLike):
-        source, *others = open_sources(path, limit_mb)
-    else:
-        raise InputError(f"Give a path, a DataFrame or a Series, not a {type(given).__name__}.")
+        return [open_frame(given)]
+    if isinstance(given, str | PathLike):
+        return open_sources(Path(given), limit_mb)
+    raise InputError(f"Give a path, a DataFrame or a Series, not a {type(given).__name__}.")
+
+
+def _table(path: Path, source: Source, sheets: list[Source]) -> Table:
     if (layout := find_layout(source)) is None:
         raise InputError(
             f"{path} has no data rows. It needs rows with a time, such as 2024-01-31 13:00, and "
             "numbers, separated by commas, semicolons or tabs."
         )
     warnings: list[str] = []
-    if others:
-        source, layout, warnings = join_sheets(source, layout, others)
-    preamble = source.preamble + layout.titles
-    return Table(path, source, layout.headers, preamble, layout.sample, [*source.notes], warnings)
+    if sheets:
+        source, layout, warnings = join_sheets(source, layout, sheets)
+    return Table(
+        path,
+        source.place,
+        [*source.notes],
+        warnings,
+        source,
+        layout.headers,
+        preamble=source.preamble + [" ".join(row) for row in layout.titles],
+        facts=[*source.facts, *facts_in(layout.titles)],
+        sample=layout.sample,
+    )

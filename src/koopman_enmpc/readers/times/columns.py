@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from koopman_enmpc.readers.cells import is_epoch, is_number, is_time, words
+from koopman_enmpc.readers.cells import TIME_NAME, is_epoch, is_number, is_time, words
 from koopman_enmpc.readers.tables.table import Table
 from koopman_enmpc.readers.times.hours import (
     END_NAME,
@@ -13,14 +13,10 @@ from koopman_enmpc.readers.times.hours import (
     MINUTE_NAME,
     PART_NAME,
 )
-from koopman_enmpc.readers.times.stamps import ZONE, has_clock, has_zone
+from koopman_enmpc.readers.times.stamps import DAY, ZONE, clock_of, has_clock, has_zone
 
-TIME_NAME = re.compile(
-    r"time|date|datum|zeit|fecha|stamp|epoch|unix|^x value$"
-    r"|\b(t|ts\d*|data|tijd|temps|elapsed|step|utc)\b"
-)
 # Under these, too, a number such as 1700000000 or 20240131 is a time.
-_MOMENT_NAME = re.compile(r"start|begin|^column \d+$|^$|\b(from|von|at|day|tag|index|x|gmt)\b")
+_MOMENT_NAME = re.compile(r"start|begin|^column \d+$|^$|\b(from|von|at|dt|day|tag|index|x|gmt)\b")
 _ZONE_NAME = re.compile(r"time ?zone|zeitzone|fuseau|horari|\b(tz|tzone|utc|gmt)\b")
 _COUNT_UNITS = {
     "h|hrs?|hours?|std|stunden?": 3600.0,
@@ -31,6 +27,7 @@ _COUNT_UNITS = {
 }
 SIDE_NAME = re.compile(r"creat|updat|publi|modif|export|fetch|auction|trad(e|ing)|intraday")
 _PARTS = ["year|jahr|ano|annee|anno|jaar", "month|monat|mes|mois|mese|maand", "day|tag|dia|jour"]
+_PERIOD = re.compile(r"(\d\d?):(\d\d)(?::00)? ?(?:-|to|bis) ?(\d\d?):(\d\d)(?::00)?")
 _BARE_PARTS = re.compile(r"(19|20)\d\d (0?\d|1[0-2]) [0-3]?\d \d\d?")
 
 
@@ -144,10 +141,30 @@ def holds_times(table: Table, column: int) -> bool:
     return table.mostly(column, is_time) and (is_named or is_written)
 
 
-def names_ends(table: Table, time: TimeColumns) -> bool:
-    """Whether the header says that the times end intervals. Numbered hours are read as starts."""
-    numbered = time.hour is not None and not table.mostly(time.hour, lambda cell: ":" in cell)
-    return not numbered and END_NAME.search(words(time.name(table))) is not None
+def marks_ends(table: Table, time: TimeColumns) -> bool:
+    """Whether the times end intervals, by their header or by the periods that stand beside them."""
+    if time.hour is not None and not table.mostly(time.hour, lambda cell: ":" in cell):
+        return False  # Numbered hours are read as starts.
+    if END_NAME.search(words(time.name(table))):
+        return True
+    others = (column for column in table.columns if column not in time.all)
+    return any(_ends_periods(table, time.date[0], column) for column in others)
+
+
+def _ends_periods(table: Table, stamps: int, periods: int) -> bool:
+    """Whether the stamps are the ends of periods such as `12:00 - 12:15`."""
+    if not table.mostly(periods, _PERIOD.fullmatch):
+        return False
+    # If only one of the columns is in UTC, they can agree only in the minutes.
+    in_utc = {"utc" in words(table.name(column)) for column in (stamps, periods)}
+    cycle = DAY if len(in_utc) == 1 else 3600
+    votes = []
+    for _, row in table.sample:
+        if len(row) > max(stamps, periods) and (period := _PERIOD.fullmatch(row[periods])):
+            start, end = (3600 * int(period[n]) + 60 * int(period[n + 1]) for n in (1, 3))
+            clock = clock_of(row[stamps]) % cycle
+            votes.append(clock == end % cycle != start % cycle)
+    return sum(votes) > len(votes) / 2
 
 
 def counts_time(table: Table, column: int) -> bool:

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.readers.tables.table import Table, first_line
+from koopman_enmpc.readers.tables.table import Origin, first_line
 from koopman_enmpc.readers.times.stamps import DAY
 
 _MAX_GAP_YEARS = 20
@@ -17,7 +17,13 @@ def usual_step(seconds: pd.Series | np.ndarray) -> float:
     return float(steps[(len(steps) - 1) // 2]) if len(steps) else 3600.0
 
 
-def refuse_coarse(table: Table, seconds: pd.Series, way_out: str, slack: float = 0.0) -> None:
+def evenness(seconds: np.ndarray) -> float:
+    """The share of the distances between rising times that are about the usual one."""
+    usual = usual_step(seconds)
+    return float(np.isclose(np.diff(seconds), usual, rtol=0.1).mean()) if len(seconds) > 1 else 1.0
+
+
+def refuse_coarse(origin: Origin, seconds: pd.Series, way_out: str, slack: float = 0.0) -> None:
     step = usual_step(seconds)
     if step <= 3600 + slack:
         return
@@ -25,25 +31,27 @@ def refuse_coarse(table: Table, seconds: pd.Series, way_out: str, slack: float =
     names = {"daily": (1, 1), "weekly": (7, 7), "monthly": (28, 31), "yearly": (365, 366)}
     name = next((name for name, (low, high) in names.items() if low <= days <= high), None)
     ordered = seconds.drop_duplicates().sort_values()
-    raise table.error(
+    raise origin.error(
         first_line(ordered.diff() == step),
         f"the rows are {name or f'{step / 3600:g} hours apart'}, which is coarser than hourly. "
         + way_out,
     )
 
 
-def refuse_leaps(table: Table, seconds: pd.Series) -> None:
+def refuse_leaps(origin: Origin, seconds: pd.Series) -> None:
     """A mistyped year among rising times would make a grid of millions of empty steps."""
     if (jump := seconds.diff() > _MAX_GAP_YEARS * 365 * DAY).any():
         before = first_line(jump.shift(-1, fill_value=False))
-        raise table.error(
+        raise origin.error(
             first_line(jump),
-            f"the time is over {_MAX_GAP_YEARS} years after that of {table.place(before)}, with "
+            f"the time is over {_MAX_GAP_YEARS} years after that of {origin.place(before)}, with "
             "nothing between. Correct the wrong year.",
         )
 
 
-def drop_repeats(table: Table, seconds: pd.Series, values: pd.Series, zone: str | None) -> pd.Index:
+def drop_repeats(
+    origin: Origin, seconds: pd.Series, values: pd.Series, zone: str | None
+) -> pd.Index:
     """Return the lines to keep, in order of time. Rows of one time must agree.
 
     `zone` is as `to_utc` words it.
@@ -58,11 +66,11 @@ def drop_repeats(table: Table, seconds: pd.Series, values: pd.Series, zone: str 
         way_out = "Delete the wrong rows."
         if zone is None or (zone.startswith("UTC") and zone.endswith("as given")):
             way_out += " If the clocks went back in that hour, give the local zone with --timezone."
-        raise table.error(
+        raise origin.error(
             line,
-            f"this row repeats the time of {table.place(other)} with a different value "
+            f"this row repeats the time of {origin.place(other)} with a different value "
             f"({clash.sum()} conflicting duplicate(s) in all). {way_out}",
         )
     if repeats := len(rows) - len(distinct):
-        table.notes.append(f"Dropped {repeats} row(s) that repeat another exactly.")
+        origin.notes.append(f"Dropped {repeats} row(s) that repeat another exactly.")
     return distinct.sort_values().index

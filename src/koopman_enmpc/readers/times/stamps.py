@@ -41,9 +41,14 @@ def clock_seconds(match: re.Match[str]) -> float:
     return 3600 * hour + 60 * int(match["minute"] or 0) + seconds
 
 
-def has_clock(cell: str) -> bool:
+def clock_of(cell: str) -> float:
+    """Seconds since midnight of a date with a time; 0 for any other cell."""
     match = _STAMP.fullmatch(cell)
-    return match is not None and clock_seconds(match) > 0
+    return clock_seconds(match) if match else 0
+
+
+def has_clock(cell: str) -> bool:
+    return clock_of(cell) > 0
 
 
 def has_zone(cell: str) -> bool:

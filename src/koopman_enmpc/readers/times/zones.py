@@ -1,29 +1,28 @@
 """Turn times as written into UTC, across both clock changes."""
 
-import re
 from datetime import UTC, datetime, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.cells import spaced
-from koopman_enmpc.readers.tables.options import REGIONS, parse_zone
+from koopman_enmpc.readers.tables.options import parse_zone
 from koopman_enmpc.readers.tables.table import Table, first_line
 from koopman_enmpc.readers.times.clock_changes import check_doubled_hours, explains_breaks, localize
 from koopman_enmpc.readers.times.columns import TimeColumns
+from koopman_enmpc.readers.times.stamps import DAY
+from koopman_enmpc.readers.times.zone_names import (
+    declared_offset,
+    declared_zone,
+    named_zone,
+    zone_in_header,
+    zone_in_title,
+)
 
 _SUMMER = {"cest": 2, "mesz": 2, "eest": 3, "oesz": 3, "west": 1, "wesz": 1, "bst": 1}
 _WINTER = {"cet": 1, "mez": 1, "eet": 2, "oez": 2, "wet": 0, "wez": 0}
 _AMERICAN = {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _LABELS = {"Europe/Brussels": "CET/CEST", "Europe/Helsinki": "EET/EEST", "Europe/London": "GMT/BST"}
-# In order of precedence: "CET (UTC+1)" means the region, with its summer time.
-_IN_TEXT = [
-    r"(?:Africa|America|Asia|Australia|Europe|Pacific)/[A-Z_]+",
-    "|".join(name.upper() for name in REGIONS if name not in ("west", "wet")),
-    r"(?:UTC|GMT)(?: ?[+-]\d\d?(?::?\d\d)?)?",
-]
-_GLUED = re.compile(r"DATE|TIME|STAMP|INTERVAL|HOUR")
 _OPTION = "--timezone (timezone in the params)"
 
 
@@ -104,42 +103,49 @@ def stated_offsets(table: Table, zones: pd.Series) -> pd.Series:
 def _choose_zone(
     table: Table, times: pd.DataFrame, columns: TimeColumns, chosen: tzinfo | None
 ) -> tuple[tzinfo | None, str]:
-    in_rows = _named_zone(" ".join(times.zone.unique()).upper())
-    stated = _named_zone(
-        _GLUED.sub(
-            r" \g<0> ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced(columns.name(table))).upper()
-        )
-    )
+    in_rows = named_zone(" ".join(times.zone.unique()).upper())
+    stated = zone_in_header(columns.name(table))
     # A few rows in UTC say nothing about the rest.
     stated = stated or (in_rows if isinstance(in_rows, ZoneInfo) else None)
+    stated = stated or _declared(table, times)
     if isinstance(stated, timezone) and stated != UTC:
         # Headers say "UTC+1" above local times, too.
         local = chosen or _zone_by_clock_change(times)
         if local and _standard(local) == stated and explains_breaks(times, local):
             return local, f"since the file's clock changes contradict its {stated}"
+    # A fixed offset may be given for a source that says CET and keeps winter time all year.
     if stated and chosen != _standard(stated):
         if chosen and chosen != stated:
             table.notes.append(f"The file names {_label(stated)}, so {chosen} was not applied.")
         return stated, "as the file states"
+    titled = None if stated else zone_in_title(table)
     if chosen:
+        if titled and _standard(titled) != _standard(chosen):
+            table.warnings.append(
+                f"The file's title names {_label(titled)}, but its times were taken as {chosen}. "
+                "If the title is right, put that zone into the name of the time column."
+            )
         return chosen, "as given"
-    # The time of the export, in a title, may be in any zone.
-    titles = [title for title in table.preamble if not re.search(r"(?<![+\d-])\d\d?:\d\d", title)]
-    if titled := _named_zone(" ".join(titles)):
+    if titled:
         return titled, "as the file's title states"
     table.inferred["zone"] = table.inferred.get("zone") or _zone_by_clock_change(times)
     return table.inferred["zone"], "inferred from the file's clock changes"
 
 
-def _named_zone(text: str) -> tzinfo | None:
-    for pattern in _IN_TEXT:
-        flags = re.IGNORECASE if "/" in pattern else re.NOFLAG
-        if match := re.search(rf"(?<![A-Z])(?:{pattern})(?![A-Z])", text, flags):
-            try:
-                return parse_zone(match[0])
-            except InputError:
-                continue
-    return None
+def _declared(table: Table, times: pd.DataFrame) -> tzinfo | None:
+    """A file that gives a region and an offset keeps the offset, unless its clocks change."""
+    zone, offset = declared_zone(table), declared_offset(table)
+    if zone is None or offset is None or explains_breaks(times, zone):
+        return zone or offset
+    # A download may take its offset from a day just outside its rows.
+    edges = pd.to_datetime([times.day.min() - 7 * DAY, times.day.max() + 7 * DAY], unit="s")
+    days = pd.date_range(*edges, periods=12).to_pydatetime()
+    if all(zone.utcoffset(day) != offset.utcoffset(day) for day in days):
+        table.warnings.append(
+            f"The file states both {_label(zone)} and {offset}, which differ on its dates. Took "
+            "the offset. If that is wrong, delete it from the file."
+        )
+    return offset
 
 
 def _zone_by_clock_change(times: pd.DataFrame) -> tzinfo | None:

@@ -1,0 +1,84 @@
+"""Tell tags that are written only when they change from those that are sampled."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.readers.logs.tags import Logged, Tag, file_numbers
+from koopman_enmpc.readers.logs.wanted import Wanted
+from koopman_enmpc.readers.resampling import HOUR
+from koopman_enmpc.readers.times.spacing import evenness
+
+# A state is not believed to stand still for longer than this; a day's file may be missing.
+_LONGEST_REST = 20 * HOUR
+# Its last value has no next to bear it out. It holds this long, or twice its longest rest.
+_LAST_REST = 6 * HOUR
+
+
+def own_rows(tag: Tag) -> Tag:
+    """Drop the empty cells of a tag that is only written now and then: they mean "unchanged"."""
+    is_sparse = tag.empty.sum() > 1 and (tag.empty[1:] & tag.known[:-1]).sum() > tag.known.sum() / 2
+    if not is_sparse and not (tag.empty.any() and _shuns_repeats(tag.values[tag.known])):
+        return tag
+    return replace(tag.rows(~tag.empty), shares_rows=False)
+
+
+def with_changes_marked(logged: Logged, wanted: Wanted) -> Logged:
+    tags, end = dict(logged.tags), logged.end
+    for name in filter(wanted.is_state, logged.tags):
+        if not tags[name].on_change and _has_deadband(tags[name]) and _lacks_repeats(tags[name]):
+            tag = tags[name]
+            tags[name] = replace(tag, on_change=tag.evenness < 0.5 or _shuns_repeats(tag.values))
+    # A logger that writes even its states on change does so with every tag.
+    is_event_log = any(tags[name].on_change for name in filter(wanted.is_state, tags))
+    for name, tag in tags.items():
+        if wanted.is_state(name) or tag.on_change or not _lacks_repeats(tag):
+            continue
+        seconds = np.append(tag.seconds, end) if end > tag.seconds[-1] + tag.usual else tag.seconds
+        share = evenness(seconds)
+        if is_event_log or len(tag.seconds) <= 2 or share < 0.9 or _shuns_repeats(tag.values):
+            longest = np.diff(seconds).max(initial=0)
+            may_be_lost = not is_event_log and (share > 0.5 or longest > 50 * tag.usual)
+            tags[name] = replace(tag, on_change=True, may_be_lost=may_be_lost)
+    return replace(logged, tags=tags)
+
+
+def rests(tag: Tag) -> np.ndarray:
+    """For each value of a state that is written on change, the seconds for which it surely holds.
+
+    It stood still until the next value if that is only a usual change away. Else rows were lost.
+    """
+    spans, changes = np.diff(tag.seconds), np.abs(np.diff(tag.values))
+    moves = changes[changes > 0]
+    is_lost = (spans > _LONGEST_REST) | (changes > 2.1 * np.median(moves if len(moves) else 0))
+    lengths = np.where(is_lost | ~tag.known[:-1], 0, spans)
+    last = min(max(_LAST_REST, 2 * lengths.max(initial=0)), _LONGEST_REST)
+    return np.append(lengths, last * tag.known[-1])
+
+
+def _lacks_repeats(tag: Tag) -> bool:
+    """Whether a tag has rows of its own, in which it hardly ever has its last value again."""
+    if tag.shares_rows:
+        return False
+    # A historian repeats a value that has stood for long, to show that the tag is alive.
+    is_soon = np.diff(tag.seconds) <= min(HOUR, 1.5 * tag.usual) + 60
+    # And each export starts with the value that was in force.
+    repeats = (np.diff(tag.values) == 0) & is_soon & (np.diff(file_numbers(tag.lines)) == 0)
+    return bool(repeats.sum() <= 0.05 * len(repeats))
+
+
+def _has_deadband(tag: Tag) -> bool:
+    """Whether there are no tiny changes, as a finely sampled signal has wherever it turns."""
+    changes = np.abs(np.diff(tag.values[tag.known]))
+    if tag.shares_rows or len(changes := changes[changes > 0]) < 4:
+        return False
+    return bool(np.quantile(changes, 0.1) >= 0.3 * np.median(changes))
+
+
+def _shuns_repeats(values: np.ndarray) -> bool:
+    """Whether no value follows itself, though by chance ten or more would."""
+    if (np.diff(values) == 0).any():
+        return False
+    counts = pd.Series(values).value_counts()
+    return bool((counts * (counts - 1)).sum() >= 10 * len(values))

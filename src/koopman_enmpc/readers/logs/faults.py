@@ -1,0 +1,88 @@
+"""Judge each sample against its variable's range, before a mean can hide a fault code."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.plants.outliers import detached
+from koopman_enmpc.plants.variables import Scaling, Variable
+from koopman_enmpc.readers.logs.tags import Logged, Tag
+from koopman_enmpc.readers.logs.unit_table import converted, find_unit
+from koopman_enmpc.readers.logs.wanted import Wanted
+
+# The share of the samples that must be out of bounds to rule out a mere upset.
+_WRONG_UNIT = 0.9
+# What loggers write for a fault: nines, and the ends of integers. A wide range comes near them.
+_CODES = [-99, -99.9, -127, -999, -999.9, -9999, -32767, -32768, 999, 999.9, 9999, 32767, 65535]
+# In scaled units: a code lies further than this from the bounds, and from every true value.
+_APART = 0.1
+
+
+def far_bounds(variable: Variable, limit: float) -> np.ndarray:
+    """(2,): in the variable's unit, where its scaled value passes `limit`."""
+    return Scaling([variable]).unscale(np.array([-limit, limit]))
+
+
+def without_faults(logged: Logged, wanted: Wanted, name: str, tag: Tag) -> Tag:
+    """A failed sensor jumps. A plant that really leaves its bounds passes the values between."""
+    variable = wanted.variables[name]
+    values = tag.values[tag.known]
+    scaled = Scaling([variable]).scale(values)
+    if not (is_outside := np.abs(scaled) > 1 + _APART).any():
+        return tag
+    is_false = np.abs(scaled) > wanted.limit
+    if is_false.mean() > _WRONG_UNIT:
+        if logged.is_recent and wanted.is_state(name):
+            return tag  # A plant that is far out needs its controller most.
+        raise InputError(
+            f"{logged.origin.path}: '{name}' is nearly always far outside its bounds, "
+            f"{variable.span}: its median is {np.median(values):.4g}. Check that the file is of "
+            f"this plant, and give the column's unit with {wanted.unit_option} {name}=UNIT."
+        )
+    if not tag.has_unit and is_outside.mean() > _WRONG_UNIT:
+        _doubt_fahrenheit(logged, wanted, variable, values)
+    if is_false.any():
+        is_false &= detached(scaled, wanted.limit)
+    for code in np.intersect1d(values[is_outside], _CODES):
+        is_code = values == code
+        if (np.abs(scaled[~is_code] - scaled[is_code][0]) > _APART).all():
+            is_false |= is_code
+    marked = np.zeros(len(tag.values), dtype=bool)
+    marked[tag.known] = is_false
+    return leave_out(logged, name, variable, tag, marked)
+
+
+def leave_out(logged: Logged, name: str, variable: Variable, tag: Tag, marked: np.ndarray) -> Tag:
+    """The tag with the `marked` samples missing."""
+    if len(told := np.flatnonzero(marked & logged.matters(tag.seconds))):
+        first = told[0]
+        logged.origin.warnings.append(
+            f"left out {len(told)} row(s) in which '{name}' is far outside its bounds, "
+            f"{variable.span}. The first has {tag.values[first]:.4g}, at "
+            f"{logged.time_text(tag.seconds[first])}, in "
+            f"{logged.origin.place(int(tag.lines[first]))}. Unless that was an upset or a failed "
+            "sensor, check the unit."
+        )
+    return replace(tag, values=np.where(marked, np.nan, tag.values))
+
+
+def _doubt_fahrenheit(
+    logged: Logged, wanted: Wanted, variable: Variable, values: np.ndarray
+) -> None:
+    """Cool weather in °F is not far enough from its bounds in °C to be refused as impossible."""
+    have, want = find_unit("°F"), find_unit(variable.unit)
+    if have is None or want is None or want != find_unit("°C"):
+        return
+    median, scaling = np.median(values, keepdims=True), Scaling([variable])
+    if np.abs(scaling.scale(converted(median, have, want))) > 1 + _APART:
+        return
+    text = (
+        f"'{variable.name}' states no unit, and its median of {median.item():.4g} is far outside "
+        f"{variable.span}, but not as °F. Settle it with {wanted.unit_option} {variable.name}=degF "
+        f"or {variable.name}=degC."
+    )
+    # Within half a range of its bounds, it may well be a heat wave.
+    if np.abs(scaling.scale(median)) > 2:
+        raise InputError(f"{logged.origin.path}: {text}")
+    logged.origin.warnings.append(text.replace("far outside", "outside"))

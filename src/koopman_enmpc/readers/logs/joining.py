@@ -1,0 +1,192 @@
+"""Join files into logs: those of consecutive days, and those of single points."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from koopman_enmpc.errors import InputError
+from koopman_enmpc.readers.formats.frame import Tabular
+from koopman_enmpc.readers.logs.loading import read_tags
+from koopman_enmpc.readers.logs.names import refuse_absent
+from koopman_enmpc.readers.logs.tags import FILE_LINES, Logged, Tag
+from koopman_enmpc.readers.logs.wanted import Wanted
+from koopman_enmpc.readers.tables.table import Origin, open_tables
+from koopman_enmpc.readers.times.stamps import DAY
+
+MAX_LOG_MB = 2000
+# As a share of a tag's spread: two exports of one value may differ by this, from their rounding.
+_ROUNDING = 0.01
+
+
+def read_files(sources: Sequence[Tabular], wanted: Wanted) -> list[Logged]:
+    """The logs that the files make up, each with all required variables.
+
+    Files that have them all stay apart if a day lies between them, or if they disagree.
+    """
+    files = [_read_file(given, wanted, named_by_file=len(sources) > 1) for given in sources]
+    if len(files) > 1 and any(file.tags for file in files):
+        files = _in_order(files, wanted)
+    if any(_lacks(file, wanted) for file in files):
+        logs = [_joined(_parts_of_one(files, wanted))]
+    else:
+        logs = [_joined(run) for run in _runs(files)]
+    for logged in logs:
+        if logged.tags and not logged.counts_time:
+            zone = logged.zone
+            logged.origin.notes.append(
+                f"Times are in {zone}." if zone else "Took the times as written."
+            )
+    return [
+        replace(log, tags={n: log.tags[n] for n in wanted.labels if n in log.tags}) for log in logs
+    ]
+
+
+def _read_file(given: Tabular, wanted: Wanted, named_by_file: bool) -> Logged:
+    """Of several tables in a file, the longest gives a variable; others may continue it."""
+    tables = open_tables(given, MAX_LOG_MB)
+    # A table of one row gives the present, and is no series.
+    tables = [table for table in tables if len(table.sample) > 1] or tables[:1]
+    parts = [read_tags(table, wanted, named_by_file) for table in tables]
+    if len(parts) == 1:
+        return parts[0]
+    main = max(parts, key=lambda part: (len(part.tags), len(part.offer.names)))
+    tags: dict[str, Tag] = {}
+    for name in {name for part in parts for name in part.tags}:
+        own = [p.tags[name] for p in parts if name in p.tags and p.clock == main.clock]
+        kept: list[Tag] = []
+        for tag in sorted(own, key=lambda tag: tag.seconds[0] - tag.seconds[-1]):
+            if any(_clash(other, tag) for other in kept):
+                main.origin.notes.append(f"Left out a shorter table that has '{name}' too.")
+            else:
+                kept.append(tag)
+        tags |= {name: _chained(kept)} if kept else {}
+    names = [name for part in parts for name in part.offer.names]
+    return replace(main, tags=tags, offer=main.offer._replace(names=names))
+
+
+def _lacks(logged: Logged, wanted: Wanted) -> list[str]:
+    return [name for name in wanted.required if name not in logged.tags]
+
+
+def _in_order(files: list[Logged], wanted: Wanted) -> list[Logged]:
+    """The files that have values, by time."""
+    used = sorted((f for f in files if f.tags), key=lambda f: 0 if f.counts_time else f.start)
+    if any(set(_lacks(file, wanted)) - {n for f in used for n in f.tags} for file in used[:1]):
+        return files  # They will be refused, with all that they have.
+    if unused := [str(file.origin.path) for file in files if not file.tags]:
+        used[0].origin.warnings.append(
+            f"Left out {', '.join(unused)}, with no values for any variable of the plant."
+        )
+    return used
+
+
+def _runs(files: list[Logged]) -> list[list[Logged]]:
+    """Logs that count their time from 0 share it only by chance, so none continues another."""
+    runs: list[list[Logged]] = []
+    for file in files:
+        for run in runs if not file.counts_time else ():
+            is_near = run[0].clock == file.clock and any(
+                file.start - f.end < DAY for f in run[::-1]
+            )
+            if is_near and not any(_clashing(other, file) for other in run):
+                run.append(file)
+                break
+        else:
+            runs.append([file])
+    return runs
+
+
+def _parts_of_one(files: list[Logged], wanted: Wanted) -> list[Logged]:
+    """Check that files which lack variables make one whole log together."""
+    if absent := [n for n in wanted.required if not any(n in file.tags for file in files)]:
+        whole = _joined([replace(file, tags={}) for file in files])
+        raise refuse_absent(whole.origin, wanted, absent, [file.offer for file in files])
+    has_whole_files = not all(_lacks(file, wanted) for file in files)
+    for number, file in enumerate(files):
+        if file.clock != files[0].clock:
+            raise InputError(
+                f"{files[0].origin.path} and {file.origin.path} cannot be joined: the times of "
+                "only one have dates, or a zone. Give the zone of the other with --timezone."
+            )
+        for other in files[:number]:
+            if name := _clashing(other, file):
+                raise InputError(
+                    f"{other.origin.path} and {file.origin.path} give '{name}' in different ways, "
+                    "or with different values for the same time. Leave one of them out."
+                )
+        if has_whole_files and (lacks := _lacks(file, wanted)):
+            file.origin.warnings.append(
+                f"It has no values for {', '.join(map(repr, lacks))}, unlike other files. Check "
+                "its names."
+            )
+    return files
+
+
+def _clashing(earlier: Logged, later: Logged) -> str:
+    """The name of a tag that the two give differently, if any."""
+    shared = (name for name in later.tags if name in earlier.tags)
+    return next((name for name in shared if _clash(earlier.tags[name], later.tags[name])), "")
+
+
+def _clash(one: Tag, other: Tag) -> bool:
+    """Whether they cannot be parts of one series."""
+    if (one.is_amount, one.at_ends) != (other.is_amount, other.at_ends):
+        return True
+    if one.seconds[-1] <= other.seconds[0] or other.seconds[-1] <= one.seconds[0]:
+        return False
+    _, here, there = np.intersect1d(one.seconds, other.seconds, return_indices=True)
+    spread = np.nanmax(one.values) - np.nanmin(one.values)
+    if (np.abs(one.values[here] - other.values[there]) > _ROUNDING * spread + 1e-9).any():
+        return True
+    # One may fill a gap of the other. Rows that take turns are of two loggers.
+    places = np.searchsorted(one.seconds, np.delete(other.seconds, there))
+    return len(np.unique(places[(places > 0) & (places < len(one.seconds))])) > 1
+
+
+def _joined(files: list[Logged]) -> Logged:
+    if len(files) == 1:
+        return files[0]
+    origins = [file.origin for file in files]
+
+    def place(line: int) -> str:
+        origin = origins[line // FILE_LINES]
+        return f"{origin.place(line % FILE_LINES)} of {origin.path}"
+
+    origin = Origin(
+        Path(f"{origins[0].path} and {len(files) - 1} more"),
+        place,
+        _attributed({str(each.path): each.notes for each in origins}),
+        _attributed({str(each.path): each.warnings for each in origins}),
+    )
+    parts: dict[str, list[Tag]] = {}
+    for number, file in enumerate(files):
+        for name, tag in file.tags.items():
+            parts.setdefault(name, []).append(replace(tag, lines=tag.lines + number * FILE_LINES))
+    return replace(files[0], origin=origin, tags={n: _chained(tags) for n, tags in parts.items()})
+
+
+def _attributed(messages: dict[str, list[str]]) -> list[str]:
+    """Each message once, with the first of the files that gave it."""
+    paths: dict[str, list[str]] = {}
+    for path, texts in messages.items():
+        for text in dict.fromkeys(texts):
+            paths.setdefault(text, []).append(path)
+    return [
+        f"In {first}{f' and {len(more)} more' if more else ''}: {text}"
+        for text, (first, *more) in paths.items()
+    ]
+
+
+def _chained(tags: list[Tag]) -> Tag:
+    """One row for each time. Of several, the first with a value wins."""
+    whole = replace(
+        tags[0],
+        seconds=np.concatenate([tag.seconds for tag in tags]),
+        values=np.concatenate([tag.values for tag in tags]),
+        empty=np.concatenate([tag.empty for tag in tags]),
+        lines=np.concatenate([tag.lines for tag in tags]),
+    )
+    order = np.lexsort((~whole.known, whole.seconds))
+    return whole.rows(order[np.diff(whole.seconds[order], prepend=-np.inf) > 0])

@@ -1,0 +1,23 @@
+"""From what the files have written to what the values mean. Logs and forecasts share this."""
+
+from dataclasses import replace
+
+from koopman_enmpc.readers.logs.amounts import to_rates
+from koopman_enmpc.readers.logs.faults import without_faults
+from koopman_enmpc.readers.logs.tags import Logged
+from koopman_enmpc.readers.logs.wanted import Wanted
+
+
+def interpreted(logged: Logged, wanted: Wanted, step: int) -> Logged:
+    """With rates in place of amounts, and without fault codes. `step` is in seconds."""
+    tags = dict(logged.tags)
+    for name, tag in logged.tags.items():
+        if name not in wanted.variables:
+            continue
+        # A running controller judges the states of its steps itself, against its model.
+        is_left = logged.is_recent and wanted.is_state(name) and tag.is_as_coarse_as(step)
+        if tag.is_amount:
+            tags[name] = to_rates(logged, wanted, name, tag)
+        elif not is_left:
+            tags[name] = without_faults(logged, wanted, name, tag)
+    return replace(logged, tags=tags)

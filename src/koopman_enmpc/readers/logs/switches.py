@@ -1,0 +1,52 @@
+"""Read words such as ON and OFF as the values that they stand for."""
+
+import pandas as pd
+
+from koopman_enmpc.readers.cells import words
+from koopman_enmpc.readers.logs.unit_table import find_unit
+from koopman_enmpc.readers.logs.wanted import Wanted
+from koopman_enmpc.readers.tables.table import Table
+
+_PAIRS = (
+    "on/off true/false yes/no active/inactive open/closed running/stopped heating/idle ein/aus "
+    "an/aus ja/nein wahr/falsch marche/arret vrai/faux aan/uit"
+)
+_ON, _OFF = zip(*(pair.split("/") for pair in _PAIRS.split()), strict=True)
+
+
+def switch_values(
+    table: Table, wanted: Wanted, name: str, texts: pd.Series, numbers: pd.Series
+) -> pd.Series:
+    """By line, the values in the plant's unit of those `texts` that have one.
+
+    `numbers` are the variable's other cells, in that unit.
+    """
+    variable = wanted.variables.get(name)
+    on = [text for text in texts.unique() if words(text) in _ON]
+    off = [text for text in texts.unique() if words(text) in _OFF]
+    if variable is None or not (on or off):
+        return pd.Series(dtype=float)
+    # A thermometer or a set point that is off is not at zero, and nor is a sensor of a state.
+    unit = find_unit(variable.unit)
+    is_temperature = unit is not None and unit.kind == "temperature"
+    if not variable.levels and (is_temperature or (wanted.is_state(name) and len(numbers))):
+        return pd.Series(dtype=float)
+
+    meanings = dict.fromkeys(off, variable.lower if variable.levels else 0.0)
+    if numbers.isin([0, variable.lower, variable.upper]).all():
+        meanings |= dict.fromkeys(on, variable.upper)
+    said = " and ".join(f"'{text}' as {value:g}" for text, value in meanings.items())
+    is_switch = len(variable.levels or ()) == 2 or (variable.lower, variable.upper) == (0, 1)
+    if on and on[0] not in meanings:
+        table.warnings.append(
+            f"'{name}' has '{on[0]}' among other values, which does not say how much. Took it as "
+            "missing. Log the delivered value."
+        )
+    elif on and not is_switch:
+        table.warnings.append(
+            f"Took '{on[0]}' in '{name}' as its upper bound, {variable.upper:g}. If that is what "
+            "it gives whenever it is on, declare its `levels` in the plant file."
+        )
+    if said:
+        table.notes.append(f"Read {said} in '{name}'.")
+    return texts.map(meanings).dropna().astype(float)

@@ -1,0 +1,99 @@
+"""What to read from a log or a forecast: the variables, and what the user has said of each."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from koopman_enmpc.errors import InputError, nearest
+from koopman_enmpc.plants.outliers import FAR
+from koopman_enmpc.plants.variables import Variable
+from koopman_enmpc.readers.logs.unit_table import find_unit, spelled
+from koopman_enmpc.readers.tables.options import TIMINGS, DateOrder
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """All mappings are by the name of the variable."""
+
+    names: Sequence[str]
+    """The variables that the file must have."""
+    optional: Sequence[str] = ()
+    """Those to read if it has them. Their gaps split no episode."""
+    held: Collection[str] = ()
+    """Those whose value applies over a time, as an input's does, and not at a moment."""
+    bounds: Collection[str] = ()
+    """Those that hold too, but never across an empty cell."""
+    units: Mapping[str, str] = field(default_factory=dict)
+    """The plant's units, to which the file's are converted."""
+    variables: Mapping[str, Variable] = field(default_factory=dict)
+    """Their ranges tell fault codes from values, and give "on" and amounts per row a meaning."""
+    limit: float = FAR
+    """A scaled value beyond this is far from its bounds."""
+    kind: Literal["log", "forecast"] = "log"
+    tags: Mapping[str, str] = field(default_factory=dict)
+    """The column or tag, where that is not the name."""
+    shared: Collection[str] = ()
+    """Those whose tag may be meant for another file, so that their own name serves as well."""
+    file_units: Mapping[str, str] = field(default_factory=dict)
+    """As `ReadOptions.log_units`."""
+    timezone: str | None = None
+    date_order: DateOrder | None = None
+
+    def __post_init__(self) -> None:
+        check_names(self.tag_option, self.tags, self.labels)
+        check_names(self.unit_option, self.file_units, self.labels)
+        for tag in self.tags.values():
+            if list(self.tags.values()).count(tag) > 1:
+                raise InputError(
+                    f"{self.tag_option}: '{tag}' is given for two variables. Give each its own."
+                )
+        for name, text in self.file_units.items():
+            unit, target = self.file_unit(name), spelled(self.units.get(name, ""))
+            if unit and unit != target and not find_unit(unit):
+                raise InputError(
+                    f"{self.unit_option}: '{text}' is no known unit. Give one such as degF or kWh, "
+                    f"one of the words {', '.join(TIMINGS)}, or both, as in {name}=kWh,counter."
+                )
+            if self.timing(name) and name not in self.held:
+                raise InputError(
+                    f"{self.unit_option}: '{name}' is read at a moment. Give only its unit."
+                )
+
+    @cached_property
+    def labels(self) -> dict[str, str]:
+        """The header or tag that each variable has in the file."""
+        return {name: self.tags.get(name, name) for name in [*self.names, *self.optional]}
+
+    @property
+    def required(self) -> list[str]:
+        tagged = [name for name in self.tags if name not in self.shared]
+        return [name for name in self.labels if name not in self.optional or name in tagged]
+
+    @property
+    def tag_option(self) -> str:
+        return "--tag" if self.kind == "log" else "--forecast-tag"
+
+    @property
+    def unit_option(self) -> str:
+        return f"--{self.kind}-unit"
+
+    def is_state(self, name: str) -> bool:
+        return name not in self.held and name not in self.bounds
+
+    def file_unit(self, name: str) -> str:
+        return spelled("".join(part for part in self._said(name) if part not in TIMINGS))
+
+    def timing(self, name: str) -> str:
+        """One of `TIMINGS`, or empty."""
+        return next((part for part in self._said(name) if part in TIMINGS), "")
+
+    def _said(self, name: str) -> list[str]:
+        return re.split(r"[, ]+", self.file_units.get(name, ""))
+
+
+def check_names(option: str, given: Collection[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise InputError(f"{option}: '{name}' is no variable here. {nearest(name, known)}")
