@@ -13,7 +13,7 @@ from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.learning.learner import Learner
 from koopman_enmpc.operation import fitting
 from koopman_enmpc.operation.excitation import shortness, unmoved, weaknesses
-from koopman_enmpc.operation.training_data import transitions
+from koopman_enmpc.operation.training_data import LoggedHours, transitions
 from koopman_enmpc.paper.learner import PaperLearner
 from koopman_enmpc.plants.cstr import plant
 from koopman_enmpc.plants.physics import simulate_step
@@ -201,6 +201,12 @@ def test_hours_that_two_logs_share_count_once(read, log):
 def test_logs_that_disagree_about_an_hour_give_a_warning(read, log):
     with pytest.warns(UserWarning, match="log1.csv and log0.csv give different values"):
         read(log[:50], log[50:].set_axis(log.index[:50]))
+
+
+def test_a_log_with_no_zone_is_not_matched_to_the_prices_in_silence(log):
+    prices = pd.Series(50.0, log.index.tz_localize("UTC"))
+    with pytest.warns(UserWarning, match="matched to the prices as UTC.*--timezone"):
+        assert LoggedHours.of(plant, prices, [[log]]).are_priced
 
 
 def test_a_log_of_a_few_hours_is_refused(read, log):

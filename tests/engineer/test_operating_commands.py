@@ -142,13 +142,13 @@ def test_plan_from_a_log_gives_what_an_unbroken_loop_gives(plan):
         (
             ["--log", "log.csv"],
             "2024-01-27T02:00Z",
-            "log.csv is stale: its last complete step ends 3 hour",
+            "log.csv is stale: its last states are from 3 hour",
         ),
         (["--log", "log.csv", "--state", "volume=1"], "2024-01-26T23:00Z", "either --state"),
         ([], "2024-01-26T23:00Z", "either --state"),
         (
-            ["--log", "log.csv", "--forecast", "log.csv"],
-            "2024-01-26T20:00Z",
+            ["--state", "volume=400", "--forecast", "log.csv"],
+            "2024-01-27T00:00Z",
             "too short a forecast: it has no 'demand' for 2024-01-27 00:00",
         ),
         (["--state", "volume=1", "--storage", "1"], "2024-01-26T23:00Z", "has no product storage"),
@@ -158,6 +158,24 @@ def test_what_cannot_be_planned_is_refused_by_name(plan, options, at, message):
     result = plan(*options, at=at)
     assert (result.code, result.out) == (1, "")
     assert message in result.err
+
+
+def test_a_plan_goes_as_far_as_a_short_forecast(plan):
+    found = json.loads(
+        plan("--log", "log.csv", "--forecast", "log.csv", at="2024-01-26T20:00Z").out
+    )
+    assert [hour["time"][11:13] for hour in found["hours"]] == ["20", "21", "22", "23"]
+    assert any("so the plan ends there, after 4 of" in text for text in found["warnings"])
+
+
+def test_a_log_in_parts_and_a_forecast_with_other_names_give_the_same_plan(plan):
+    whole, log = json.loads(plan("--log", "log.csv").out), pd.read_csv("log.csv")
+    log[["time", "volume"]].to_csv("a.csv", index=False)
+    log.drop(columns="volume").rename(columns={"demand": "FI7"}).to_csv("b.csv", index=False)
+    pd.read_csv("forecast.csv").rename(columns={"demand": "use"}).to_csv("use.csv", index=False)
+    files = ["--log", "a.csv", "--log", "b.csv", "--forecast", "use.csv"]
+    found = json.loads(plan(*files, "--tag", "demand=FI7", "--forecast-tag", "demand=use").out)
+    assert found["inputs"] == pytest.approx(whole["inputs"], rel=1e-4)
 
 
 def test_plan_from_a_log_bridges_a_missing_measurement_and_forgets_before_a_false_drive(plan):

@@ -1,4 +1,10 @@
+import warnings
+
 import pytest
+
+from koopman_enmpc import Plant, Variable
+from koopman_enmpc.readers.plant_logs import read_logs
+from koopman_enmpc.readers.tables.options import ReadOptions
 
 
 @pytest.fixture
@@ -11,3 +17,32 @@ def write(tmp_path):
         return path
 
     return write_lines
+
+
+@pytest.fixture(scope="session")
+def house():
+    return Plant(
+        name="House",
+        states=[Variable("room", 19, 24, 21, "°C")],
+        inputs=[Variable("heat", 0, 6, 3, "kW")],
+        disturbances=[Variable("outdoor", -5, 20, 7, "°C")],
+        power_input="heat",
+    )
+
+
+@pytest.fixture
+def episodes(house):
+    """Read files as `fit` does, and return the episodes of all logs."""
+
+    def read(*paths, plant=house, **options):
+        return [rows for log in read_logs(paths, plant, 3, ReadOptions(**options)) for rows in log]
+
+    return read
+
+
+@pytest.fixture
+def no_warnings():
+    """A warning that the test does not expect fails it."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", UserWarning)
+        yield

@@ -137,3 +137,24 @@ def test_timed_lists_are_found_beside_plain_ones(write, attributes, price):
 def test_a_conflict_in_utc_is_not_blamed_on_the_zone(write):
     with pytest.raises(InputError, match=r"Delete the wrong rows\.$"):
         read_prices(write("time (UTC),price", *hours(1, 2), *hours(3)))
+
+
+@pytest.mark.parametrize(("header", "late"), [("period_utc", 0), ("period", 1)])
+def test_stamps_that_end_the_periods_beside_them_are_ends(write, header, late):
+    clocks = ["12:00", "12:30", "13:00", "13:30", "14:00", "14:30", "15:00"]
+    periods = [f"{clocks[n + 2 * late]} - {clocks[n + 2 * late + 1]}" for n in range(4)]
+    rows = (f"2024-01-15 {clocks[n + 1]},{periods[n]},{10 * n + 10}" for n in range(4))
+    series = read_prices(write(f"time_utc,{header},price", *rows)).series
+    assert (list(series.index.hour), list(series)) == ([12, 13], [15, 35])
+
+
+def test_stamps_that_start_the_periods_beside_them_stay(write):
+    rows = (f"2024-01-15 {hour}:00,{hour}:00 - {hour + 1}:00,50" for hour in (12, 13))
+    assert list(read_prices(write("time_utc,period,price", *rows)).series.index.hour) == [12, 13]
+
+
+def test_auctions_that_follow_each_other_are_not_joined_in_silence(write):
+    path = write("time (UTC),auction,price", *hours("first,5", "first,6", "second,7", "second,8"))
+    assert "'first', 'second'" in read_prices(path).warnings[0]
+    chosen = read_prices(path, "second")
+    assert (list(chosen.series), chosen.warnings) == ([7, 8], [])

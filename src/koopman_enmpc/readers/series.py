@@ -21,7 +21,7 @@ from koopman_enmpc.readers.times.spacing import refuse_leaps
 # The values around a fault code stand in for it, if they are no further apart than this.
 _MENDED = 4 * HOUR
 # A span between two zeros is a night if it is this long.
-_NIGHT = 3 * HOUR, 20 * HOUR
+_NIGHT = 3 * HOUR, 22 * HOUR
 
 
 @dataclass(frozen=True)

@@ -42,7 +42,8 @@ def open_json(path: Path, text: str) -> Source:
     for key, rows in tables:
         by_fields[frozenset(rows[0])].append((key, rows))
     ranked = sorted(by_fields.values(), key=lambda parts: -max(len(rows) for _, rows in parts))
-    main, *further = map(_source, ranked[:_MAX_TABLES])
+    main = _source(ranked[0])
+    further = [_source(parts) for parts in ranked[1:_MAX_TABLES] if not _is_within(*parts[0], main)]
     stated = list(islice(_stated(document, ""), _MAX_FACTS))
     return replace(
         main,
@@ -60,7 +61,13 @@ def _source(parts: list[tuple[str, Records]]) -> Source:
         records = [{**row, LIST_COLUMN: key} for key, rows in parts for row in rows]
     names = list(dict.fromkeys(name for record in records for name in record))
     rows = [[typed_text(record.get(name)) for name in names] for record in records]
-    return Source(lambda: enumerate(rows, 1), "record {}".format, names=names)
+    return Source(lambda: enumerate(rows, 1), "record {}".format, names=names, sheet=parts[0][0])
+
+
+def _is_within(key: str, rows: Records, main: Source) -> bool:
+    """Nested parallel lists are found at each level above them, too."""
+    known = {f"{main.sheet}.{name}".lstrip(".") for name in main.names or ()}
+    return all(f"{key}.{name}" in known for name in rows[0])
 
 
 def _stated(node: Any, key: str) -> Iterator[tuple[str, Any]]:

@@ -30,6 +30,7 @@ class Source:
     facts: list[Fact] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     sheet: str = ""
+    """The table's name in its workbook or document."""
     further: list["Source"] = field(default_factory=list)
     """The shorter tables of the same document."""
 

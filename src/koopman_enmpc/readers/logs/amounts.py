@@ -80,8 +80,9 @@ def _counted(tag: Tag, variable: Variable, top_rate: float) -> Tag:
     rates = np.where(rises < 0, np.nan, rises / hours)
     # After a reset, the reading is the least that was used; what came before the reset is lost.
     is_reset = (after > 0) & (after < tag.values[:-1] / 2) & (after <= top_rate * hours)
+    # Where rows are close, the lower of the rates around it makes up for that.
     around = np.fmin(np.append(np.nan, rates[:-1]), np.append(rates[1:], np.nan))
-    rates = np.where(is_reset, np.fmax(after / hours, around), rates)
+    rates = np.where(is_reset, np.fmax(after / hours, around * (hours <= 0.5)), rates)
     # The readings around a long gap give its total, but not when that was used.
     is_long = hours > max(1.02, min(1.5, 1.5 * tag.usual / HOUR))
     rates[is_long & (rates > _IDLE * variable.upper)] = np.nan

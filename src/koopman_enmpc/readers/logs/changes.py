@@ -29,7 +29,7 @@ def with_changes_marked(logged: Logged, wanted: Wanted) -> Logged:
     for name in filter(wanted.is_state, logged.tags):
         if not tags[name].on_change and _has_deadband(tags[name]) and _lacks_repeats(tags[name]):
             tag = tags[name]
-            tags[name] = replace(tag, on_change=tag.evenness < 0.5 or _shuns_repeats(tag.values))
+            tags[name] = replace(tag, on_change=tag.evenness < 0.8 or _shuns_repeats(tag.values))
     # A logger that writes even its states on change does so with every tag.
     is_event_log = any(tags[name].on_change for name in filter(wanted.is_state, tags))
     for name, tag in tags.items():

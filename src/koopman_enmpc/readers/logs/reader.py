@@ -91,7 +91,8 @@ def phase_of(logged: Logged, wanted: Wanted, step: int) -> float:
     """A log that is always taken at, say, ten past has its steps start there."""
     tag = lead_of(logged, wanted)
     # A plan starts on the full step, and so does its past if the rows are fine enough.
-    if tag.evenness < 0.5 or (logged.is_recent and not tag.is_as_coarse_as(step)):
+    is_for_plan = logged.is_recent and not tag.is_as_coarse_as(step)
+    if is_for_plan or tag.on_change or tag.evenness < 0.5:
         return 0.0
     seconds = tag.seconds[tag.known]
     usual = float(pd.Series(np.round(seconds / 60) * 60 % step).mode()[0])

@@ -50,12 +50,12 @@ def stated_unit(
 
 def _listed_units(table: Table, label: str) -> list[str]:
     """The unit that is stated for this column, as `units.outdoor` is for `hourly.outdoor`."""
-    tails = [
-        re.sub(r"\b(values?|data)$", "", words(text)) for text in [label, *dotted_tails(label)]
-    ]
-    for tail in filter(None, map(str.strip, tails)):
-        if units := [unit for about, unit in _unit_facts(table) if about.endswith(f" {tail}")]:
-            return units[:1]
+    path = f"{table.source.sheet}.{bare(label)}"
+    for text in [path, *dotted_tails(path), bare(label)]:
+        tail = re.sub(r" ?\b(values?|data)$", "", words(text))
+        units = {unit for about, unit in _unit_facts(table) if tail and about.endswith(f" {tail}")}
+        if units:
+            return list(units) if len(units) == 1 else []
     return []
 
 

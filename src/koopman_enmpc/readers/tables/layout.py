@@ -154,6 +154,8 @@ def _header_rows(above: list[Row], sample: list[Row]) -> list[list[str]]:
         # A title with commas in it is cut into cells, too.
         is_wide = bool(block) and any(row[max(width, len(block[0])) :]) and all(block[0][:width])
         is_setting = bool(row[0]) and sum(map(bool, row)) == 2 and any(map(is_number, row[1:2]))
+        # Settings may also stand as a small table, above an empty line.
+        is_setting |= below - line > 1 and any(map(is_number, row))
         if block and (below - line > 2 or is_wide or is_setting or any(map(has_date, row))):
             break
         block.insert(0, row)
