@@ -35,6 +35,8 @@ TIME_NAME = re.compile(
     r"time|date|datum|zeit|fecha|stamp|epoch|unix|^x value$"
     r"|\b(t|ts\d*|data|tijd|temps|elapsed|step|utc)\b"
 )
+SERIAL = re.compile(r"[345]\d{4}([.,]\d+)?")
+"""A spreadsheet's day number, from 1982 to 2064."""
 _EPOCH = re.compile(r"[6-9]\d{8}(?:\d{3}){0,3}(?:\.\d+)?|[12]\d{9}(?:\d{3}){0,3}(?:\.\d+)?")
 
 

@@ -22,7 +22,7 @@ _SAMPLE_ROWS = 200
 
 class Layout(NamedTuple):
     titles: list[list[str]]
-    """The filled cells of each row above the header."""
+    """The rows above the header."""
     headers: list[list[str]]
     """Per column, its cells in the header rows, such as a name and a unit."""
     sample: list[Row]
@@ -40,7 +40,7 @@ def find_layout(source: Source) -> Layout | None:
         header_rows = [[clean(name) for name in source.names]]
     else:
         header_rows = _header_rows(above, sample)
-    titles = [list(filter(None, row)) for _, row in above[: len(above) - len(header_rows)]]
+    titles = [row for _, row in above[: len(above) - len(header_rows)]]
     if len(header_rows) == 1 and _has_row_names(header_rows[0], [row for _, row in sample]):
         header_rows = [["", *header_rows[0]]]
     width = max(map(len, header_rows or [row for _, row in sample]))
@@ -53,12 +53,15 @@ def find_layout(source: Source) -> Layout | None:
 
 def facts_in(titles: list[list[str]]) -> Iterator[Fact]:
     """What may be keys with their values: side by side, or as a row of keys over one of values."""
-    for row, below in pairwise([*titles, []]):
-        if len(row) == len(below) > 1 and not any(map(is_number, row)):
-            yield from zip(row, below, strict=True)
-        if len(row) == 2:
-            yield row[0], row[1]
-        for cell in row:
+    for number, row in enumerate(titles):
+        cells = list(filter(None, row))
+        # A row of units may stand between the keys and their values.
+        for below in titles[number + 1 : number + 3] if len(cells) > 1 else ():
+            if len(below) >= len(cells) and not any(map(is_number, row)):
+                yield from (fact for fact in zip(row, below, strict=False) if all(fact))
+        if len(cells) == 2:
+            yield cells[0], cells[1]
+        for cell in cells:
             if match := re.fullmatch(r"([^:=]+)[:=] ?(.+)", cell):
                 yield match[1], match[2]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
 
-from koopman_enmpc.readers.cells import clean, is_number, is_time
+from koopman_enmpc.readers.cells import SERIAL, clean, is_number, is_time
 from koopman_enmpc.readers.formats.source import Row, Source
 
 # Ten years of hours. To look further would slow the reading of large logs.
@@ -44,7 +44,7 @@ def _headers(source: Source) -> Iterator[tuple[int, tuple[str, ...]]]:
         if since_empty > _MAX_HEADER_ROWS + 1:
             continue
         cells = tuple(filter(None, map(clean, row)))
-        has_time = any(map(is_time, cells))
+        has_time = any(map(is_time, cells)) or SERIAL.fullmatch(row[0]) is not None
         if header is None and len(cells) > 1 and not has_time and not any(map(is_number, cells)):
             header = line, cells
         elif header and has_time and any(is_number(c) and not is_time(c) for c in cells):

@@ -159,7 +159,7 @@ def _table(path: Path, source: Source, sheets: list[Source]) -> Table:
         warnings,
         source,
         layout.headers,
-        preamble=source.preamble + [" ".join(row) for row in layout.titles],
+        preamble=source.preamble + [" ".join(filter(None, row)) for row in layout.titles],
         facts=[*source.facts, *facts_in(layout.titles)],
         sample=layout.sample,
     )

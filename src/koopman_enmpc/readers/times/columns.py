@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from koopman_enmpc.readers.cells import TIME_NAME, is_epoch, is_number, is_time, words
+from koopman_enmpc.readers.cells import SERIAL, TIME_NAME, is_epoch, is_number, is_time, words
 from koopman_enmpc.readers.tables.table import Table
 from koopman_enmpc.readers.times.hours import (
     END_NAME,
@@ -106,7 +106,7 @@ def find_time_columns(
     named.sort(key=lambda column: not counts_time(table, column))
     for column in named:
         cells = table.values(column)
-        is_serial = all(re.fullmatch(r"[345]\d{4}([.,]\d+)?", cell) for cell in cells)
+        is_serial = all(map(SERIAL.fullmatch, cells))
         is_serial &= count_unit(names[column]) in (None, 3600, 86_400)
         if is_serial and len({cell[:5] for cell in cells}) <= len(cells) / 12 + 1:
             return TimeColumns((column,), None if hour == column else hour, zone, "serial")
