@@ -17,9 +17,12 @@ from fresh_process import run_measured
 DAYS, TAGS = 365, 50
 READ = """
 import sys
+from koopman_enmpc import Variable
 from koopman_enmpc.readers.logs.reader import read_log
 names = [f"tag{n}" for n in range(int(sys.argv[2]))]
-(episode,) = read_log(sys.argv[1], names, held=names[1::2], timezone="UTC").episodes
+ranges = {name: Variable(name, 0, 1000, 500) for name in names}
+log = read_log(sys.argv[1], names, held=names[1::2], timezone="UTC", variables=ranges)
+(episode,) = log.episodes
 episode = episode.loc[:"2023-12-31"]
 print(len(episode), episode["tag0"].sum(), episode["tag1"].sum())
 """

@@ -179,6 +179,12 @@ def test_a_missing_drive_does_not_hide_a_fresh_state(present):
     assert (now.room, past.index[-1].hour) == (22, 2)
 
 
+def test_a_log_that_has_just_begun_gives_the_present_and_no_past(present):
+    with pytest.warns(UserWarning, match="No whole step has"):
+        past, now = present(HEADER, *sampled([170, 175]))
+    assert (past, now.room) == (None, 20.2917)
+
+
 def test_a_tag_may_be_meant_for_the_forecast(present):
     past, _ = present(HEADER, *sampled([120, 180]), tags={"outdoor": "temperature_2m"})
     assert past.outdoor.iloc[0] == 5

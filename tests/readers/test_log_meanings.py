@@ -164,7 +164,8 @@ def rooms(write, episodes):
 
 
 @pytest.mark.parametrize(
-    ("good", "bad"), [(0, -2144272384), (0, "-2.14E+09"), (0, 24), (216, 0), (-64, 8)]
+    ("good", "bad"),
+    [(0, -2144272384), (0, "-2.14E+09"), (0, "(2 144 272 384)"), (0, 24), (216, 0), (-64, 8)],
 )
 def test_bad_opc_codes_in_any_notation(rooms, good, bad):
     assert rooms(good, good, bad, good, good) == [[20, 20.5], [21.5, 22]]
@@ -179,7 +180,7 @@ def test_a_column_in_which_no_code_is_good_is_refused(rooms):
 def test_row_names_have_no_header_cell(write, episodes, mark):
     lines = ['"time","room","heat","outdoor"']
     lines += [f'"{n + 1}","2024-01-15 0{n}:00:00",{20 + n},3,5' for n in range(3)]
-    (episode,) = episodes(write(*(line.replace(",", mark) for line in lines)))
+    (episode,) = episodes(write("Report", *(line.replace(",", mark) for line in lines)))
     assert episode.to_numpy().tolist() == [[20, 3, 5], [21, 3, 5], [22, 3, 5]]
 
 

@@ -85,6 +85,10 @@ FILES = {
         lambda t, v: {"time": t, "air": {"unit": "F", "value": v}, "rain": 0},
         times(0, "Z"), FAHRENHEIT,
     ),
+    "settings with a date and an empty cell": "\n".join([
+        "issued,elevation,latitude,timezone", "2024-01-14T18:00,,38.5,Atlantic/Azores", "",
+        "time,air", *rows(times(-1), CELSIUS),
+    ]),
     "settings as comments": "\n".join(
         ["# Time zone: UTC", "# Unit: degF", "time,air", *rows(times(), FAHRENHEIT)]
     ),

@@ -53,7 +53,7 @@ def plan_from_files(
         known = prices_from(market.series, start, controller, prices)
         ahead = with_forecast(known, controller, forecast, options)
         plan = step_with(controller.start(rows), state, ahead, storage, applied)
-        if log is None:
+        if rows is None:
             for text in controller.lacks_without_a_past(applied is not None):
                 warnings.warn(text, stacklevel=2)
 

@@ -26,8 +26,8 @@ _QUIET = 3 * HOUR
 
 
 class Recent(NamedTuple):
-    past: pd.DataFrame
-    """A row for each step, for `controller.start`."""
+    past: pd.DataFrame | None
+    """A row for each step, for `controller.start`. None if the log has no whole step."""
     present: pd.Series
     """By name, the states and any storage, in their units. NaN where one is missing."""
 
@@ -62,9 +62,9 @@ def read_present(
             "the log up to then, or give --state."
         )
     rows = _with_stand_ins(logged, plant, rows)
-    past = pd.concat(episodes_of(logged, wanted, rows, step, keep_unmeasured))
+    episodes = episodes_of(logged, wanted, rows, step, keep_unmeasured, needs_one=False)
     report_on(logged, rows, plant)
-    return Recent(past, present)
+    return Recent(pd.concat(episodes) if episodes else None, present)
 
 
 def _on_clock_of(logged: Logged, now: pd.Timestamp) -> float:
@@ -107,7 +107,10 @@ def _with_stand_ins(logged: Logged, plant: Plant, rows: pd.DataFrame) -> pd.Data
     rows = rows.copy()
     for name in names_of(plant.drives):
         steps = rows[name].iloc[:-1]
-        if (known := steps.last_valid_index()) is None or known == steps.index[-1]:
+        if steps.empty or pd.notna(steps.iloc[-1]):
+            continue
+        if (known := steps.last_valid_index()) is None:
+            logged.origin.warnings.append(f"No whole step has '{name}'. Export a longer time.")
             continue
         hours = (steps.index[-1] - known) / HOUR
         effect = "the controller starts without a past"

@@ -24,7 +24,7 @@ def to_rates(logged: Logged, wanted: Wanted, name: str, tag: Tag) -> Tag:
     timing = wanted.timing(name) or _timing(logged, wanted, name, tag, hours)
     if timing == "counter":
         origin.notes.append(f"Read '{name}' as a counter, and took its rise as the rate.")
-        tag = _counted(tag.rows(tag.known), variable, limits[1])
+        tag = _counted(tag.rows(tag.known), variable, limits[1], logged.end)
         hours = np.diff(tag.seconds, append=np.inf) / HOUR
     else:
         other = "after" if tag.at_ends else "before"
@@ -72,8 +72,8 @@ def _timing(logged: Logged, wanted: Wanted, name: str, tag: Tag, hours: np.ndarr
     )
 
 
-def _counted(tag: Tag, variable: Variable, top_rate: float) -> Tag:
-    """The rate from each reading to the next. NaN where the readings do not tell it."""
+def _counted(tag: Tag, variable: Variable, top_rate: float, end: float) -> Tag:
+    """The rate from each reading to the next. NaN where they do not tell it. `end` is the log's."""
     tag = tag.rows(~_dropouts(tag, top_rate))
     hours = np.diff(tag.seconds) / HOUR
     rises, after = np.diff(tag.values), tag.values[1:]
@@ -86,8 +86,9 @@ def _counted(tag: Tag, variable: Variable, top_rate: float) -> Tag:
     # The readings around a long gap give its total, but not when that was used.
     is_long = hours > max(1.02, min(1.5, 1.5 * tag.usual / HOUR))
     rates[is_long & (rates > _IDLE * variable.upper)] = np.nan
-    # A counter that is written on change stands still after its last reading.
-    last = 0.0 if tag.on_change else np.nan
+    last = np.nan
+    if tag.on_change and len(rates):  # It stands still once its next reading is overdue.
+        last = 0.0 if end - tag.seconds[-1] > 1.5 * tag.usual else rates[-1]
     return replace(tag, values=np.append(rates, last), at_ends=False, on_change=True)
 
 

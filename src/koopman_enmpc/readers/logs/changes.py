@@ -16,32 +16,52 @@ _LONGEST_REST = 20 * HOUR
 _LAST_REST = 6 * HOUR
 
 
-def own_rows(tag: Tag) -> Tag:
-    """Drop the empty cells of a tag that is only written now and then: they mean "unchanged"."""
-    is_sparse = tag.empty.sum() > 1 and (tag.empty[1:] & tag.known[:-1]).sum() > tag.known.sum() / 2
-    if not is_sparse and not (tag.empty.any() and _shuns_repeats(tag.values[tag.known])):
-        return tag
-    return replace(tag.rows(~tag.empty), shares_rows=False)
-
-
 def with_changes_marked(logged: Logged, wanted: Wanted) -> Logged:
-    tags, end = dict(logged.tags), logged.end
-    for name in filter(wanted.is_state, logged.tags):
-        if not tags[name].on_change and _has_deadband(tags[name]) and _lacks_repeats(tags[name]):
-            tag = tags[name]
-            tags[name] = replace(tag, on_change=tag.evenness < 0.8 or _shuns_repeats(tag.values))
+    """With `on_change` set, and without the empty cells that mean "unchanged"."""
+    tags = {name: _own_rows(tag) for name, tag in logged.tags.items()}
+    states = {name: _as_state(tag) for name, tag in tags.items() if wanted.is_state(name)}
     # A logger that writes even its states on change does so with every tag.
-    is_event_log = any(tags[name].on_change for name in filter(wanted.is_state, tags))
+    is_event_log = any(tag.on_change for tag in states.values())
     for name, tag in tags.items():
-        if wanted.is_state(name) or tag.on_change or not _lacks_repeats(tag):
-            continue
-        seconds = np.append(tag.seconds, end) if end > tag.seconds[-1] + tag.usual else tag.seconds
-        share = evenness(seconds)
-        if is_event_log or len(tag.seconds) <= 2 or share < 0.9 or _shuns_repeats(tag.values):
-            longest = np.diff(seconds).max(initial=0)
-            may_be_lost = not is_event_log and (share > 0.5 or longest > 50 * tag.usual)
-            tags[name] = replace(tag, on_change=True, may_be_lost=may_be_lost)
-    return replace(logged, tags=tags)
+        if name in wanted.bounds:
+            tags[name] = _as_bound(tag, logged.tags[name])
+        elif name in wanted.held:
+            tags[name] = _as_held(tag, logged.end, is_event_log)
+    return replace(logged, tags=tags | states)
+
+
+def _own_rows(tag: Tag) -> Tag:
+    """Drop the empty cells of a tag that is only written now and then."""
+    blanks, known = tag.empty, tag.known
+    is_sparse = blanks.sum() > 1 and (blanks[1:] & known[:-1]).sum() > known.sum() / 2
+    if not is_sparse and not (blanks.any() and _shuns_repeats(tag.values[known])):
+        return tag
+    return replace(tag.rows(~blanks), shares_rows=False)
+
+
+def _as_state(tag: Tag) -> Tag:
+    if tag.on_change or not (_lacks_repeats(tag) and _has_deadband(tag)):
+        return tag
+    return replace(tag, on_change=tag.evenness < 0.8 or _shuns_repeats(tag.values))
+
+
+def _as_held(tag: Tag, end: float, is_event_log: bool) -> Tag:
+    if tag.on_change or not _lacks_repeats(tag):
+        return tag
+    seconds = np.append(tag.seconds, end) if end > tag.seconds[-1] + tag.usual else tag.seconds
+    share, longest = evenness(seconds), np.diff(seconds).max(initial=0)
+    is_even = len(tag.seconds) > 2 and share >= 0.9
+    if is_even and not is_event_log and not _shuns_repeats(tag.values):
+        return tag
+    may_be_lost = not is_event_log and (share > 0.5 or longest > 50 * tag.usual)
+    return replace(tag, on_change=True, may_be_lost=may_be_lost)
+
+
+def _as_bound(tag: Tag, with_blanks: Tag) -> Tag:
+    """One that comes back with the same value must have ended at the empty cells in between."""
+    if tag.on_change or (not tag.shares_rows and (np.diff(tag.values) != 0).all()):
+        return replace(tag, on_change=True)
+    return with_blanks
 
 
 def rests(tag: Tag) -> np.ndarray:
@@ -71,7 +91,7 @@ def _lacks_repeats(tag: Tag) -> bool:
 def _has_deadband(tag: Tag) -> bool:
     """Whether there are no tiny changes, as a finely sampled signal has wherever it turns."""
     changes = np.abs(np.diff(tag.values[tag.known]))
-    if tag.shares_rows or len(changes := changes[changes > 0]) < 4:
+    if len(changes := changes[changes > 0]) < 4:
         return False
     return bool(np.quantile(changes, 0.1) >= 0.3 * np.median(changes))
 

@@ -17,6 +17,8 @@ _WRONG_UNIT = 0.9
 _CODES = [-99, -99.9, -127, -999, -999.9, -9999, -32767, -32768, 999, 999.9, 9999, 32767, 65535]
 # In scaled units: a code lies further than this from the bounds, and from every true value.
 _APART = 0.1
+# In °C: up to this median, values above their bounds may be a heat wave.
+_HOTTEST = 38
 
 
 def far_bounds(variable: Variable, limit: float) -> np.ndarray:
@@ -82,7 +84,6 @@ def _doubt_fahrenheit(
         f"{variable.span}, but not as °F. Settle it with {wanted.unit_option} {variable.name}=degF "
         f"or {variable.name}=degC."
     )
-    # Within half a range of its bounds, it may well be a heat wave.
-    if np.abs(scaling.scale(median)) > 2:
+    if median > _HOTTEST and scaling.scale(median) > 2:
         raise InputError(f"{logged.origin.path}: {text}")
     logged.origin.warnings.append(text.replace("far outside", "outside"))

@@ -26,8 +26,11 @@ def read_files(sources: Sequence[Tabular], wanted: Wanted) -> list[Logged]:
     Files that have them all stay apart if a day lies between them, or if they disagree.
     """
     files = [_read_file(given, wanted, named_by_file=len(sources) > 1) for given in sources]
-    if len(files) > 1 and any(file.tags for file in files):
-        files = _in_order(files, wanted)
+    if absent := [n for n in wanted.required if not any(n in file.tags for file in files)]:
+        whole = _joined([replace(file, tags={}) for file in files])
+        raise refuse_absent(whole.origin, wanted, absent, [file.offer for file in files])
+    if len(files) > 1:
+        files = _in_order(files)
     if any(_lacks(file, wanted) for file in files):
         logs = [_joined(_parts_of_one(files, wanted))]
     else:
@@ -70,14 +73,12 @@ def _lacks(logged: Logged, wanted: Wanted) -> list[str]:
     return [name for name in wanted.required if name not in logged.tags]
 
 
-def _in_order(files: list[Logged], wanted: Wanted) -> list[Logged]:
+def _in_order(files: list[Logged]) -> list[Logged]:
     """The files that have values, by time."""
     used = sorted((f for f in files if f.tags), key=lambda f: 0 if f.counts_time else f.start)
-    if any(set(_lacks(file, wanted)) - {n for f in used for n in f.tags} for file in used[:1]):
-        return files  # They will be refused, with all that they have.
     if unused := [str(file.origin.path) for file in files if not file.tags]:
         used[0].origin.warnings.append(
-            f"Left out {', '.join(unused)}, with no values for any variable of the plant."
+            f"Read it without {', '.join(unused)}, where no variable of the plant has values."
         )
     return used
 
@@ -100,9 +101,6 @@ def _runs(files: list[Logged]) -> list[list[Logged]]:
 
 def _parts_of_one(files: list[Logged], wanted: Wanted) -> list[Logged]:
     """Check that files which lack variables make one whole log together."""
-    if absent := [n for n in wanted.required if not any(n in file.tags for file in files)]:
-        whole = _joined([replace(file, tags={}) for file in files])
-        raise refuse_absent(whole.origin, wanted, absent, [file.offer for file in files])
     has_whole_files = not all(_lacks(file, wanted) for file in files)
     for number, file in enumerate(files):
         if file.clock != files[0].clock:
@@ -126,13 +124,16 @@ def _parts_of_one(files: list[Logged], wanted: Wanted) -> list[Logged]:
 
 def _clashing(earlier: Logged, later: Logged) -> str:
     """The name of a tag that the two give differently, if any."""
+    is_apart = earlier.end <= later.start or later.end <= earlier.start
+    if is_apart and earlier.forms == later.forms:
+        return ""  # This spares a year of files the comparison of each tag with each.
     shared = (name for name in later.tags if name in earlier.tags)
     return next((name for name in shared if _clash(earlier.tags[name], later.tags[name])), "")
 
 
 def _clash(one: Tag, other: Tag) -> bool:
     """Whether they cannot be parts of one series."""
-    if (one.is_amount, one.at_ends) != (other.is_amount, other.at_ends):
+    if one.form != other.form:
         return True
     if one.seconds[-1] <= other.seconds[0] or other.seconds[-1] <= one.seconds[0]:
         return False

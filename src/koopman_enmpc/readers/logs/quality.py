@@ -19,8 +19,11 @@ BAD = re.compile(
     r"|comm? ?(fail|err|los)|timeout|offline|unreliable|error|fail|fault|nok"
     r"|schlecht|ungultig|unsicher)"
 )
-# A spreadsheet may have rounded a long code to 2.15E+09.
-_CODE = re.compile(r"-?\d{1,20}([.,]0+|[.,]\d+e\+?0?9)?|0x[\da-f]+", re.IGNORECASE)
+# A spreadsheet may save a long code as 2.15E+09, or as (2,144,272,384).
+_GROUPED = re.compile(r"\(?-?[1-9]\d{0,2}([., ']\d{3}){2,}-?\)?|\(\d+\)|\d+-")
+_CODE = re.compile(
+    rf"-?\d{{1,20}}([.,]0+|[.,]\d+e\+?0?9)?|0x[\da-f]+|{_GROUPED.pattern}", re.IGNORECASE
+)
 _DA_GOOD = (192, 216)
 _DA_NOT_GOOD = {4, 8, 12, 16, 20, 24, 28, 32, 64, 68, 80, 84, 88}
 _TRUE = ("1", "true", "yes", "y")
@@ -78,6 +81,8 @@ def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
 
 def _code(cell: str) -> int:
     """Databases store OPC's codes as signed integers, of 32 bits or of 8."""
+    if _GROUPED.fullmatch(cell):
+        cell = "-" * ("-" in cell or "(" in cell) + re.sub(r"\D", "", cell)
     code = int(cell, 16) if "x" in cell.lower() else int(float(cell.replace(",", ".")))
     return code % (1 << 32) if code <= -(1 << 30) else 192 if code == -64 else code
 

@@ -10,7 +10,7 @@ import pandas as pd
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.logs import sampling
-from koopman_enmpc.readers.logs.changes import own_rows, with_changes_marked
+from koopman_enmpc.readers.logs.changes import with_changes_marked
 from koopman_enmpc.readers.logs.joining import read_files
 from koopman_enmpc.readers.logs.meaning import interpreted
 from koopman_enmpc.readers.logs.sampling import slack
@@ -65,18 +65,7 @@ def read_log(
 
 def prepared(logged: Logged, wanted: Wanted, step: int) -> Logged:
     """The tags as they are meant, ready to be sampled. `step` is in seconds, here and below."""
-    thinned = replace(logged, tags={name: own_rows(tag) for name, tag in logged.tags.items()})
-    tags = with_changes_marked(thinned, wanted).tags
-    # Unless a bound is written on change, an empty cell leaves the plant's own in force.
-    for name in (name for name in wanted.bounds if name in tags):
-        bound = tags[name]
-        # One that comes back with the same value must have ended in between.
-        changes = not bound.shares_rows and (np.diff(bound.values) != 0).all()
-        is_held = changes or logged.tags[name].on_change
-        tags[name] = (
-            replace(bound, on_change=True, may_be_lost=False) if is_held else logged.tags[name]
-        )
-    logged = replace(logged, tags=tags)
+    logged = with_changes_marked(logged, wanted)
     _check_spacing(logged, wanted, step)
     return interpreted(logged, wanted, step)
 
@@ -156,7 +145,12 @@ def _check_spacing(logged: Logged, wanted: Wanted, step: int) -> None:
 
 
 def episodes_of(
-    logged: Logged, wanted: Wanted, rows: pd.DataFrame, step: int, keep_unmeasured: bool = False
+    logged: Logged,
+    wanted: Wanted,
+    rows: pd.DataFrame,
+    step: int,
+    keep_unmeasured: bool = False,
+    needs_one: bool = True,
 ) -> list[pd.DataFrame]:
     """Cut the rows where a state is unknown, and after a row in which an input is."""
     origin, needed = logged.origin, [name for name in logged.tags if name not in wanted.optional]
@@ -172,7 +166,7 @@ def episodes_of(
     episodes = [part for _, part in rows[~is_lone].groupby(numbers[~is_lone])]
     word = "hour" if step == HOUR else "step"
     scarce = f"'{shares.idxmin()}' is missing most often." if shares.min() < shares.max() else ""
-    if not episodes:
+    if not episodes and needs_one:
         cause = f"{origin.path} has no two {word}s in a row with all of {', '.join(needed)}."
         way_out = "Export a longer time in which all of them were logged."
         raise InputError(
@@ -180,7 +174,7 @@ def episodes_of(
         )
     if len(episodes) > 1:
         origin.notes.append(f"Gaps split the log into {len(episodes)} episodes.")
-    if is_lone.any():
+    if is_lone.any() and needs_one:
         text = f"Dropped {is_lone.sum()} lone {word}(s) between gaps. {scarce}".strip()
         (origin.warnings if is_lone.mean() > 0.25 else origin.notes).append(text)
     return [episode.set_axis(logged.index(episode.index.to_numpy())) for episode in episodes]

@@ -54,6 +54,11 @@ class Tag:
     def evenness(self) -> float:
         return evenness(self.seconds)
 
+    @property
+    def form(self) -> tuple[bool, bool]:
+        """Only values of the same form can follow each other."""
+        return self.is_amount, self.at_ends
+
     def is_as_coarse_as(self, step: int) -> bool:
         return not self.on_change and self.usual > 0.75 * step
 
@@ -102,6 +107,10 @@ class Logged:
     @cached_property
     def end(self) -> float:
         return max(tag.seconds[-1] for tag in self.tags.values())
+
+    @cached_property
+    def forms(self) -> dict[str, tuple[bool, bool]]:
+        return {name: tag.form for name, tag in self.tags.items()}
 
     def matters(self, seconds: np.ndarray) -> np.ndarray:
         return seconds >= (self.end - _RECENT if self.is_recent else -np.inf)

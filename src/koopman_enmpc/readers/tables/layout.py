@@ -7,6 +7,7 @@ from itertools import islice, pairwise
 from typing import NamedTuple
 
 from koopman_enmpc.readers.cells import (
+    SERIAL,
     TIME_NAME,
     clean,
     has_date,
@@ -36,13 +37,13 @@ def find_layout(source: Source) -> Layout | None:
     if start is None or not head:
         return None
     above, sample = head[:start], [row for row in head[start:] if not is_comment(row[1])]
+    if above and _has_row_names(above[-1][1], [row for _, row in sample]):
+        above[-1] = above[-1][0], ["", *above[-1][1]]
     if source.names is not None:
         header_rows = [[clean(name) for name in source.names]]
     else:
         header_rows = _header_rows(above, sample)
     titles = [row for _, row in above[: len(above) - len(header_rows)]]
-    if len(header_rows) == 1 and _has_row_names(header_rows[0], [row for _, row in sample]):
-        header_rows = [["", *header_rows[0]]]
     width = max(map(len, header_rows or [row for _, row in sample]))
     headers = [
         [row[column].lstrip("# ") for row in header_rows if column < len(row) and row[column]]
@@ -69,9 +70,9 @@ def facts_in(titles: list[list[str]]) -> Iterator[Fact]:
 def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
     """Whether each row starts with a label that the header has no cell for, as R writes tables."""
     header = header[: max((n + 1 for n, name in enumerate(header) if name), default=0)]
-    if not any(any(row[len(header) :]) for row in rows):
+    if not rows or max(map(len, rows)) <= len(header):
         return False
-    time = next((n for n, cell in enumerate(rows[0]) if is_time(cell)), 0)
+    time = next((n for n, cell in enumerate(rows[0]) if is_time(cell) or SERIAL.fullmatch(cell)), 0)
     if not 0 < time <= len(header) or len({row[0] for row in rows}) < len(rows):
         return False
     # "Ts" and "T" are as often temperatures.

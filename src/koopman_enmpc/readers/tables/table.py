@@ -129,6 +129,10 @@ def open_tables(given: Tabular, limit_mb: int) -> list[Table]:
     others = [
         _table(main.path, part, []) for part in parts[1:] + source.further if find_layout(part)
     ]
+    # Settings that have a date among them look like a short table.
+    for table in (table for table in [main, *others] if parts[1:] and len(table.sample) <= 3):
+        names = list(map(table.name, table.columns))
+        main.facts.extend(facts_in([names, *(row for _, row in table.sample)]))
     shared: dict[str, Any] = {
         name: getattr(main, name) for name in ("notes", "warnings", "preamble", "facts", "inferred")
     }

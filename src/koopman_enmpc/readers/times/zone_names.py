@@ -1,6 +1,7 @@
 """Find the zone that a file names: in a header, under a key of its own, or in a title."""
 
 import re
+from contextlib import suppress
 from datetime import timedelta, timezone, tzinfo
 
 from koopman_enmpc.errors import InputError
@@ -44,6 +45,10 @@ def zone_in_title(table: Table) -> tzinfo | None:
 def declared_zone(table: Table) -> tzinfo | None:
     """The zone under a key such as `timezone`, or in a title that speaks of the times."""
     values = [value for key, value in table.facts if _ZONE_KEY.search(words(key))]
+    # A region says more than the abbreviation that may stand beside it.
+    for value in sorted(values, key=lambda value: "/" not in value):
+        with suppress(InputError):
+            return parse_zone(value)
     titles = [title for title in _titles(table) if _ABOUT_TIMES.search(words(title))]
     return named_zone(" ".join(values).upper()) or named_zone(" ".join(titles))
 
