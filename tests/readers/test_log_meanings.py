@@ -67,6 +67,10 @@ def test_energy_per_row_and_counters_give_the_power(heat, header, factor):
     assert heat((5120 + COUNT) * factor, header) == [[4, 2, 3]]
 
 
+def test_a_row_that_is_off_has_no_energy(heat):
+    assert heat([1, "OFF", 1, "OFF", 1], "heat [kWh]") == [[2]]
+
+
 def test_energy_may_be_that_of_the_time_before_its_row(heat):
     cells = [0.5, *POWER / 4]
     assert heat(cells, "heat [kWh]", log_units={"heat": "before"}) == [[4, 2, 3]]

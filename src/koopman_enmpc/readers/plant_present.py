@@ -95,7 +95,7 @@ def _check_age(logged: Logged, plant: Plant, now: float, shown: str) -> None:
         age, usual = now - tag.seconds[-1], step / 3
         if tag.on_change and now - logged.end <= step:
             usual = np.diff(tag.seconds).max(initial=_QUIET)
-        if age > usual:
+        if age > usual and tag.known[-1]:
             logged.origin.warnings.append(
                 f"The plan takes '{name}' from {age / 60:.0f} minutes before its start as the "
                 "present. Log the states at the start of each step."

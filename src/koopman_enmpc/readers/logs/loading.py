@@ -113,7 +113,7 @@ def _values(
     gaps = cells[values.isna() & ~bad]
     result = to_plant_unit(table, wanted, name, values, beside, place.labels)
     status = gaps[gaps.isin([cell for cell in gaps.unique() if not is_missing(cell)])]
-    if len(status) and not result.is_amount:
+    if len(status):
         switched = switch_values(table, wanted, name, status, result.values.dropna())
         result = result._replace(values=result.values.fillna(switched))
         status = status.drop(switched.index)
@@ -122,4 +122,4 @@ def _values(
             f"Took {len(status)} cell(s) with a word in place of a number as missing, the first at "
             f"{table.place(status.index[0])}: '{status.iloc[0][:40]}' in '{name}'."
         )
-    return result, pd.Series(lines.isin(gaps.index[gaps == ""]), lines)
+    return result, (gaps == "").reindex(lines, fill_value=False)

@@ -8,8 +8,8 @@ from itertools import islice
 from koopman_enmpc.readers.cells import SERIAL, clean, is_number, is_time
 from koopman_enmpc.readers.formats.source import Row, Source
 
-# Ten years of hours. To look further would slow the reading of large logs.
-_SEARCHED_ROWS = 100_000
+# Over three years of hours. To look further would slow the reading of large logs.
+_SEARCHED_ROWS = 30_000
 _MAX_HEADER_ROWS = 3
 
 

@@ -58,7 +58,7 @@ class Cells:
             cells = [row[column] for row in rows]
             text = "\n".join(cells)
             # Cleaning cell by cell is slow, and most blocks need none.
-            has_spaces = any(spaces in f"\n{text}\n" for spaces in ("  ", " \n", "\n "))
+            has_spaces = " " in text and any(s in f"\n{text}\n" for s in ("  ", " \n", "\n "))
             others = text.encode(errors="replace").translate(None, _PRINTABLE)
             if has_spaces or not text.isascii() or len(others) >= len(cells):
                 text = "\n".join(map(clean, cells))

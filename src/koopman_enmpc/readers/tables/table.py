@@ -69,8 +69,15 @@ class Table(Origin):
         return [[cell for cell in cells if not is_missing(cell)] for cells in columns]
 
     def mostly(self, column: int, test: Callable[[str], object]) -> bool:
-        values = self.values(column)
-        return sum(bool(test(value)) for value in values) > len(values) / 2
+        # Each variable of a wide log asks the same about every other column.
+        if (column, test) not in self._verdicts:
+            values = self.values(column)
+            self._verdicts[column, test] = sum(map(bool, map(test, values))) > len(values) / 2
+        return self._verdicts[column, test]
+
+    @cached_property
+    def _verdicts(self) -> dict[tuple[int, object], bool]:
+        return {}
 
     def read(self, columns: Iterable[int]) -> Cells:
         """Load the cells of `columns`. Only these are ever held in memory."""
