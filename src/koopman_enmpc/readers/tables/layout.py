@@ -1,18 +1,29 @@
 """Tell a file's titles, header and data apart."""
 
+import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
-from koopman_enmpc.readers.cells import clean, has_date, is_missing, is_number, is_time
-from koopman_enmpc.readers.formats.source import Row, Source
+from koopman_enmpc.readers.cells import (
+    SERIAL,
+    TIME_NAME,
+    clean,
+    has_date,
+    is_missing,
+    is_number,
+    is_time,
+    words,
+)
+from koopman_enmpc.readers.formats.source import Fact, Row, Source
 
 _SAMPLE_ROWS = 200
 
 
 class Layout(NamedTuple):
-    titles: list[str]
+    titles: list[list[str]]
+    """The rows above the header."""
     headers: list[list[str]]
     """Per column, its cells in the header rows, such as a name and a unit."""
     sample: list[Row]
@@ -26,17 +37,47 @@ def find_layout(source: Source) -> Layout | None:
     if start is None or not head:
         return None
     above, sample = head[:start], [row for row in head[start:] if not is_comment(row[1])]
+    if above and _has_row_names(above[-1][1], [row for _, row in sample]):
+        above[-1] = above[-1][0], ["", *above[-1][1]]
     if source.names is not None:
         header_rows = [[clean(name) for name in source.names]]
     else:
         header_rows = _header_rows(above, sample)
-    titles = [" ".join(filter(None, row)) for _, row in above[: len(above) - len(header_rows)]]
+    titles = [row for _, row in above[: len(above) - len(header_rows)]]
     width = max(map(len, header_rows or [row for _, row in sample]))
     headers = [
         [row[column].lstrip("# ") for row in header_rows if column < len(row) and row[column]]
         for column in range(width)
     ]
     return Layout(titles, headers, sample)
+
+
+def facts_in(titles: list[list[str]]) -> Iterator[Fact]:
+    """What may be keys with their values: side by side, or as a row of keys over one of values."""
+    for number, row in enumerate(titles):
+        cells = list(filter(None, row))
+        # A row of units may stand between the keys and their values.
+        for below in titles[number + 1 : number + 3] if len(cells) > 1 else ():
+            if len(below) >= len(cells) and not any(map(is_number, row)):
+                yield from (fact for fact in zip(row, below, strict=False) if all(fact))
+        if len(cells) == 2:
+            yield cells[0], cells[1]
+        for cell in cells:
+            if match := re.fullmatch(r"([^:=]+)[:=] ?(.+)", cell):
+                yield match[1], match[2]
+
+
+def _has_row_names(header: list[str], rows: list[list[str]]) -> bool:
+    """Whether each row starts with a label that the header has no cell for, as R writes tables."""
+    header = header[: max((n + 1 for n, name in enumerate(header) if name), default=0)]
+    if not rows or max(map(len, rows)) <= len(header):
+        return False
+    time = next((n for n, cell in enumerate(rows[0]) if is_time(cell) or SERIAL.fullmatch(cell)), 0)
+    if not 0 < time <= len(header) or len({row[0] for row in rows}) < len(rows):
+        return False
+    # "Ts" and "T" are as often temperatures.
+    before, above = words(header[time - 1]), words("".join(header[time : time + 1]))
+    return bool(TIME_NAME.search(before)) and not (len(above) > 3 and TIME_NAME.search(above))
 
 
 def sample_rows(rows: Iterable[Row]) -> list[Row]:
@@ -117,6 +158,8 @@ def _header_rows(above: list[Row], sample: list[Row]) -> list[list[str]]:
         # A title with commas in it is cut into cells, too.
         is_wide = bool(block) and any(row[max(width, len(block[0])) :]) and all(block[0][:width])
         is_setting = bool(row[0]) and sum(map(bool, row)) == 2 and any(map(is_number, row[1:2]))
+        # Settings may also stand as a small table, above an empty line.
+        is_setting |= below - line > 1 and any(map(is_number, row))
         if block and (below - line > 2 or is_wide or is_setting or any(map(has_date, row))):
             break
         block.insert(0, row)
