@@ -142,12 +142,14 @@ class FileOptions(Section):
 
     timezone: str | None = None
     date_order: DateOrder | None = None
-    tags: dict[str, str] | None = None
     column: str | None = None
     unit: str | None = None
     max_gap_hours: int = Field(default=ReadOptions.max_gap_hours, ge=0)
+    forecast_tags: dict[str, str] | None = None
+    forecast_units: dict[str, str] | None = None
+    forecast_timezone: str | None = None
 
-    @field_validator("timezone")
+    @field_validator("timezone", "forecast_timezone")
     @classmethod
     def _is_a_zone(cls, name: str | None) -> str | None:
         if name is not None:
