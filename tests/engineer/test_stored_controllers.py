@@ -62,6 +62,22 @@ def test_an_adaptive_file_of_format_2_still_steers_as_it_did(fixtures):
         np.testing.assert_allclose(plan.states[0], case["states"], atol=0.3)
 
 
+def test_a_file_of_format_3_keeps_its_tariff_its_rules_and_its_promise(fixtures):
+    controller = load_controller(fixtures / "adaptive_format3.npz")
+    (level,), (pump,), tariff = (
+        controller.plant.states,
+        controller.plant.inputs,
+        controller.plant.tariff,
+    )
+    assert (level.risk, tuple(pump.levels), pump.max_starts_per_day) == (0.05, (0, 1), 3)
+    assert (tariff.fee[5:7], tariff.peak, tariff.timezone) == ((10, 30), 2, "Europe/Vienna")
+    assert controller.promise["saving_per_week"] == pytest.approx(36.87, abs=0.01)
+    given = {"prices": [40] * 12, "forecast": {"demand": 60}, "time": "2024-03-01T00:00Z"}
+    # From these levels, an hour of the other choice would leave the bounds.
+    assert controller.start().step([1.55], applied=[0], **given).inputs[0] == 1
+    assert controller.start().step([4.45], applied=[1], **given).inputs[0] == 0
+
+
 @pytest.mark.filterwarnings("ignore:.*far outside")
 def test_act_gives_the_actions_of_the_evaluation(path, controller, repository):
     plant = load_plant(str(repository / "examples" / "two_reactors.py"))
