@@ -27,7 +27,7 @@ __all__ = [
     "fit",
     "load_controller",
 ]
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Imported on first use, so that a command can pin its threads before numpy starts them.
 _HOMES = {

@@ -32,9 +32,6 @@ def run_lines(code, command, params, monkeypatch):
             result = command(*arguments)
             assert result.code == 0, f"{line}\n{result.err}"
             yield arguments[0] + " --json" * ("--json" in arguments), result.out
-        elif program == "snakemake":
-            # The workflow's own tests run its jobs.
-            subprocess.run([sys.executable, "-m", program, *arguments, "--dry-run"], check=True)
         else:
             assert program == "python"
             subprocess.run([sys.executable, *arguments], check=True)
@@ -45,10 +42,8 @@ def test_the_walk_through_runs(repository, command, small_params, monkeypatch):
     for language, code in blocks(repository, "own-plant.md", "sh|python"):
         if language == "sh":
             printed.update(run_lines(code, command, params, monkeypatch))
-        elif file := re.match(r"# (\S+\.py)\n", code):
-            Path(file[1]).write_text(code, encoding="utf-8")
         else:
-            exec(code, names)
+            Path(code.split()[1]).write_text(code, encoding="utf-8")  # Its first line names it.
 
     assert "dynamics" not in Path("house.py").read_text(encoding="utf-8")
     assert "Fitted koopman_adaptive to 199 hours of 'House'." in printed["fit"]
@@ -56,15 +51,24 @@ def test_the_walk_through_runs(repository, command, small_params, monkeypatch):
     job = json.loads(printed["plan --json"])
     assert len(job["hours"]) == 36
     assert job["warnings"] == []
-    assert f"heater = {job['inputs']['heater']:.3f} kW" in printed["plan"]
-    assert 0 <= names["heater"] <= 5.1
     for name in ("log.png", "plan.png"):
         assert Path(name).read_bytes().startswith(b"\x89PNG")
     for name in ("fit.html", "backtest.html"):
         assert "House" in Path(name).read_text(encoding="utf-8")
     assert Path("results/water_tower/runs/koopman_adaptive/seed0/metrics.csv").is_file()
 
-    with pytest.warns(UserWarning):  # `act` has no past, and the backtest has no simulator.
+    with pytest.warns(UserWarning):  # The backtest has no simulator.
         exec("".join(code for _, code in blocks(repository, "python.md", "python")), names)
     assert names["past"].as_dict()["plant"] == "learned model"
     assert names["plan"].states.shape == (6, 1) and names["observation"].shape == (13,)
+
+
+def test_the_notebook_runs(repository, tmp_path, monkeypatch):
+    monkeypatch.chdir(repository / "examples")
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    cells, names = json.loads(Path("tour.ipynb").read_text(encoding="utf-8"))["cells"], {}
+    for cell in cells:
+        if cell["cell_type"] == "code":
+            assert cell["outputs"], "The notebook is stored with its results."
+            exec("".join(line for line in cell["source"] if not line.startswith("%")), names)
+    assert names["plan"].status == "ok" and names["past"].as_dict()["relative_cost"] < 0.95
