@@ -301,6 +301,15 @@ def test_a_line_that_a_power_cut_left_unfinished_is_all_that_is_lost(bench):
     assert bench.log.index.hour.tolist() == [0, 1, 2, 4, 5]
 
 
+@pytest.mark.parametrize("kept", [1, 3])
+def test_a_log_that_an_editor_saved_with_no_last_line_end_loses_no_row(bench, kept):
+    bench.run(2)
+    file = bench.folder / "operation.csv"
+    file.write_bytes(b"\r\n".join(file.read_bytes().splitlines()[:kept]))
+    bench.run(1, restarts=True)
+    assert bench.log.index.hour.tolist() == [0, 1, 2][-kept:]
+
+
 def test_a_full_disk_spoils_no_row_and_stops_no_control(bench, monkeypatch):
     def full(_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
@@ -335,7 +344,7 @@ def test_a_second_copy_on_the_same_log_is_refused(bench):
         ("time,level,pump,demand\n2024-03-01 00:00,1,1,1\n", "line 2: it needs a time with"),
         ("time,level,pump,demand\n2024-03-01T00:00Z,1,x,1\n", "line 2: it holds something"),
         ("time,level,pump,demand\n" + "2024-03-01T00:00Z,1,1,1\n" * 2, "line 3: it is not of a"),
-        ("a shopping list", "is no log of `run`"),
+        ("a shopping list", "has no column for time"),
     ],
 )
 def test_a_file_that_is_no_log_is_refused_and_left_alone(bench, text, words):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from koopman_enmpc.live.exploration import Explorer, small_moves
 from koopman_enmpc.live.logbook import Logbook
 from koopman_enmpc.live.score import IN_CONTROL
 from koopman_enmpc.live.sources import Outlook, is_advised_against, watched_controller
+from koopman_enmpc.live.status import Advice
 from koopman_enmpc.operation.coming_steps import shown
 from koopman_enmpc.operation.planning import step_with
 from koopman_enmpc.plants.base import Plant
@@ -27,22 +28,8 @@ from koopman_enmpc.plants.variables import Variable, names_of
 
 # An input that is off its command by this share of its range has not followed it.
 _NOT_FOLLOWED = 0.1
+# A clock that is this far past the log, at a time with no price, may well be wrong.
 _FAR_AHEAD = pd.Timedelta(days=1)
-
-
-@dataclass(frozen=True)
-class Advice:
-    inputs: dict[str, float] = field(default_factory=dict)
-    """Empty if the plant's own control is to run."""
-    warnings: list[str] = field(default_factory=list)
-    """The reason for that comes first."""
-
-    @property
-    def status(self) -> str:
-        return "hand_over" if not self.inputs else "degraded" if self.warnings else "ok"
-
-    def withdrawn(self, reason: str) -> "Advice":
-        return Advice({}, list(dict.fromkeys([reason, *self.warnings])))
 
 
 class Advisor:
@@ -96,7 +83,7 @@ class Advisor:
         row |= {name: values[name] for name in names_of(seen_now) if name in values}
         is_far = logbook.last_start is not None and start > logbook.last_start + _FAR_AHEAD
         if is_far and self.controller and PRICE not in row:
-            # If the clock is wrong, such a row would bar all steps up to it.
+            # Its row would bar all steps up to it.
             return Advice().withdrawn(f"{self._settings.prices} has no price for {shown(start)}.")
         now, earlier = row | values, _known(logbook.row_at(start))
         if time != start and earlier.keys() >= set(self.plant.state_names):

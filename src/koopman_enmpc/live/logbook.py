@@ -122,8 +122,7 @@ class Logbook:
         content = self.path.read_bytes() if self.path.exists() else b""
         if not content:
             return
-        # A line with no end was being written when the power failed.
-        whole = content[: content.rfind(b"\n") + 1]
+        whole = _whole_lines(content)
         table = _parsed(self.path, whole, self.plant)
         rows = _as_numbers(self.path, table, self._step)
         self._columns = list(dict.fromkeys([*table.columns, *self._columns]))
@@ -178,7 +177,14 @@ def _locked(path: Path) -> FileLock:
     return lock
 
 
-_WAY_OUT = "Mend it, or name another `log`."
+_WAY_OUT = "The `log` must stay as `run` wrote it. Mend it, or move it away to begin a new one."
+
+
+def _whole_lines(content: bytes) -> bytes:
+    """A last line that lacks its end and some cells was being written when the power failed."""
+    earlier, end, last = content.rpartition(b"\n")
+    has_all_cells = last.count(b",") == content.partition(b"\n")[0].count(b",")
+    return content + b"\n" if last and has_all_cells else earlier + end
 
 
 def _parsed(path: Path, content: bytes, plant: Plant) -> pd.DataFrame:
@@ -196,7 +202,7 @@ def _parsed(path: Path, content: bytes, plant: Plant) -> pd.DataFrame:
 def _as_numbers(path: Path, table: pd.DataFrame, step: pd.Timedelta) -> pd.DataFrame:
     cells = table.fillna("")
     times = pd.to_datetime(cells.pop(TIME), utc=True, format="ISO8601", errors="coerce")
-    numbers = cells.apply(pd.to_numeric, errors="coerce")
+    numbers = cells.apply(pd.to_numeric, errors="coerce").astype(float)
     has_zone = table[TIME].str.contains(r"(?:Z|[+-]\d\d:?\d\d)$")
     faults = {
         "needs a time with its zone": times.isna() | ~has_zone,

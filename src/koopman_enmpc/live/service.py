@@ -6,21 +6,19 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.live.advisor import Advice, Advisor
+from koopman_enmpc.live.advisor import Advisor
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.link import Link, LinkError, Reading, number_in, write_values
 from koopman_enmpc.live.score import IN_CONTROL
 from koopman_enmpc.live.settings import Settings, is_loopback
 from koopman_enmpc.live.signals import Signals
+from koopman_enmpc.live.status import Advice, Status
 
 logger = logging.getLogger(__name__)
-
-Status = dict[str, Any]
 
 POLL_SECONDS, FAST_POLL_SECONDS, RETRY_SECONDS, _HEARTBEAT_SECONDS = 0.5, 0.01, 1.0, 5.0
 # A step may begin this share of its length late, and its status holds for as much longer.
@@ -31,7 +29,6 @@ _PATIENCE_SECONDS = 300
 _HEARTBEAT_LIMIT = 2**15
 # Unix seconds of the year 2200.
 _END_OF_TIME = 7.2e9
-_LOST = "The service was lost."
 
 
 def link_for(settings: Settings) -> Link:
@@ -47,7 +44,7 @@ def link_for(settings: Settings) -> Link:
     from koopman_enmpc.live.mqtt import MqttLink
 
     assert settings.mqtt is not None
-    will = _status(settings, Advice().withdrawn(_LOST), None, None)
+    will = Advice().withdrawn("The service was lost.").as_status(settings.mode)
     return MqttLink(
         settings.mqtt, settings.heard, [settings.status], (settings.status, json.dumps(will))
     )
@@ -128,9 +125,8 @@ class Service:
             self._signals.sample(now, readings)
             if self._start != self._time(now).floor(self._step) and not self._waits():
                 self._take_step(now, obstacle or self._too_late(now))
-        if self._advice.inputs and (
-            obstacle := obstacle or self._advisor.alarm(self._signals.values)
-        ):
+        obstacle = obstacle or self._advisor.alarm(self._signals.values)
+        if obstacle and self._advice.inputs:
             self._withdraw(obstacle)
             self._announce()
         if self._in_control and time.monotonic() > self._last_beat + _HEARTBEAT_SECONDS:
@@ -167,7 +163,7 @@ class Service:
 
     @property
     def _in_control(self) -> bool:
-        return self._settings.mode != "advise" and bool(self._advice.inputs)
+        return self._advice.is_written_in(self._settings.mode)
 
     def _withdraw(self, reason: str) -> None:
         """Leave the rest of the step to the plant's own control."""
@@ -183,9 +179,8 @@ class Service:
         until = self._start
         if until and self._advice.inputs:
             until += (1 + _GRACE) * self._step
-        status = _status(
-            self._settings, replace(self._advice, warnings=warnings), self._start, until
-        )
+        advice = replace(self._advice, warnings=warnings)
+        status = advice.as_status(self._settings.mode, self._start, until)
         status["so_far"] = self._logbook.score.as_dict()
         status["promised"] = self._advisor.controller and self._advisor.controller.promise
         if self._is_open:
@@ -248,17 +243,3 @@ class Service:
 
 def _number_at(address: str, readings: Mapping[str, Reading]) -> float:
     return number_in(readings[address].payload) if address in readings else math.nan
-
-
-def _status(
-    settings: Settings, advice: Advice, start: pd.Timestamp | None, until: pd.Timestamp | None
-) -> Status:
-    return {
-        "time": start and start.isoformat(),
-        "status": advice.status,
-        "valid_until": until and until.isoformat(),
-        "inputs": advice.inputs,
-        "warnings": advice.warnings,
-        "mode": settings.mode,
-        IN_CONTROL: settings.mode != "advise" and bool(advice.inputs),
-    }
