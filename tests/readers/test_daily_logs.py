@@ -1,5 +1,6 @@
 """Logs that come in parts, that are written on change, or that a plan takes up from."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -188,3 +189,15 @@ def test_a_log_that_has_just_begun_gives_the_present_and_no_past(present):
 def test_a_tag_may_be_meant_for_the_forecast(present):
     past, _ = present(HEADER, *sampled([120, 180]), tags={"outdoor": "temperature_2m"})
     assert past.outdoor.iloc[0] == 5
+
+
+@pytest.mark.parametrize(
+    ("hours", "steps"), [([24] * 8, [191]), ([200, 120], [200, 119]), ([24] * 3 + [120], [72, 119])]
+)
+def test_a_fit_keeps_a_long_file_apart_so_that_it_is_not_held_out_whole(example, hours, steps):
+    times = pd.date_range("2024-01-01", periods=sum(hours), freq="h", tz="UTC", name="time")
+    wave = np.sin(np.arange(len(times)))
+    log = pd.DataFrame({"Ts": 21 + wave, "heater": 2 + wave, "outdoor": 5 + wave}, times)
+    files = [log[end - length : end] for length, end in zip(hours, np.cumsum(hours), strict=True)]
+    logs = read_logs(files, example("house"), 3, ReadOptions(), by_file=True)
+    assert [len(episode) - 1 for [episode] in logs] == steps

@@ -60,7 +60,8 @@ def fit(
     reading = ReadOptions(**options)
     with collected_warnings() as of_the_files:
         plant = as_plant(plant, with_simulator=False)
-        logs = read_logs(sources, plant, method.task.abort_limit, reading)
+        # The end of each is held out. A step test that was held out whole could not show its worth.
+        logs = read_logs(sources, plant, method.task.abort_limit, reading, by_file=True)
         with blaming(", ".join(map(name_of, sources))):
             data = transitions(logs, plant, method.validation_share)
         declared, follows_the_past = with_metered_power(plant, logs)

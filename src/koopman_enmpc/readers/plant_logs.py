@@ -87,11 +87,16 @@ def read_recent(
 
 
 def read_logs(
-    sources: Sequence[Tabular], plant: Plant, limit: float, options: ReadOptions
+    sources: Sequence[Tabular],
+    plant: Plant,
+    limit: float,
+    options: ReadOptions,
+    by_file: bool = False,
 ) -> list[Episodes]:
     """The steps that a model can learn from, for each log that the files make up.
 
     A step that two logs share counts once. A scaled value beyond `limit` is far from its bounds.
+    `by_file` parts a log again where a long file begins or ends, and loses no step by that.
     """
     wanted = wanted_of(plant, options, limit)
     seen: dict[str, list[tuple[str, np.ndarray]]] = {}
@@ -106,8 +111,15 @@ def read_logs(
             pass_on(path, [f"Left out {repeated.sum()} step(s) that an earlier log holds too."])
         if "storage" in rows:
             _check_storage(path, rows["storage"].median(), plant)
-        edges = np.flatnonzero(np.diff(usable & ~repeated, prepend=False)).reshape(-1, 2)
-        logs.append([rows.iloc[first : last + 1] for first, last in edges])
+        part = np.zeros(len(rows), int)
+        if by_file and logged.seams:
+            part = np.searchsorted(
+                logged.seams, pd.DatetimeIndex(rows.index).as_unit("s").asi8, "right"
+            )
+        for number in np.unique(part):
+            taken = usable & ~repeated & (part == number)
+            edges = np.flatnonzero(np.diff(taken, prepend=False)).reshape(-1, 2)
+            logs.append([rows.iloc[first : last + 1] for first, last in edges])
     return logs
 
 

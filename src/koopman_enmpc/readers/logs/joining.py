@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,8 @@ from koopman_enmpc.readers.times.stamps import DAY
 MAX_LOG_MB = 2000
 # As a share of a tag's spread: two exports of one value may differ by this, from their rounding.
 _ROUNDING = 0.01
+# A file of this span is a log in its own right, such as a step test, and its last quarter a day.
+_LONG = 4 * DAY
 
 
 def read_files(sources: Sequence[Tabular], wanted: Wanted) -> list[Logged]:
@@ -165,7 +168,19 @@ def _joined(files: list[Logged]) -> Logged:
     for number, file in enumerate(files):
         for name, tag in file.tags.items():
             parts.setdefault(name, []).append(replace(tag, lines=tag.lines + number * FILE_LINES))
-    return replace(files[0], origin=origin, tags={n: _chained(tags) for n, tags in parts.items()})
+    tags = {name: _chained(own) for name, own in parts.items()}
+    return replace(files[0], origin=origin, tags=tags, seams=_seams(files))
+
+
+def _seams(files: list[Logged]) -> tuple[float, ...]:
+    """The times at which a long file takes over from others, or hands over to them."""
+    used = [file for file in files if file.tags and not file.counts_time]
+    return tuple(
+        later.start
+        for earlier, later in pairwise(used)
+        if max(file.end - file.start for file in (earlier, later)) >= _LONG
+        and min(later.start - used[0].start, used[-1].end - later.start) >= _LONG / 2
+    )
 
 
 def _attributed(messages: dict[str, list[str]]) -> list[str]:

@@ -94,6 +94,8 @@ class Logged:
     """Whether the times are counted from a start, and are no dates."""
     is_recent: bool = False
     """Whether a controller is to take up from its end."""
+    seams: tuple[float, ...] = ()
+    """The times at which a long file, among those that were joined, begins or ends."""
 
     @property
     def clock(self) -> tuple[bool, bool]:
