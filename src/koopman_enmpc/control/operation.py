@@ -206,5 +206,4 @@ class Operation:
         if len(sound):
             self._books.take_up(history, sound, time)
             if not len(rows):
-                self._last = history.drives[sound[-1], : len(plant.inputs)]
-                self._books.skip_gap(self._last[None])
+                self._books.skip_gap(history.drives[sound[-1:], : len(plant.inputs)])
