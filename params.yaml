@@ -1,8 +1,9 @@
-# The paper's study, plus two variants of this project. Files in studies/ override these keys.
+# The paper's study, plus three variants of this project. Files in studies/ override these keys.
 # A key left out takes the value shown here. docs/method.md says where each value comes from.
 
 results: results  # the output folder
-variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox, koopman_adaptive]
+variants:
+  [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox, koopman_adaptive, koopman_nophysics]
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 plant: cstr  # or the path of your plant file
 
@@ -47,6 +48,15 @@ recipes:
     settings:
       collection:
         schedule: [{steps: 20, until: 20}, {steps: 40, until: 100}, {steps: 100, until: 200}]
+  koopman_nophysics:
+    controller: adaptive
+    ensemble: lifted
+    tuning: search
+    max_steps: 100
+    settings:
+      collection:
+        schedule: [{steps: 20, until: 20}, {steps: 40, until: 100}, {steps: 100, until: 200}]
+      adaptive: {physics: false}
 
 prices:  # docs/prices.md explains these
   source: auto  # your file, else the download, else the built-in series; or synthetic, for that alone
@@ -154,6 +164,7 @@ adaptive:  # docs/adaptive.md explains these. It also reads ensemble.members and
   lifted_states: 16  # learned ones, beside the measured states; half as many without physics
   physics: true  # false ignores the plant's balances
   final_worth: 1.0  # the share of its worth at which a plan counts what it leaves in store
+  terminal_storage: null  # hours that a plan must leave in storage, as in the ocp block
   filter: true  # false takes measurements as exact
   bias: true  # false takes the model as unbiased
   back_off: 3.0  # from the bounds of a state with no risk, in standard deviations of recent errors
@@ -208,5 +219,6 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   # By name, as in studies/plants.yaml. Each has a plant, and may set measurement_noise, unmeasured
   # (states), undeclared (disturbances), balances (false drops them), rival (a second variant),
   # optimum (true computes it), seeds and log_hours. A case of the test bed, as in
-  # studies/testbed.yaml, names a rig instead, and may set log (ordinary or stepped) and risk.
+  # studies/testbed.yaml, names a rig instead, and may set log (ordinary or stepped), risk,
+  # and for the figure a label and who wrote the simulator.
   cases: {}

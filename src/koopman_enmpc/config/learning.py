@@ -83,6 +83,7 @@ class AdaptiveSettings(Section):
     lifted_states: Annotated[int, Field(ge=0, le=200)] = 16
     physics: bool = True
     final_worth: Share = 1.0
+    terminal_storage: NonNegative | None = None
     filter: bool = True
     bias: bool = True
     back_off: NonNegative = 3.0

@@ -143,6 +143,7 @@ def adaptive_controller(
         corrections=Corrections(
             settings.filter, settings.bias, settings.back_off, settings.cautions[0]
         ),
+        terminal_storage=settings.terminal_storage or 0.0,
     )
 
 

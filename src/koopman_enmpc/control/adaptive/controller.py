@@ -99,6 +99,8 @@ class AdaptiveController(Planner):
     log_beliefs: np.ndarray
     """(filters,): what the estimator believed at the end of the data."""
     corrections: Corrections
+    terminal_storage: float = 0.0
+    """The hours that a plan must leave in storage."""
 
     def __call__(self, observation: Observation, memory: Memory | None = None) -> Decision:
         memory = self.remember(observation, memory)
@@ -265,7 +267,7 @@ class AdaptiveController(Planner):
         stiffness = float(np.clip(peak_weight(plant, self.price_scale or USUAL_PRICE), 1, _STIFFER))
         blocks = [
             States(plant, model.n_states + model.n_past, stiffness),
-            Storage(plant, _STIFFER),
+            Storage(plant, _STIFFER, self.terminal_storage),
             RateLimits(plant),
             Surcharge(plant),
             energy,

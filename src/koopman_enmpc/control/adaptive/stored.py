@@ -31,6 +31,7 @@ def stored_parts(fields: dict[str, Any]) -> tuple[Header, Arrays]:
         "past": vars(model.past),
         "degree": model.degree,
         "corrections": vars(fields["corrections"]),
+        "terminal_storage": fields["terminal_storage"],
     }
     arrays = {key: fields[name] for name, key in _KEYS.items()}
     return header, arrays | {"lifting": model.lifting, "weights": model.weights}
@@ -56,4 +57,5 @@ def loaded_parts(plant: Plant, header: Header, arrays: Arrays) -> dict[str, Any]
         arrays["cost_errors"] = arrays["members"] @ arrays["worth"][: model.n_states]
         arrays["rounding"] = np.zeros(model.n_states)
         arrays["input_bounds"] = np.tile([-1.0, 1.0], (len(plant.inputs), 1))
-    return {"model": model} | {name: arrays[key] for name, key in _KEYS.items()}
+    parts = {"model": model, "terminal_storage": float(header.get("terminal_storage", 0))}
+    return parts | {name: arrays[key] for name, key in _KEYS.items()}

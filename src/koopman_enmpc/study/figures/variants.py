@@ -19,7 +19,7 @@ PAPER_NAMES = {
     "mlp_pinn": r"$\mathrm{PIRL_{MLP}}$",
     "mlp_nn": r"$\mathrm{RL_{MLP}}$",
 }
-_BUILT_IN = (*PAPER_NAMES, "koopman_greybox", "koopman_adaptive")
+_BUILT_IN = (*PAPER_NAMES, "koopman_greybox", "koopman_adaptive", "koopman_nophysics")
 # Okabe and Ito's colour-blind-safe colours, with three of Paul Tol's. Markers tell them apart
 # in greyscale too.
 _COLOURS_AND_MARKERS = (

@@ -106,9 +106,10 @@ def _variant_problems(study: Study, plant: Plant, variant: str) -> Iterator[Prob
         others = [name for name, recipe in study.recipes.items() if recipe.controller == "adaptive"]
         text = f"{variant} cannot plan with {' or '.join(asked)}. Choose from: {', '.join(others)}."
         yield Problem(("variants",), text)
-    if settings.parts.controller == "koopman" and settings.ocp.terminal_storage is not None:
-        key = study.key_for(variant, ("ocp", "terminal_storage"))
-        yield from _above_capacity(key, settings.ocp.terminal_storage, plant)
+    for block, values in settings.relevant().items():
+        if block in ("ocp", "adaptive") and values["terminal_storage"] is not None:
+            key = study.key_for(variant, (block, "terminal_storage"))
+            yield from _above_capacity(key, values["terminal_storage"], plant)
 
 
 def _above_capacity(key: Key, hours: float, plant: Plant) -> Iterator[Problem]:

@@ -67,6 +67,13 @@ RECIPES = {
     "koopman_adaptive": Recipe(
         controller="adaptive", ensemble="lifted", tuning="search", max_steps=200, settings=_ADAPTIVE
     ),
+    "koopman_nophysics": Recipe(
+        controller="adaptive",
+        ensemble="lifted",
+        tuning="search",
+        max_steps=100,
+        settings=_ADAPTIVE | {"adaptive": {"physics": False}},
+    ),
 }
 
 
