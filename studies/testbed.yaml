@@ -9,24 +9,55 @@ plants:
   log_hours: 504
   weeks: 2
   cases:
-    house: {plant: examples/testbed/heat_pump_house.py, rig: radiators}
-    house_stepped: {plant: examples/testbed/heat_pump_house.py, rig: radiators, log: stepped, risk: 0.05}
-    house_heavy: {plant: examples/testbed/heat_pump_house.py, rig: heavy}
-    house_floor_heating: {plant: examples/testbed/heat_pump_house.py, rig: floor_heating}
-    house_light: {plant: examples/testbed/heat_pump_house.py, rig: light}
-    house_on_off: {plant: examples/testbed/heat_pump_house.py, rig: on_off}
-    house_no_setback: {plant: examples/testbed/heat_pump_house.py, rig: no_setback}
-    house_set_point: {plant: examples/testbed/heat_pump_house.py, rig: by_set_point, log: stepped, risk: 0.05}
-    site: {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2]}
+    house:
+      {plant: examples/testbed/heat_pump_house.py, rig: radiators,
+       label: 'House with radiators', simulator: this project}
+    house_stepped:
+      {plant: examples/testbed/heat_pump_house.py, rig: radiators, log: stepped, risk: 0.05,
+       label: 'House with radiators, 5% risk', simulator: this project}
+    house_set_point:
+      {plant: examples/testbed/heat_pump_house.py, rig: by_set_point, log: stepped, risk: 0.05,
+       label: 'House by set-point, 5% risk', simulator: this project}
+    house_heavy:
+      {plant: examples/testbed/heat_pump_house.py, rig: heavy,
+       label: 'Heavy house', simulator: this project}
+    house_floor_heating:
+      {plant: examples/testbed/heat_pump_house.py, rig: floor_heating,
+       label: 'House with floor heating', simulator: this project}
+    house_light:
+      {plant: examples/testbed/heat_pump_house.py, rig: light,
+       label: 'Light house', simulator: this project}
+    house_on_off:
+      {plant: examples/testbed/heat_pump_house.py, rig: on_off,
+       label: 'House with on/off thermostat', simulator: this project}
+    house_no_setback:
+      {plant: examples/testbed/heat_pump_house.py, rig: no_setback,
+       label: 'House with no setback', simulator: this project}
+    site:
+      {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2],
+       label: 'Battery site with a tariff', simulator: this project}
 
-    net1: {plant: examples/testbed/water_network.py, rig: net1, seeds: [0, 1, 2]}
-    net3: {plant: examples/testbed/water_network.py, rig: net3, seeds: [0, 1, 2]}
-    net1_on_off: {plant: examples/testbed/water_network.py, rig: net1_on_off, seeds: [0, 1, 2]}
-    net3_on_off: {plant: examples/testbed/water_network.py, rig: net3_on_off, seeds: [0, 1, 2]}
+    net1:
+      {plant: examples/testbed/water_network.py, rig: net1, seeds: [0, 1, 2],
+       label: 'Water network Net1', simulator: EPANET (US EPA)}
+    net1_on_off:
+      {plant: examples/testbed/water_network.py, rig: net1_on_off, seeds: [0, 1, 2],
+       label: 'Net1 with on/off pumps', simulator: EPANET (US EPA)}
+    net3:
+      {plant: examples/testbed/water_network.py, rig: net3, seeds: [0, 1, 2],
+       label: 'Water network Net3', simulator: EPANET (US EPA)}
+    net3_on_off:
+      {plant: examples/testbed/water_network.py, rig: net3_on_off, seeds: [0, 1, 2],
+       label: 'Net3 with on/off pumps', simulator: EPANET (US EPA)}
+
     bsm1_stepped:
-      {plant: examples/testbed/sewage_works.py, rig: bsm1, log: stepped, log_hours: 336, seeds: [0, 1, 2]}
+      {plant: examples/testbed/sewage_works.py, rig: bsm1, log: stepped, log_hours: 336, seeds: [0, 1, 2],
+       label: 'Sewage works', simulator: BSM1 (bsm2-python)}
 
     # No setting was chosen on this plant.
-    office: {plant: examples/testbed/office_building.py, rig: small_office, seeds: [0, 1, 2, 3]}
+    office:
+      {plant: examples/testbed/office_building.py, rig: small_office, seeds: [0, 1, 2, 3],
+       label: 'Office', simulator: EnergyPlus (US DOE)}
     office_stepped:
-      {plant: examples/testbed/office_building.py, rig: small_office, log: stepped, seeds: [0, 1, 2, 3]}
+      {plant: examples/testbed/office_building.py, rig: small_office, log: stepped, seeds: [0, 1, 2, 3],
+       label: 'Office', simulator: EnergyPlus (US DOE)}

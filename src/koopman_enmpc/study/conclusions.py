@@ -23,6 +23,7 @@ def write_conclusions(tables_dir: Path) -> None:
         read_table(tables_dir / "yardsticks.csv"),
         ReportSettings.model_validate(settings["report"]),
         settings["task"]["test_steps"],
+        [name for name, parts in settings["recipes"].items() if parts["controller"] == "adaptive"],
     )
     write_table(tables_dir / "summary.csv", summary)
     write_table(tables_dir / "claims.csv", judge_claims(tables_dir, provenance))

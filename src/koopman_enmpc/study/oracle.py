@@ -7,7 +7,7 @@ from typing import Any
 import casadi
 import numpy as np
 
-from koopman_enmpc.control.observation import Decision, Observation
+from koopman_enmpc.control.observation import Decision, Forecast, Observation
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import true_step
@@ -59,12 +59,18 @@ class OptimalPlan:
 class TrueOcp:
     """Minimise the cost over `steps`, within all bounds, ending with `final_storage` or more.
 
-    The states `returning` must end at their nominal values. IPOPT solves it. Given a guess, a few
-    SQP steps are tried first, at a fifth of the cost.
+    The states `returning` must end at their nominal values. The last levels are credited with their
+    `terminal_value`, at the plan's mean price. IPOPT solves it. Given a guess, a few SQP steps are
+    tried first, at a fifth of the cost.
     """
 
     def __init__(
-        self, task: Task, steps: int, final_storage: float, returning: tuple[int, ...] = ()
+        self,
+        task: Task,
+        steps: int,
+        final_storage: float = 0.0,
+        returning: tuple[int, ...] = (),
+        terminal_value: np.ndarray | None = None,
     ) -> None:
         plant, self.task, self.steps = task.plant, task, steps
         self._final_storage, self._returning = final_storage, list(returning)
@@ -75,10 +81,13 @@ class TrueOcp:
         known = casadi.MX.sym("known", len(plant.disturbances), steps)
         before = casadi.horzcat(start, values)[:, :steps]
         reached, power = _one_step(plant).map(steps)(before[m:, :], values[:m, :], known)
+        cost = power @ prices
+        if terminal_value is not None:
+            cost -= casadi.sum1(prices) / steps * casadi.dot(terminal_value, values[m:, -1])
         self._problem: dict[str, Any] = {
             "x": casadi.vec(values),
             "p": casadi.vertcat(start, prices, casadi.vec(known)),
-            "f": power @ prices,
+            "f": cost,
             "g": casadi.vec(casadi.vertcat(reached - values[m:, :], (values - before)[limited, :])),
         }
         self._ipopt = casadi.nlpsol("ocp", "ipopt", self._problem, _QUIET | {"ipopt": _IPOPT})
@@ -145,6 +154,28 @@ class TrueOcp:
             [plan.a_step_later() for plan in plans],
             sum(not plan.solved for plan in plans),
         )
+
+
+def true_terminal_value(plant: Plant, forecast: Forecast) -> np.ndarray | None:
+    """(levels,): the scaled power that a unit of each level will save, by the true law.
+
+    It is defined as in `learning/terminal_value.py`: by the multipliers of the cheapest steady
+    state, here for the mean disturbances of `forecast`. It is None if no such state is found.
+    """
+    m, n, stores = len(plant.inputs), len(plant.states), len(plant.stores)
+    point = casadi.SX.sym("point", m + n + stores)
+    level, known = point[m:], forecast.disturbances.mean(axis=(0, 1))
+    reached, power = _one_step(plant)(level, point[:m], known)
+    problem: dict[str, Any] = {"x": point, "f": power, "g": reached - level}
+    solver = casadi.nlpsol("steady", "ipopt", problem, _QUIET | {"ipopt": _IPOPT})
+    # The storage's level acts on nothing, so any will do.
+    limits = np.vstack([[[-1, 1]] * m, plant.state_scaling.bounds, np.zeros((stores, 2))])
+    guess = [*plant.input_scaling.nominal, *plant.state_scaling.nominal, *np.zeros(stores)]
+    best = solver(x0=guess, lbx=limits[:, 0], ubx=limits[:, 1], lbg=0, ubg=0)
+    if not solver.stats()["success"]:
+        return None
+    saved = casadi.gradient(-power - casadi.dot(best["lam_g"], reached), level)
+    return casadi.Function("saved", [point], [saved])(best["x"]).full().ravel()
 
 
 def _one_step(plant: Plant) -> casadi.Function:

@@ -33,13 +33,14 @@ from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.step_test import step_test
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.study.methods import method_of
+from koopman_enmpc.study.oracle import TrueOcp
 from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.params.trials import Case
 from koopman_enmpc.study.prices.prepare import prepare_study
 from koopman_enmpc.study.provenance import brief_provenance
 from koopman_enmpc.study.runs.prepared import OF_THE_PLANT, SOURCE_FILE, TEST_FILE, TRAINING_FILE
-from koopman_enmpc.study.testbed import rig_maker, run_rig
-from koopman_enmpc.study.yardsticks import optimum
+from koopman_enmpc.study.testbed import PRICE_BLIND, rig_maker, run_rig
+from koopman_enmpc.study.yardsticks import level_values, optimum
 
 
 def run_case(study: Study, name: str, path: Path) -> None:
@@ -92,23 +93,18 @@ def _run_simulated(
     for variant in filter(None, [settings.variant, case.rival]):
         method_of(study, variant, declared)  # Refuses a bad one before any fit.
     task, rows = Task(plant, lengths), []
+    forecast = Forecast.of(plant, ahead)[None]
+    values = level_values(plant, forecast)
     if case.optimum:
-        best = optimum(
-            replace(task, sees_all=True),
-            Forecast.of(plant, ahead)[None],
-            task.test_steps,
-            refill=False,
-        )
-        rows.append(
-            {"operation": "optimum"} | _measured(best, 0) | {"failed_solves": best.failed_solves}
-        )
+        ocp = TrueOcp(replace(task, sees_all=True), task.test_steps, terminal_value=values)
+        best = optimum(ocp, forecast)
+        failed = {"failed_solves": best.failed_solves}
+        rows.append({"operation": "optimum"} | _measured(best, 0, values) | failed)
     for seed in case.seeds or study.seeds:
         hours = case.log_hours or settings.log_hours
         log = _log(plant, training, hours, case.measurement_noise, seed)
-        rows += [
-            {"seed": seed} | row
-            for row in _one_seed(study, case, declared, task, log, training[PRICE], ahead, seed)
-        ]
+        found = _one_seed(study, case, declared, task, log, training[PRICE], ahead, values, seed)
+        rows += [{"seed": seed} | row for row in found]
     return [{"plant": plant.name} | row for row in rows]
 
 
@@ -159,6 +155,7 @@ def _one_seed(
     log: pd.DataFrame,
     training: pd.Series,
     ahead: pd.DataFrame,
+    values: np.ndarray,
     seed: int,
 ) -> list[dict[str, Any]]:
     method = method_of(study, study.plants.variant, declared)
@@ -171,19 +168,17 @@ def _one_seed(
     )
     seconds, promise = time.process_time() - started, fit.as_dict()
     runs = _run(task, fit.controller, forecast[[0, 0]], seed)
-    settled = Comparison.of(runs, fit.controller.level_values).ratio(0)
     ours = {
         "fit_seconds": seconds,
         "model": fit.model,
         "verdict": fit.verdict.word,
-        "cost_with_stock": settled if runs.ran[0].all() else None,
         "promised_cost": promise["relative_cost"],
         "promised_violations": promise["violations_per_week"],
         "warnings": " ".join(fit.warnings),
     }
     rows = [
-        {"operation": method.name} | _measured(runs, 0) | ours,
-        {"operation": "price_blind"} | _measured(runs, 1),
+        {"operation": method.name} | _measured(runs, 0, values) | ours,
+        {"operation": PRICE_BLIND} | _measured(runs, 1, values),
     ]
     if case.rival:
         # The paper's kind keeps the horizon of its fit, so it is fitted with that of the run.
@@ -193,7 +188,8 @@ def _one_seed(
         )
         rival = learner.tune(learner.identify(Learned(), data), data).controller
         assert rival is not None
-        rows.append({"operation": case.rival} | _measured(_run(task, rival, forecast, seed), 0))
+        runs = _run(task, rival, forecast, seed)
+        rows.append({"operation": case.rival} | _measured(runs, 0, values))
     return rows
 
 
@@ -217,11 +213,18 @@ def _run(task: Task, controller: Controller, forecast: Forecast, seed: int) -> T
     )
 
 
-def _measured(runs: Trajectories, row: int) -> dict[str, Any]:
-    """A run that lost the plant has no cost."""
-    whole = bool(runs.ran[row].all())
+def _measured(runs: Trajectories, row: int, values: np.ndarray) -> dict[str, Any]:
+    """A run that lost the plant has no cost.
+
+    Every way of operating is charged for its stores alike: by the true `values` of all levels,
+    whether or not they have a sensor.
+    """
+    whole, plant = bool(runs.ran[row].all()), runs.plant
+    plant = replace(plant, states=[replace(state, measured=True) for state in plant.states])
+    charged = Comparison.of(replace(runs, plant=plant), values * plant.power_span / 2)
     return {
         "relative_cost": float(runs.relative_cost()[row]) if whole else None,
+        "cost_with_stock": charged.ratio(row) if whole else None,
         "violations_per_week": float(runs.violations_per_week[row]),
         "completed": whole,
     }

@@ -1,5 +1,6 @@
 """Each variant's results at chosen step counts, with intervals over its seeds."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -9,20 +10,26 @@ from koopman_enmpc.study.aborted import means_over_weeks
 from koopman_enmpc.study.intervals import LEVEL, far_from_normal, mean_interval, median_interval
 from koopman_enmpc.study.params.schema import ReportSettings
 
-# The best that a controller with the same forecast does with a perfect model.
-ORACLE = "nmpc_terminal"
+# The best that a controller with the same forecast does with a perfect model: with a target for
+# the storage at the end of a plan, and with a terminal value, as an adaptive controller has.
+ORACLE, VALUING_ORACLE = "nmpc_terminal", "nmpc_value"
 MEASURES = ("reward", "violations", "relative_cost")
-_SHARES = {"oracle_share": ORACLE, "optimum_share": "week_optimum"}
+_SHARES = ("oracle_share", "optimum_share")
 
 
 def summarise(
-    metrics: pd.DataFrame, yardsticks: pd.DataFrame, settings: ReportSettings, test_steps: int
+    metrics: pd.DataFrame,
+    yardsticks: pd.DataFrame,
+    settings: ReportSettings,
+    test_steps: int,
+    adaptive: Collection[str] = (),
 ) -> pd.DataFrame:
     """A row per variant and step count. `note` explains its row's empty or misleading cells.
 
     A step count at which nothing was saved stands for the last controller before it.
     `<measure>_low` and `_high` are Student's 95% interval for the mean, which assumes normal seeds.
     The interval for `<measure>_median` assumes nothing, and has at least the level `median_level`.
+    `oracle` names the yardstick of `oracle_share`, which differs for the `adaptive` variants.
     """
     savings = 1 - means_over_weeks(yardsticks, "yardstick", test_steps)["relative_cost"]
     weekly = metrics.assign(weeks_completed=metrics["steps"] == test_steps)
@@ -31,11 +38,13 @@ def summarise(
         saved = np.unique(runs["env_steps"])
         wanted = [n for n in (*settings.summary_steps, saved[-1]) if n >= saved[0]]
         target = _target(runs, settings.reward_target)
+        # Tables of earlier releases lack the second oracle.
+        oracle = VALUING_ORACLE if variant in adaptive and VALUING_ORACLE in savings else ORACLE
         for env_steps in sorted({saved[saved <= n][-1] for n in wanted}):
             weeks = runs[runs["env_steps"] == env_steps]
             seeds = means_over_weeks(weeks, "seed", test_steps)
             row = {"variant": variant, "env_steps": env_steps, "seeds": len(seeds)}
-            row |= _means(seeds, savings) | _weeks(weeks) | target
+            row |= _means(seeds, savings, oracle) | _weeks(weeks) | target
             rows.append(row | {"note": _note(row, weeks, seeds)} | _medians(seeds))
     return pd.DataFrame(rows).astype({"steps_to_target": "Int64"})
 
@@ -57,15 +66,15 @@ def headline(summary: pd.DataFrame, synthetic: bool) -> dict[str, Any]:
     return {"synthetic_prices": synthetic, "variants": variants}
 
 
-def _means(seeds: pd.DataFrame, savings: pd.Series) -> dict[str, Any]:
+def _means(seeds: pd.DataFrame, savings: pd.Series, oracle: str) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for measure in MEASURES:
         values = seeds[measure].to_numpy(dtype=float)
         low, high, _ = mean_interval(values)
         row |= {measure: values.mean(), f"{measure}_low": low, f"{measure}_high": high}
     row["violations_low"] = np.maximum(row["violations_low"], 0)
-    row["oracle"] = ORACLE
-    for column, yardstick in _SHARES.items():
+    row["oracle"] = oracle
+    for column, yardstick in zip(_SHARES, (oracle, "week_optimum"), strict=True):
         saves = savings[yardstick] > 1e-6
         row[column] = (1 - row["relative_cost"]) / savings[yardstick] if saves else np.nan
     return row

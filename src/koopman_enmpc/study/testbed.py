@@ -10,6 +10,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from koopman_enmpc.control.observation import PRICE, Forecast
@@ -23,7 +24,7 @@ from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.params.trials import Case
 from koopman_enmpc.study.rigs import POWER, Rig, under_controller, under_own_control
 
-OWN_CONTROL = "own_control"
+OWN_CONTROL, PRICE_BLIND = "own_control", "price_blind"
 _WEEK = 168
 
 RigMaker = Callable[[pd.DatetimeIndex, int], Rig]
@@ -49,7 +50,7 @@ def rig_maker(case: Case, name: str) -> RigMaker:
 def run_rig(
     study: Study, case: Case, make: RigMaker, training: pd.Series, ahead: pd.Series, seed: int
 ) -> list[dict[str, Any]]:
-    """A row for the controller, and one for the plant's own control.
+    """Rows for the controller, for the same one told flat prices, and for the own control.
 
     `training` has the prices to fit with, and `ahead` those of the run and its last horizon. Both
     are hourly and by UTC time.
@@ -74,24 +75,32 @@ def run_rig(
         under_own_control(twin, slice(0, run.start), stepped)
         return measured(twin, lambda: under_own_control(twin, run, stepped))
 
-    rig = make(times, seed)
-    log = under_own_control(rig, slice(0, hours), stepped).tz_convert("UTC")
-    past = under_own_control(rig, slice(hours, run.start))
+    def up_to_the_run() -> tuple[Rig, pd.DataFrame, pd.DataFrame]:
+        """A new rig, with the log for the fit and that of the week after it."""
+        rig = make(times, seed)
+        log = under_own_control(rig, slice(0, hours), stepped).tz_convert("UTC")
+        return rig, log, under_own_control(rig, slice(hours, run.start))
+
+    def controlled(rig: Rig, told: np.ndarray) -> tuple[pd.DataFrame, float]:
+        return measured(rig, lambda: under_controller(rig, run, fit.controller, past, told))
+
+    rig, log, past = up_to_the_run()
     plant, started = _declared(rig.plant, case.risk), time.process_time()
     method = method_of(study, study.plants.variant, plant)
     with warnings.catch_warnings(action="ignore"):  # The row holds them.
         fit = fitting.fit(log, plant, training, seed=seed, method=method)
     seconds = time.process_time() - started
 
-    ours, bill = measured(
-        rig, lambda: under_controller(rig, run, fit.controller, past, ahead.to_numpy())
-    )
+    ours, bill = controlled(rig, ahead.to_numpy())
+    blind, blind_bill = controlled(up_to_the_run()[0], np.full(len(ahead), ahead.abs().mean()))
     own, own_bill = yardstick(stepped=False)
     low, high = fit.as_dict()["relative_to_log_range"] or (None, None)
     of_the_fit = {
         "fit_seconds": seconds,
         "model": fit.model,
         "log": case.log,
+        "label": case.label,
+        "simulator": case.simulator,
         "verdict": fit.verdict.word,
         "promised_to_log": fit.as_dict()["relative_to_log"],
         "promised_low": low,
@@ -103,6 +112,7 @@ def run_rig(
     }
     return [
         _row(plant, study.plants.variant, ours, bill / own_bill) | of_the_fit,
+        _row(plant, PRICE_BLIND, blind, blind_bill / own_bill),
         _row(plant, OWN_CONTROL, own, 1.0),
     ]
 

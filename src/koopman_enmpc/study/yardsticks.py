@@ -3,6 +3,7 @@
 - `steady`: the nominal inputs throughout.
 - `nmpc`: economic NMPC on the true law, with the controllers' horizon.
 - `nmpc_terminal`: the same, with a storage target at the end of each horizon.
+- `nmpc_value`: the same, with the adaptive controller's kind of terminal value instead.
 - `week_optimum`: the whole week known, ending with the storage and the tanks as they began.
 
 All see every state exactly. IPOPT finds local optima.
@@ -26,7 +27,7 @@ from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.study.csv_files import write_table
-from koopman_enmpc.study.oracle import TrueOcp
+from koopman_enmpc.study.oracle import TrueOcp, true_terminal_value
 from koopman_enmpc.study.runs.prepared import load_test_weeks
 from koopman_enmpc.study.weeks import Weeks, run_test_weeks, week_forecasts, week_metrics
 
@@ -67,13 +68,17 @@ def measure_yardsticks(
     steady = memoryless(lambda _: np.tile(plant.input_scaling.nominal, (len(weeks), 1)))
     episodes = {
         "steady": run_test_weeks(task, [steady], weeks, rng),
-        "nmpc": run_test_weeks(task, [TrueOcp(task, task.horizon, 0.0)], weeks, rng),
+        "nmpc": run_test_weeks(task, [TrueOcp(task, task.horizon)], weeks, rng),
     }
     episodes["nmpc_terminal"] = episodes["nmpc"]
     if plant.stores:
         terminal = TrueOcp(task, task.horizon, terminal_storage)
         episodes["nmpc_terminal"] = run_test_weeks(task, [terminal], weeks, rng)
-    episodes["week_optimum"] = optimum(task, week_forecasts(task, weeks), task.test_steps)
+    forecast = week_forecasts(task, weeks)
+    valuing = TrueOcp(task, task.horizon, terminal_value=level_values(plant, forecast))
+    episodes["nmpc_value"] = run_test_weeks(task, [valuing], weeks, rng)
+    whole_week = TrueOcp(task, task.test_steps, task.settings.test_storage, tanks(plant))
+    episodes["week_optimum"] = optimum(whole_week, forecast)
     failed = {name: runs.failed_solves for name, runs in episodes.items() if name != "steady"}
     for name, count in failed.items():
         if count:
@@ -82,14 +87,21 @@ def measure_yardsticks(
     return pd.concat(tables, names=["yardstick", "week"]).reset_index(), failed
 
 
-def optimum(task: Task, forecast: Forecast, steps: int, refill: bool = True) -> Trajectories:
-    """The best plan for each whole episode of `forecast`. A failed solve leaves it steady.
+def level_values(plant: Plant, forecast: Forecast) -> np.ndarray:
+    """The true terminal value, or zeros with a warning."""
+    values = true_terminal_value(plant, forecast)
+    if values is None:
+        logger.warning(
+            "No steady state of '%s' was found, so its stores count as free.", plant.name
+        )
+        return np.zeros(len(plant.levels))
+    return values
 
-    It ends with the storage and the tanks as they began, unless it need not `refill` them.
-    """
-    plant, storage = task.plant, task.settings.test_storage
-    ocp = TrueOcp(task, steps, storage * refill, tanks(plant) * refill)
-    starts = Starts.steady(task, storage, forecast)
+
+def optimum(ocp: TrueOcp, forecast: Forecast) -> Trajectories:
+    """The one plan of `ocp` for each episode of `forecast`. A failed solve leaves it steady."""
+    task, plant = ocp.task, ocp.task.plant
+    starts = Starts.steady(task, task.settings.test_storage, forecast)
     whole = Observation(starts.states, starts.storage, starts.last_inputs, forecast)
     plans = [ocp.solve(whole, row, None) for row in range(len(whole))]
     values, m = np.stack([plan.values for plan in plans], axis=1), len(plant.inputs)
@@ -97,7 +109,7 @@ def optimum(task: Task, forecast: Forecast, steps: int, refill: bool = True) -> 
     # unstable plant blow the solver's tolerance up into violations.
     inputs, states = iter(values[..., :m]), iter(values[..., m : m + len(plant.states)])
     replay, rng = memoryless(lambda _: next(inputs)), np.random.default_rng(0)
-    runs = run_episodes(task, lambda *_: next(states), replay, starts, steps, rng)
+    runs = run_episodes(task, lambda *_: next(states), replay, starts, ocp.steps, rng)
     return replace(runs, failed_solves=sum(not plan.solved for plan in plans))
 
 

@@ -15,6 +15,7 @@ from koopman_enmpc.study.figures.variants import Look, add_legend, legend_entrie
 
 _YARDSTICKS: dict[str, tuple[str, dict[str, Any]]] = {
     "week_optimum": ("Optimum of the whole week", {"color": INK, "ls": "-"}),
+    "nmpc_value": ("True-model NMPC, terminal value", {"color": INK, "ls": (0, (9, 2))}),
     "nmpc_terminal": ("True-model NMPC, end target", {"color": INK, "ls": (0, (6, 2, 1, 2))}),
     "nmpc": ("True-model NMPC", {"color": INK, "ls": (0, (4, 2))}),
     "steady": ("Steady production", {"color": INK, "ls": (0, (1, 1.5))}),
@@ -62,8 +63,9 @@ def against_yardsticks(
         f"{panels.seeds_of(scores)}, with one standard deviation across seeds shaded on the worse "
         "side. A marker is the end of a variant's runs. Black lines are yardsticks on the same "
         "weeks, of which (a) shows only steady production. The true-model NMPC has the horizon of "
-        "the learned controllers, with or without a storage target at its end; the optimum knows "
-        "the whole week's prices. The axis of (c) is linear up to 1 and logarithmic above."
+        "the learned controllers, and ends it with a terminal value, a storage target or neither; "
+        "the optimum knows the whole week's prices. The axis of (c) is linear up to 1 and "
+        "logarithmic above."
         f"{panels.costs_left_out(scores)}"
     )
     if knowing := [name for name in ("koopman_greybox", "koopman_adaptive") if name in looks]:

@@ -34,12 +34,14 @@ class Case(Section):
     rig: str | None = None
     log: Literal["ordinary", "stepped"] = "ordinary"
     risk: Annotated[float, Field(gt=0, le=0.5)] | None = None
+    label: str | None = None
+    simulator: str | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         """A rig brings its own sensors and control, and a plain simulator has neither."""
         plain = ("measurement_noise", "unmeasured", "undeclared", "balances", "rival", "optimum")
-        for key in plain if self.rig else ("log", "risk"):
+        for key in plain if self.rig else ("log", "risk", "label", "simulator"):
             if getattr(self, key) != Case.model_fields[key].default:
                 raise ValueError(
                     f"`{key}` is for a case {'without' if self.rig else 'with'} a `rig`"
