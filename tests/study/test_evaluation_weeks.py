@@ -22,12 +22,12 @@ from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.study.evaluation import evaluate_run
-from koopman_enmpc.study.oracle import TrueOcp
+from koopman_enmpc.study.oracle import TrueOcp, true_terminal_value
 from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.predictions import RUNAWAY, chained_predictions, prediction_errors
 from koopman_enmpc.study.runs.folder import RunFolder
 from koopman_enmpc.study.weeks import run_test_weeks, week_metrics
-from koopman_enmpc.study.yardsticks import measure_yardsticks, optimum
+from koopman_enmpc.study.yardsticks import level_values, measure_yardsticks, optimum
 
 # Production is the power, from 0 to 2. The level rises by half of the surplus.
 TANK = Plant(
@@ -83,6 +83,7 @@ def test_yardsticks_of_the_tank_are_those_worked_out_by_hand():
         "steady": [1, 1, 1, 1],
         "nmpc": [2, 1, 0, 2],
         "nmpc_terminal": [2, 2, 0, 2],
+        "nmpc_value": [2, 2, 0, 2],  # It produces whenever the next hour is dearer.
         "week_optimum": [2, 2, 0, 0],
     }
     table = table.set_index("yardstick").loc[list(rates)]
@@ -93,10 +94,39 @@ def test_yardsticks_of_the_tank_are_those_worked_out_by_hand():
     assert not any(failed.values())
 
 
+def test_a_store_is_worth_the_power_that_fills_it():
+    # An hour at the nominal rate of 1 takes a power of 1, and a little more takes twice that much.
+    plant = replace(
+        TANK,
+        power_input=None,
+        power=lambda states, inputs, xp: inputs[0] ** 2,
+        dynamics=lambda states, inputs, xp: [-states[0]],
+    )
+    values = true_terminal_value(plant, Forecast(np.ones((1, 1, 1))))
+    assert values * plant.power_span / 2 == pytest.approx([0, 2], abs=1e-4)
+
+
+def test_with_its_terminal_value_the_reactor_keeps_its_storage_at_a_flat_price():
+    task = Task(cstr.plant, TaskSettings(test_steps=12), sees_all=True)
+    values = true_terminal_value(cstr.plant, Forecast(np.ones((1, 1, 1))))
+    policies = [TrueOcp(task, 9, terminal_value=value) for value in (None, values)]
+    without, valuing = (
+        run_test_weeks(task, [policy], priced({0: np.full(22, 40.0)}), RNG).storage[0, -1, 0]
+        for policy in policies
+    )
+    assert without < 0.8 and valuing > 1.2
+
+
+def test_a_plant_with_no_steady_state_gets_no_terminal_value_and_a_warning(caplog):
+    rising = replace(TANK, dynamics=lambda states, inputs, xp: [1 + inputs[0]])
+    assert not level_values(rising, Forecast(np.ones((1, 1, 1)))).any()
+    assert "No steady state of 'tank'" in caplog.text
+
+
 def test_the_reactors_week_optimum_rides_a_bound_and_obeys_the_simulator():
     task = Task(cstr.plant, TaskSettings(), sees_all=True)
     prices = 40 + 20 * np.sin(np.arange(34) * np.pi / 12)
-    best = optimum(task, Forecast(prices[None, :, None]), 24)
+    best = optimum(TrueOcp(task, 24, 1.5), Forecast(prices[None, :, None]))
     simulated = simulate_step(cstr.plant, best.states[:, :-1], best.inputs)
     np.testing.assert_allclose(best.states[:, 1:], simulated, atol=1e-6)
     assert (best.failed_solves, best.violations.sum()) == (0, 0)
@@ -160,7 +190,8 @@ def run(tmp_path):
     folder.record.write_text(json.dumps({"env_steps": [20, 40]}))
     weeks = {week: rng.integers(20, 60, 22).astype(float) for week in (5, 2)}
     rows = [(week, price) for week, prices in weeks.items() for price in prices]
-    pd.DataFrame(rows, columns=["week", "price"]).to_csv(tmp_path / "test_weeks.csv")
+    times = pd.date_range("2018-03-26", periods=len(rows), freq="h", tz="UTC", name="utc_timestamp")
+    pd.DataFrame(rows, times, ["week", "price"]).to_csv(tmp_path / "test_weeks.csv")
     return folder, weeks
 
 

@@ -225,7 +225,8 @@ def test_saved_runs_are_replayed(tmp_path):
     save_controller(folder.controller(20), policy)
     save_ensemble(folder.ensemble(20), PlainEnsemble(plant, (3,), weights))
     write_json(folder.record, {"env_steps": [20]})
-    write_text(tmp_path / "test_weeks.csv", "week,price\n" + "7,40\n7,50\n" * 8)
+    hours = [f"7,2018-03-26T{hour:02}:00Z,{40 + hour % 2 * 10}\n" for hour in range(16)]
+    write_text(tmp_path / "test_weeks.csv", "week,utc_timestamp,price\n" + "".join(hours))
     write_json(tmp_path / "source.json", {"synthetic": False})
 
     runs.draw_run_figures(study, tmp_path, tmp_path)

@@ -142,6 +142,18 @@ def test_a_failed_seed_is_announced_and_an_aborted_yardstick_gives_no_share():
     assert np.isnan(row["oracle_share"]) and row["optimum_share"] == pytest.approx(0.5)
 
 
+def test_an_adaptive_variant_is_measured_against_the_oracle_with_a_terminal_value():
+    week = {"env_steps": 20, "seed": 0, "week": 0, "reward": 170, "violations": 0, "steps": 168}
+    metrics = pd.DataFrame(week | {"variant": ["a", "k"], "relative_cost": 0.9, "final_storage": 1})
+    names = ["nmpc_terminal", "week_optimum", "nmpc_value"]
+    yardsticks = pd.DataFrame({"yardstick": names, "relative_cost": [0.8, 0.5, 0.6], "steps": 168})
+    summary = summarise(metrics, yardsticks, ReportSettings(), 168, adaptive=["a"])
+    assert summary["oracle"].tolist() == ["nmpc_value", "nmpc_terminal"]
+    assert summary["oracle_share"].tolist() == pytest.approx([0.25, 0.5])
+    older = summarise(metrics, yardsticks[:2], ReportSettings(), 168, adaptive=["a"])
+    assert set(older["oracle"]) == {"nmpc_terminal"}
+
+
 def test_empty_cells_synthetic_prices_and_failed_solves_are_announced(tmp_path):
     tables = finished_study(tmp_path, seeds=[0], synthetic=True, cost=np.nan)
     note = read_table(tables / "summary.csv")["note"][0]

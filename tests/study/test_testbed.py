@@ -11,10 +11,12 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from koopman_enmpc import InputError
+from koopman_enmpc.study.figures.plants import draw_plants
 from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.plant_tables import write_plant_tables
 from koopman_enmpc.study.plants import run_case
 from koopman_enmpc.study.rigs import under_controller, under_own_control
+from koopman_enmpc.study.testbed_tables import by_case, verdicts
 
 ROOT = Path(__file__).parents[2]
 HOUSE = str(ROOT / "examples" / "testbed" / "heat_pump_house.py")
@@ -105,6 +107,40 @@ def test_a_stepped_log_gives_a_controller_that_beats_the_thermostat(tmp_path):
     assert row["cost_to_log"] < row["cost_to_own_control"] < 0.97
     assert row["excess_per_week"] < row["own_excess_per_week"] + 5
     assert row["hours_handed_over"] == 0
+    # A deeper setback saves at any price.
+    assert row["flat_saving"] > 0.02
+    draw_plants(tmp_path)
+    assert b"The test bed" in (tmp_path / "plants.png").read_bytes()
+
+
+def test_a_case_counts_its_verdicts_and_splits_its_saving():
+    ways = pd.MultiIndex.from_product([[0, 1], ["mine", "price_blind", "own_control"]])
+    runs = ways.to_frame(index=False, name=["seed", "operation"]).assign(
+        case="a",
+        cost_to_own_control=[0.8, 0.95, 1, 1.2, 1.1, 1],
+        violations_per_week=[1, 50, 4, 3, 50, 6],
+        excess_per_week=0.0,
+        starts_per_day=np.nan,
+    )
+    said = ["verdict", "promised_low", "promised_high", "cost_to_log"]
+    runs = runs.join(
+        pd.DataFrame([("run", 0.3, 0.5, 0.4), ("do not run", None, None, 0.6)], [0, 3], said)
+    )
+    expected = {
+        "fits": 2,
+        "run": 1,
+        "trial": 0,
+        "do_not_run": 1,
+        "ranges": 1,
+        "in_range": 1,
+        "low_to_own_control": 0.6,  # The log's control cost twice as much as the ordinary one.
+        "high_to_own_control": 1.0,
+        "flat_saving": -0.025,
+        "shifting_saving": 0.025,
+        "violations_per_week": 2,
+        "own_violations_per_week": 5,
+    }
+    assert by_case(verdicts(runs)).iloc[0][list(expected)].to_dict() == pytest.approx(expected)
 
 
 def test_a_case_that_names_no_rig_or_mixes_the_kinds_is_refused(tmp_path):

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from koopman_enmpc import InputError
+from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.study.evaluation import evaluate_run
-from koopman_enmpc.study.figures.plants import draw_plants, plants_against_the_optimum
+from koopman_enmpc.study.figures.optimum import plants_against_the_optimum
+from koopman_enmpc.study.figures.plants import draw_plants
 from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.plant_tables import promises, summarise, write_plant_tables
 from koopman_enmpc.study.plants import run_case
@@ -51,6 +52,20 @@ def test_each_stress_changes_the_test_weeks_and_none_gives_the_evaluation(tmp_pa
     assert str(ROOT) not in (tmp_path / "stress" / "provenance.json").read_text()
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_an_adaptive_plan_ends_at_its_storage_target(tmp_path):
+    ends = {}
+    for target in (None, 1.0):
+        adaptive = {"final_worth": 0, "terminal_storage": target}
+        study = study_of(tmp_path, adaptive=adaptive, collection={"max_steps": 20})
+        folder = RunFolder(tmp_path / str(target))
+        prepare_study(study, tmp_path)
+        train_run(study.for_variant("koopman_adaptive"), "koopman_adaptive", 0, tmp_path, folder)
+        plan = load_controller(folder.controller(20)).plan([0.137, 0.73], 0.5, np.full(9, 40.0))
+        ends[target] = plan.storage[-1]
+    assert ends[None] < 0.9 and ends[1.0] == pytest.approx(1, abs=0.01)
+
+
 def test_a_plant_goes_from_its_log_to_the_tables_and_the_figure(tmp_path):
     cases = {
         "tower": {"plant": TOWER, "optimum": True},
@@ -64,7 +79,9 @@ def test_a_plant_goes_from_its_log_to_the_tables_and_the_figure(tmp_path):
     write_plant_tables([tmp_path / f"{name}.json" for name in cases], tmp_path)
     draw_plants(tmp_path)
     summary = pd.read_csv(tmp_path / "summary.csv", index_col=["case", "operation"]).loc["tower"]
-    # The optimum gains from ending with an empty tower.
+    # The optimum is that of the cost with the stores charged, so nothing undercuts it there.
+    assert summary["cost_with_stock"].idxmin() == "optimum"
+    assert summary.loc["optimum", "cost_with_stock"] != summary.loc["optimum", "relative_cost"]
     assert 0.6 < summary.loc["koopman_adaptive", "optimum_share"] < 1
     assert summary.loc["price_blind", "optimum_share"] < 0.4
     outcomes = pd.read_csv(tmp_path / "promises.csv", index_col="case")
@@ -81,7 +98,7 @@ def test_the_panels_fill_the_page_though_one_plant_has_no_rival():
     runs = pd.DataFrame(
         [("a", "optimum"), ("a", "koopman_nn"), ("b", "optimum"), ("b", "koopman_adaptive")],
         columns=["case", "operation"],
-    ).assign(plant="A", relative_cost=0.9, violations_per_week=0)
+    ).assign(plant="A", cost_with_stock=0.9, violations_per_week=0)
     settings = {"log_hours": 200, "weeks": 4, "horizon": 24, "variant": "koopman_adaptive"}
     figure = plants_against_the_optimum(runs, settings).figure
     figure.draw_without_rendering()
@@ -122,12 +139,10 @@ def test_one_seed_that_loses_the_plant_leaves_no_mean_cost():
     runs = pd.DataFrame(
         {"relative_cost": [0.9, np.nan], "completed": [True, False], "violations_per_week": [0, 90]}
     )
+    runs["cost_with_stock"] = runs["relative_cost"]
     row = summarise(runs.assign(case="a", plant="A", operation="mine", fit_seconds=1)).iloc[0]
-    assert (np.isnan(row["relative_cost"]), row["completed"], row["worst_seed_violations"]) == (
-        True,
-        1,
-        90,
-    )
+    assert row[["relative_cost", "cost_with_stock"]].isna().all()
+    assert (row["completed"], row["worst_seed_violations"]) == (1, 90)
 
 
 @pytest.mark.parametrize(("folder", "target"), [("plants", "plants"), ("mine/stress", "mine")])

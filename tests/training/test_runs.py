@@ -195,7 +195,8 @@ CHANGES = {
     },
     "koopman_adaptive": {
         "adaptive": {"curved": False, "lifted_states": 4, "physics": False, "final_worth": 0.5}
-        | {"filter": False, "bias": False, "back_off": 30, "cautions": [50]},
+        | {"filter": False, "bias": False, "back_off": 30, "cautions": [50]}
+        | {"terminal_storage": 1.0},
     },
     "own": {
         "koopman": {"surrogate_rounds": 2, "surrogate_episodes": 6},
@@ -246,9 +247,10 @@ def test_every_key_has_an_effect(variant, prices, tmp_path):
         files = [folder.controller(last), folder.ensemble(last), folder.checkpoint(last)]
         archives = [np.load(path) for path in files if path.exists()]
         # The rest of a header repeats the settings, so it would differ even if nothing read them.
-        corrections = getattr(load_controller(files[0]), "corrections", None)
+        fields = vars(load_controller(files[0]))
+        options = [fields.get(name) for name in ("corrections", "terminal_storage")]
         arrays = [array for a in archives for key, array in a.items() if key != "header"]
-        return [corrections, *(array.tobytes() for array in arrays)]
+        return [options, *(array.tobytes() for array in arrays)]
 
     left = {
         f"{b}.{k}": {b: {k: v}} for b, keys in CHANGES[variant].items() for k, v in keys.items()

@@ -3,7 +3,7 @@
 STRESS_FILES = [f"{RESULTS}/stress/{name}" for name in ("weeks.csv", "summary.csv", "provenance.json")]
 PLANT_TABLES = [
     f"{RESULTS}/plants/{name}"
-    for name in ("runs.csv", "summary.csv", "promises.csv", "verdicts.csv", "provenance.json")
+    for name in ("runs.csv", "summary.csv", "promises.csv", "verdicts.csv", "testbed.csv", "provenance.json")
 ]
 PLANT_FIGURES = [f"{RESULTS}/plants/plants.{suffix}" for suffix in ("png", "pdf")]
 

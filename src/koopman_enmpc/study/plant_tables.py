@@ -8,35 +8,30 @@ import pandas as pd
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
 from koopman_enmpc.study.csv_files import write_table
-from koopman_enmpc.study.testbed import OWN_CONTROL
+from koopman_enmpc.study.testbed_tables import COSTS, WEAR, by_case, verdicts
 
 # An estimate of the cost at nominal inputs, and of the violations a week, holds within these.
 COST_TOLERANCE, VIOLATION_TOLERANCE = 0.03, 2.0
 _PROMISES = ["relative_cost", "cost_with_stock", "promised_cost", "promised_violations"]
-_VERDICTS = [
-    "promised_to_log",
-    "promised_low",
-    "promised_high",
-    "cost_to_log",
-    "cost_to_own_control",
-]
 
 
 def write_plant_tables(cases: Sequence[Path], folder: Path) -> None:
-    """Write `runs.csv`, `summary.csv`, `promises.csv`, `verdicts.csv` and `provenance.json`."""
+    """Write `runs`, `summary`, `promises`, `verdicts` and `testbed`, with provenance."""
     if not cases:
         raise InputError(
             "plants.cases: there are none. Add --configfile studies/plants.yaml, or name some."
         )
     records = [read_json(path) for path in cases]
     runs = pd.DataFrame([row for record in records for row in record["rows"]])
-    for name in [*_PROMISES, *_VERDICTS, "excess_per_week", "starts_per_day"]:
+    for name in [*_PROMISES, *COSTS, *WEAR]:
         runs[name] = runs[name].astype(float) if name in runs else float("nan")
     on_rigs = runs["cost_to_own_control"].notna()
     write_table(folder / "runs.csv", runs)
     write_table(folder / "summary.csv", summarise(runs))
     write_table(folder / "promises.csv", promises(runs[~on_rigs]))
-    write_table(folder / "verdicts.csv", verdicts(runs[on_rigs]))
+    fits = verdicts(runs[on_rigs])
+    write_table(folder / "verdicts.csv", fits)
+    write_table(folder / "testbed.csv", by_case(fits))
     stamps = {path.stem: record["stamp"] for path, record in zip(cases, records, strict=True)}
     shared = {key: value for key, value in records[0].items() if key not in ("rows", "stamp")}
     write_json(folder / "provenance.json", shared | {"stamps": stamps})
@@ -44,31 +39,28 @@ def write_plant_tables(cases: Sequence[Path], folder: Path) -> None:
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """Means over the seeds. Where one seed lost the plant, there is no cost."""
-    summary = runs.groupby(["case", "plant", "operation"], sort=False, as_index=False).agg(
+    ways = runs.groupby(["case", "plant", "operation"], sort=False)
+    summary = ways.agg(
         runs=("completed", "size"),
         completed=("completed", "sum"),
-        relative_cost=("relative_cost", lambda costs: costs.mean(skipna=False)),
+        relative_cost=("relative_cost", _mean_of_all),
         violations_per_week=("violations_per_week", "mean"),
         worst_seed_violations=("violations_per_week", "max"),
         fit_seconds=("fit_seconds", "mean"),
     )
     for name in runs.columns.intersection(["cost_to_own_control", "excess_per_week"]):
-        summary[name] = runs.groupby(["case", "plant", "operation"], sort=False)[name].mean().array
-    best = summary[summary["operation"] == "optimum"].set_index("case")["relative_cost"]
+        summary[name] = ways[name].mean()
+    summary = summary.assign(
+        cost_with_stock=ways["cost_with_stock"].agg(_mean_of_all)
+    ).reset_index()
+    best = summary[summary["operation"] == "optimum"].set_index("case")["cost_with_stock"]
     return summary.assign(
-        optimum_share=(1 - summary["relative_cost"]) / (1 - summary["case"].map(best))
+        optimum_share=(1 - summary["cost_with_stock"]) / (1 - summary["case"].map(best))
     )
 
 
-def verdicts(runs: pd.DataFrame) -> pd.DataFrame:
-    """Each fit to a rig's log: what `fit` said, beside what came of it and of the own control."""
-    keys, bounds = ["case", "seed"], ["violations_per_week", "excess_per_week", "starts_per_day"]
-    is_own = runs["operation"] == OWN_CONTROL
-    said = ["log", "verdict", *_VERDICTS, *bounds, "hours_handed_over", "said_changed"]
-    own = runs.loc[is_own, keys + bounds].rename(columns={name: f"own_{name}" for name in bounds})
-    table = runs[~is_own].reindex(columns=keys + said).merge(own, on=keys)
-    in_range = table["cost_to_log"].between(table["promised_low"], table["promised_high"])
-    return table.assign(in_range=in_range.where(table["promised_low"].notna()))
+def _mean_of_all(costs: pd.Series) -> float:
+    return costs.mean(skipna=False)
 
 
 def promises(runs: pd.DataFrame) -> pd.DataFrame:
