@@ -1,5 +1,6 @@
 # The paper's study, plus three variants of this project. Files in studies/ override these keys.
-# A key left out takes the value shown here. docs/method.md says where each value comes from.
+# A key left out takes the value shown here. (A) marks a value that the paper leaves open, and that
+# comes from third-party copies of the authors' code. (O) marks this project's own choice there.
 
 results: results  # the output folder
 variants:
@@ -75,7 +76,7 @@ prices:  # docs/prices.md explains these
   training_period: null  # the paper's is [2015-03-29, 2018-03-25]
   test_period: null  # the paper's is [2018-03-26, 2018-09-30]
   period_timezone: Europe/Vienna  # where those days start at midnight
-  test_weeks: null  # counted from 0; null spreads ten over the test period
+  test_weeks: null  # counted from 0; null spreads ten: 0, 3, 6, 8, 11, 14, 17, 19, 22, 25 of the paper's (O)
 
 disturbances:  # for a plant that has them, or bounds that vary; see docs/plants.md
   file: null  # a time column and one for each; null takes the plant file's `scenario`
@@ -87,10 +88,10 @@ task:
   episode_steps: null  # longest episode of data collection; null is a week less one step, 167 for the CSTR
   test_steps: null  # length of a test week and of a validation episode; null is a week, 168 for the CSTR
   initial_storage: [1.0, 2.0]  # hours; drawn from this range at each reset
-  test_storage: 1.5  # hours at the start of a test week
+  test_storage: 1.5  # hours at the start of a test week, which begins at steady state (O)
   cost_weight: null  # alpha in the reward; null is 0.0035 / range of the power, 5e-6 for the CSTR
   violation_penalty: 0.1
-  min_reward: -10.0
+  min_reward: -10.0  # (A)
   abort_limit: 3.0  # an episode terminates when a scaled state passes this
   measurement_noise: 0.0  # standard deviation, as a share of each state's range
 
@@ -101,7 +102,7 @@ collection:
     - {steps: 250, until: 2500}
   max_steps: 2500
   max_action_noise: 0.1  # each episode's standard deviation is drawn from 0 to this
-  validation_share: 0.25
+  validation_share: 0.25  # of the episodes; while there is only one, of its last steps (O)
 
 koopman:
   latent_size: 8
@@ -118,10 +119,10 @@ koopman:
   surrogate_episodes: 40  # rollouts of a day per round
 
 ocp:
-  solver: daqp  # or cvxpylayers, the slow reference, for the solves of PPO
-  slack_weight: 1.0e+4
-  input_weight: 0.1
-  max_offset: 0.5  # in scaled units, and in hours for the storage
+  solver: daqp  # or cvxpylayers, the slow reference for PPO, with Clarabel: its defaults give wrong gradients
+  slack_weight: 1.0e+4  # M in docs/method.md (A)
+  input_weight: 0.1  # epsilon there (O)
+  max_offset: 0.5  # in scaled units, and in hours for the storage (A)
   terminal_storage: null  # hours to have in storage at the end of the horizon
 
 ensemble:
@@ -134,8 +135,8 @@ pinn:  # studies/exact.yaml has the paper's longer budgets; null lifts a limit
   initial_points: 100
   learning_rate: 1.0e-3
   batch_size: 64
-  reweight_every: 10  # epochs between inverse Dirichlet updates; steps, where adam_steps is set
-  reweight_average: 0.5  # share of the old weights that an update keeps
+  reweight_every: 10  # epochs between inverse Dirichlet updates; steps, where adam_steps is set (O)
+  reweight_average: 0.5  # share of the old weights that an update keeps (O)
   adam_collocation: 64  # most collocation points in one Adam step
   lbfgs_collocation: 300  # and in one L-BFGS fit
   fresh: {adam_epochs: 1000, adam_steps: 300, lbfgs_epochs: 40, patience: 10}  # new or reset members
@@ -143,7 +144,7 @@ pinn:  # studies/exact.yaml has the paper's longer budgets; null lifts a limit
 
 plain:
   learning_rate: 1.0e-3  # ten times that of studies/exact.yaml, to make up for the step limits
-  batch_size: 64
+  batch_size: 64  # (A), as are the next two
   max_epochs: 5000
   patience: 100
   fresh_steps: 10000  # most Adam steps of a new or reset member; null lifts the limit
@@ -175,13 +176,13 @@ networks:  # the critic and the neural policy
   trunk: [64, 64]
 
 ppo:
-  environments: 256
+  environments: 256  # rollouts side by side, each from a state of the data (O)
   steps: 2048  # per PPO iteration, over all environments
   rollout_steps: 8
   batch_size: 256
-  epochs: 1
+  epochs: 1  # (A), as are the neural policies' ten
   learning_rate: 1.0e-3
-  gamma: 0.95
+  gamma: 0.95  # (A), as are gae_lambda, clip_range, value_weight and action_std
   gae_lambda: 0.95
   clip_range: 0.2
   value_weight: 0.5
@@ -192,8 +193,8 @@ stopping:  # PPO stops when too few members saw a new best reward within the win
   check_every: 5
   window: 25
   improving_share: 0.7
-  episodes: 5  # per member
-  max_iterations: 1000  # a safety limit; a run counts how often it is reached
+  episodes: 5  # per member, each a week long (A)
+  max_iterations: 1000  # a safety limit; a run counts how often it is reached (O)
   redraw: false  # true draws new prices and storage levels at every check, as the authors' code does
 
 search:  # direct search of the bound offsets on the ensemble

@@ -21,4 +21,20 @@ and begin with two dots.
     Sec. 3.2.4   policy optimisation          tuning.ppo.tune_by_ppo
     Sec. 3.2.4   its stopping rule            tuning.ppo.StoppingRule
     Sec. 3.2.5   the variants                 settings.Parts
+
+Where the paper is silent and params.yaml has no key, these are the choices. (A) marks those that
+come from third-party copies of the authors' code.
+
+- The observation has ten prices and a plan nine steps, so only the networks use the last price.
+- An offset is `ocp.max_offset` times the tanh of what PPO learns (A).
+- The reward's penalty has the authors' form (A).
+- An episode that reaches its limit of steps is only truncated, so PPO counts what would follow.
+- The Koopman loss is the mean of the three mean squared errors, and each fit starts from the last
+  one's weights (A). The matrices have no constant term.
+- Early stopping keeps the weights of the best epoch. Plain networks start and reset as PINNs do.
+- An epoch of L-BFGS has 20 iterations with a strong Wolfe line search (A), and remembers 50 steps.
+  The PINN's residuals are in scaled units.
+- The actor and the critic keep their weights from one iteration of the loop to the next, and Adam
+  starts anew. The last policy is kept, and not the best validated one.
+- Validation episodes start from steady state (A), on training prices.
 """
