@@ -2,13 +2,14 @@
 # A key left out takes the value shown here. (A) marks a value that the paper leaves open, and that
 # comes from third-party copies of the authors' code. (O) marks this project's own choice there.
 
-results: results  # the output folder
+results: results  # the output folder; paths are relative to the working directory
 variants:
   [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox, koopman_adaptive, koopman_nophysics]
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 plant: cstr  # or the path of your plant file
 
-# A variant is a row here. Its `settings` override the blocks below, for that variant alone.
+# A variant is a row here. Its `settings` override the blocks below, for that variant alone. The
+# plant, the prices and the task are the same for all variants, so that their rewards compare.
 #   controller: koopman | mlp | adaptive
 #   ensemble: pinn | plain | greybox | none, or lifted, which goes with the adaptive controller
 #   tuning: ppo | search | none
@@ -208,7 +209,8 @@ report:
   terminal_storage: 1.0  # hours; the target of the yardstick nmpc_terminal
 
 # For the target `stress`: by name, how the test weeks differ from training, as in studies/stress.yaml.
-# Each may set plant (a file with the same variables), measurement_noise and horizon.
+# Each may set plant (a file with the same variables), measurement_noise and, for an adaptive
+# controller, horizon.
 stresses: {}
 
 plants:  # for the target `plants`, which fits controllers to logs of simulated step tests
@@ -217,9 +219,19 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   weeks: 4  # of the run, which has no restart
   first_week: 1  # of the test period, counted from 0
   horizon: 24  # hours of prices that are known in the run
-  # By name, as in studies/plants.yaml. Each has a plant, and may set measurement_noise, unmeasured
-  # (states), undeclared (disturbances), balances (false drops them), rival (a second variant),
-  # optimum (true computes it), seeds and log_hours. A case of the test bed, as in
-  # studies/testbed.yaml, names a rig instead, and may set log (ordinary or stepped), risk,
-  # and for the figure a label and who wrote the simulator.
+  # By name, as in studies/plants.yaml and studies/testbed.yaml. A case has these keys:
+  #   plant              cstr, a plant file with `dynamics`, or the file of a rig
+  #   seeds, log_hours   in place of the study's; each seed logs other days
+  # Without a rig:
+  #   measurement_noise  in the log and the run, as a share of each state's range
+  #   unmeasured         states that lose their sensors
+  #   undeclared         disturbances that act, but that the controller is not told of; no balances then
+  #   balances           false withholds them
+  #   rival              a second variant, fitted to the same log and run on the same weeks
+  #   optimum            true adds the best plan that knows the true plant and all prices
+  # With one:
+  #   rig                the function in the file that makes it; its steps are hours
+  #   log                ordinary, or stepped for random steps on top of the plant's own control
+  #   risk               for every state with a bound
+  #   label, simulator   for the figure: what the plant is, and who wrote its simulator
   cases: {}
