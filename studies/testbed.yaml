@@ -3,7 +3,7 @@
 # The networks, the sewage works and the office need the extra `testbed`.
 
 results: results/testbed
-seeds: [0, 1, 2, 3, 4]  # the slower cases have fewer
+seeds: [0, 1, 2]  # the slowest cases have fewer
 
 plants:
   log_hours: 504
@@ -34,17 +34,17 @@ plants:
       {plant: examples/testbed/heat_pump_house.py, rig: no_setback,
        label: 'House with no setback', simulator: this project}
     site:
-      {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2],
+      {plant: examples/testbed/solar_battery.py, rig: site,
        label: 'Battery site with a tariff', simulator: this project}
 
     net1:
-      {plant: examples/testbed/water_network.py, rig: net1, seeds: [0, 1, 2],
+      {plant: examples/testbed/water_network.py, rig: net1,
        label: 'Water network Net1', simulator: EPANET (US EPA)}
     net1_on_off:
-      {plant: examples/testbed/water_network.py, rig: net1_on_off, seeds: [0, 1, 2],
+      {plant: examples/testbed/water_network.py, rig: net1_on_off,
        label: 'Net1 with on/off pumps', simulator: EPANET (US EPA)}
     net3:
-      {plant: examples/testbed/water_network.py, rig: net3, seeds: [0, 1, 2],
+      {plant: examples/testbed/water_network.py, rig: net3, seeds: [0],
        label: 'Water network Net3', simulator: EPANET (US EPA)}
     net3_on_off:
       {plant: examples/testbed/water_network.py, rig: net3_on_off, seeds: [0],
