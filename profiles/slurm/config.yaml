@@ -10,3 +10,6 @@ retries: 1  # a run that hit its time limit goes on from its last iteration
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: my-partition
+
+# If it has no accounting database, so that `sacct` never reports a job's end:
+# slurm-status-command: squeue
