@@ -78,7 +78,7 @@ def _draw_split(axes: Axes, cases: pd.DataFrame) -> None:
         axes.barh(np.arange(len(cases)) + shift, 100 * cases[name], 0.34, color=colour)
     axes.axvline(0, color=GREY, linewidth=0.6)
     axes.set_xscale("asinh", linear_width=100 * _EVEN)
-    axes.set_xticks([-100, -20, 0, 20, 100], ["-100", "-20", "0", "20", "100"])
+    axes.set_xticks([-100, -20, 0, 20], ["-100", "-20", "0", "20"])
     axes.minorticks_off()
     axes.set_xlabel("% of the own\ncontrol's bill")
 
@@ -89,6 +89,6 @@ def _cost_axis(axes: Axes) -> None:
         "function",
         functions=(lambda x: np.arcsinh((x - 1) / _EVEN), lambda y: 1 + _EVEN * np.sinh(y)),
     )
-    ticks = [0.4, 0.6, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2]
+    ticks = [0.5, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2]
     axes.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
     axes.set_xlabel("Cost relative to the plant's own control")
