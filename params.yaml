@@ -1,6 +1,7 @@
 # The paper's study, plus three variants of this project. Files in studies/ override these keys.
 # A key left out takes the value shown here. (A) marks a value that the paper leaves open, and that
 # comes from third-party copies of the authors' code. (O) marks this project's own choice there.
+# Snakemake parses a --configfile first: it wants UTF-8 and a key, and names no line for bad syntax.
 
 results: results  # the output folder; paths are relative to the working directory
 variants:
