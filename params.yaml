@@ -1,12 +1,16 @@
-# The paper's study, plus two variants of this project. Files in studies/ override these keys.
-# A key left out takes the value shown here. docs/method.md says where each value comes from.
+# The paper's study, plus three variants of this project. Files in studies/ override these keys.
+# A key left out takes the value shown here. (A) marks a value that the paper leaves open, and that
+# comes from third-party copies of the authors' code. (O) marks this project's own choice there.
+# Snakemake parses a --configfile first: it wants UTF-8 and a key, and names no line for bad syntax.
 
-results: results  # the output folder
-variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox, koopman_adaptive]
+results: results  # the output folder; paths are relative to the working directory
+variants:
+  [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn, koopman_greybox, koopman_adaptive, koopman_nophysics]
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]
 plant: cstr  # or the path of your plant file
 
-# A variant is a row here. Its `settings` override the blocks below, for that variant alone.
+# A variant is a row here. Its `settings` override the blocks below, for that variant alone. The
+# plant, the prices and the task are the same for all variants, so that their rewards compare.
 #   controller: koopman | mlp | adaptive
 #   ensemble: pinn | plain | greybox | none, or lifted, which goes with the adaptive controller
 #   tuning: ppo | search | none
@@ -47,6 +51,15 @@ recipes:
     settings:
       collection:
         schedule: [{steps: 20, until: 20}, {steps: 40, until: 100}, {steps: 100, until: 200}]
+  koopman_nophysics:
+    controller: adaptive
+    ensemble: lifted
+    tuning: search
+    max_steps: 100
+    settings:
+      collection:
+        schedule: [{steps: 20, until: 20}, {steps: 40, until: 100}, {steps: 100, until: 200}]
+      adaptive: {physics: false}
 
 prices:  # docs/prices.md explains these
   source: auto  # your file, else the download, else the built-in series; or synthetic, for that alone
@@ -65,7 +78,7 @@ prices:  # docs/prices.md explains these
   training_period: null  # the paper's is [2015-03-29, 2018-03-25]
   test_period: null  # the paper's is [2018-03-26, 2018-09-30]
   period_timezone: Europe/Vienna  # where those days start at midnight
-  test_weeks: null  # counted from 0; null spreads ten over the test period
+  test_weeks: null  # counted from 0; null spreads ten: 0, 3, 6, 8, 11, 14, 17, 19, 22, 25 of the paper's (O)
 
 disturbances:  # for a plant that has them, or bounds that vary; see docs/plants.md
   file: null  # a time column and one for each; null takes the plant file's `scenario`
@@ -77,10 +90,10 @@ task:
   episode_steps: null  # longest episode of data collection; null is a week less one step, 167 for the CSTR
   test_steps: null  # length of a test week and of a validation episode; null is a week, 168 for the CSTR
   initial_storage: [1.0, 2.0]  # hours; drawn from this range at each reset
-  test_storage: 1.5  # hours at the start of a test week
+  test_storage: 1.5  # hours at the start of a test week, which begins at steady state (O)
   cost_weight: null  # alpha in the reward; null is 0.0035 / range of the power, 5e-6 for the CSTR
   violation_penalty: 0.1
-  min_reward: -10.0
+  min_reward: -10.0  # (A)
   abort_limit: 3.0  # an episode terminates when a scaled state passes this
   measurement_noise: 0.0  # standard deviation, as a share of each state's range
 
@@ -91,7 +104,7 @@ collection:
     - {steps: 250, until: 2500}
   max_steps: 2500
   max_action_noise: 0.1  # each episode's standard deviation is drawn from 0 to this
-  validation_share: 0.25
+  validation_share: 0.25  # of the episodes; while there is only one, of its last steps (O)
 
 koopman:
   latent_size: 8
@@ -108,10 +121,10 @@ koopman:
   surrogate_episodes: 40  # rollouts of a day per round
 
 ocp:
-  solver: daqp  # or cvxpylayers, the slow reference, for the solves of PPO
-  slack_weight: 1.0e+4
-  input_weight: 0.1
-  max_offset: 0.5  # in scaled units, and in hours for the storage
+  solver: daqp  # or cvxpylayers, the slow reference for PPO, with Clarabel: its defaults give wrong gradients
+  slack_weight: 1.0e+4  # M in docs/method.md (A)
+  input_weight: 0.1  # epsilon there (O)
+  max_offset: 0.5  # in scaled units, and in hours for the storage (A)
   terminal_storage: null  # hours to have in storage at the end of the horizon
 
 ensemble:
@@ -124,8 +137,8 @@ pinn:  # studies/exact.yaml has the paper's longer budgets; null lifts a limit
   initial_points: 100
   learning_rate: 1.0e-3
   batch_size: 64
-  reweight_every: 10  # epochs between inverse Dirichlet updates; steps, where adam_steps is set
-  reweight_average: 0.5  # share of the old weights that an update keeps
+  reweight_every: 10  # epochs between inverse Dirichlet updates; steps, where adam_steps is set (O)
+  reweight_average: 0.5  # share of the old weights that an update keeps (O)
   adam_collocation: 64  # most collocation points in one Adam step
   lbfgs_collocation: 300  # and in one L-BFGS fit
   fresh: {adam_epochs: 1000, adam_steps: 300, lbfgs_epochs: 40, patience: 10}  # new or reset members
@@ -133,7 +146,7 @@ pinn:  # studies/exact.yaml has the paper's longer budgets; null lifts a limit
 
 plain:
   learning_rate: 1.0e-3  # ten times that of studies/exact.yaml, to make up for the step limits
-  batch_size: 64
+  batch_size: 64  # (A), as are the next two
   max_epochs: 5000
   patience: 100
   fresh_steps: 10000  # most Adam steps of a new or reset member; null lifts the limit
@@ -154,6 +167,7 @@ adaptive:  # docs/adaptive.md explains these. It also reads ensemble.members and
   lifted_states: 16  # learned ones, beside the measured states; half as many without physics
   physics: true  # false ignores the plant's balances
   final_worth: 1.0  # the share of its worth at which a plan counts what it leaves in store
+  terminal_storage: null  # hours that a plan must leave in storage, as in the ocp block
   filter: true  # false takes measurements as exact
   bias: true  # false takes the model as unbiased
   back_off: 3.0  # from the bounds of a state with no risk, in standard deviations of recent errors
@@ -164,13 +178,13 @@ networks:  # the critic and the neural policy
   trunk: [64, 64]
 
 ppo:
-  environments: 256
+  environments: 256  # rollouts side by side, each from a state of the data (O)
   steps: 2048  # per PPO iteration, over all environments
   rollout_steps: 8
   batch_size: 256
-  epochs: 1
+  epochs: 1  # (A), as are the neural policies' ten
   learning_rate: 1.0e-3
-  gamma: 0.95
+  gamma: 0.95  # (A), as are gae_lambda, clip_range, value_weight and action_std
   gae_lambda: 0.95
   clip_range: 0.2
   value_weight: 0.5
@@ -181,8 +195,8 @@ stopping:  # PPO stops when too few members saw a new best reward within the win
   check_every: 5
   window: 25
   improving_share: 0.7
-  episodes: 5  # per member
-  max_iterations: 1000  # a safety limit; a run counts how often it is reached
+  episodes: 5  # per member, each a week long (A)
+  max_iterations: 1000  # a safety limit; a run counts how often it is reached (O)
   redraw: false  # true draws new prices and storage levels at every check, as the authors' code does
 
 search:  # direct search of the bound offsets on the ensemble
@@ -196,7 +210,8 @@ report:
   terminal_storage: 1.0  # hours; the target of the yardstick nmpc_terminal
 
 # For the target `stress`: by name, how the test weeks differ from training, as in studies/stress.yaml.
-# Each may set plant (a file with the same variables), measurement_noise and horizon.
+# Each may set plant (a file with the same variables), measurement_noise and, for an adaptive
+# controller, horizon.
 stresses: {}
 
 plants:  # for the target `plants`, which fits controllers to logs of simulated step tests
@@ -205,8 +220,19 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   weeks: 4  # of the run, which has no restart
   first_week: 1  # of the test period, counted from 0
   horizon: 24  # hours of prices that are known in the run
-  # By name, as in studies/plants.yaml. Each has a plant, and may set measurement_noise, unmeasured
-  # (states), undeclared (disturbances), balances (false drops them), rival (a second variant),
-  # optimum (true computes it), seeds and log_hours. A case of the test bed, as in
-  # studies/testbed.yaml, names a rig instead, and may set log (ordinary or stepped) and risk.
+  # By name, as in studies/plants.yaml and studies/testbed.yaml. A case has these keys:
+  #   plant              cstr, a plant file with `dynamics`, or the file of a rig
+  #   seeds, log_hours   in place of the study's; each seed logs other days
+  # Without a rig:
+  #   measurement_noise  in the log and the run, as a share of each state's range
+  #   unmeasured         states that lose their sensors
+  #   undeclared         disturbances that act, but that the controller is not told of; no balances then
+  #   balances           false withholds them
+  #   rival              a second variant, fitted to the same log and run on the same weeks
+  #   optimum            true adds the best plan that knows the true plant and all prices
+  # With one:
+  #   rig                the function in the file that makes it; its steps are hours
+  #   log                ordinary, or stepped for random steps on top of the plant's own control
+  #   risk               for every state with a bound
+  #   label, simulator   for the figure: what the plant is, and who wrote its simulator
   cases: {}
