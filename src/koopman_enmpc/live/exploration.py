@@ -41,7 +41,7 @@ def _numbers_at(start: pd.Timestamp) -> np.random.Generator:
     return np.random.default_rng([day, int(np.searchsorted(ends, start.hour, "right"))])
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Explorer(AdaptiveController):
     """A controller that takes a random step wherever it can plan on from there within bounds."""
 
