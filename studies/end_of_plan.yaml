@@ -3,7 +3,6 @@
 
 results: results/end_of_plan
 variants: [end_target, open_end]
-seeds: [0, 1, 2, 3, 4]
 
 collection:
   schedule: [{steps: 20, until: 20}, {steps: 40, until: 100}]

@@ -1,7 +1,7 @@
 # Controllers fitted to 200-hour logs, run for four weeks, and held against what `fit` promised.
 #   snakemake --cores 2 plants --configfile studies/plants.yaml
 
-seeds: [0, 1]
+seeds: [0, 1, 2, 3, 4]
 
 plants:
   cases:

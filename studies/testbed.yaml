@@ -3,7 +3,7 @@
 # The networks, the sewage works and the office need the extra `testbed`.
 
 results: results/testbed
-seeds: [0, 1, 2]  # the slowest cases have fewer
+seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]  # the slower cases have fewer
 
 plants:
   log_hours: 504
@@ -34,24 +34,24 @@ plants:
       {plant: examples/testbed/heat_pump_house.py, rig: no_setback,
        label: 'House with no setback', simulator: this project}
     site:
-      {plant: examples/testbed/solar_battery.py, rig: site,
+      {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2],
        label: 'Battery site with a tariff', simulator: this project}
 
     net1:
-      {plant: examples/testbed/water_network.py, rig: net1,
+      {plant: examples/testbed/water_network.py, rig: net1, seeds: [0, 1, 2],
        label: 'Water network Net1', simulator: EPANET (US EPA)}
     net1_on_off:
-      {plant: examples/testbed/water_network.py, rig: net1_on_off,
+      {plant: examples/testbed/water_network.py, rig: net1_on_off, seeds: [0, 1, 2],
        label: 'Net1 with on/off pumps', simulator: EPANET (US EPA)}
     net3:
-      {plant: examples/testbed/water_network.py, rig: net3, seeds: [0],
+      {plant: examples/testbed/water_network.py, rig: net3, seeds: [0, 1, 2],
        label: 'Water network Net3', simulator: EPANET (US EPA)}
     net3_on_off:
-      {plant: examples/testbed/water_network.py, rig: net3_on_off, seeds: [0],
+      {plant: examples/testbed/water_network.py, rig: net3_on_off, seeds: [0, 1, 2],
        label: 'Net3 with on/off pumps', simulator: EPANET (US EPA)}
 
     bsm1_stepped:
-      {plant: examples/testbed/sewage_works.py, rig: bsm1, log: stepped, log_hours: 336, seeds: [0],
+      {plant: examples/testbed/sewage_works.py, rig: bsm1, log: stepped, log_hours: 336, seeds: [0, 1, 2],
        label: 'Sewage works', simulator: BSM1 (bsm2-python)}
 
     # No setting was chosen on this plant.
