@@ -10,14 +10,13 @@ import runpy
 import sys
 from pathlib import Path
 
-from koopman_enmpc.study.rigs import under_controller
-
 import reactor  # isort: skip
 import cvxpy as cp
 import pandas as pd
 
 import koopman_enmpc
 from koopman_enmpc.readers.prices.reader import read_prices
+from koopman_enmpc.study.rigs import under_controller
 
 SITE = runpy.run_path(str(Path(__file__).parents[1] / "examples/testbed/solar_battery.py"))
 

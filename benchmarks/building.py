@@ -11,17 +11,18 @@ import json
 import sys
 from pathlib import Path
 
-from koopman_enmpc.models.plausibility import Region
-from koopman_enmpc.readers.tables.options import ReadOptions
-
 import reactor  # isort: skip
 import numpy as np
+import pandas as pd
 
 from koopman_enmpc import Plant, Variable
+from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.stretches import Stretches
-from koopman_enmpc.models.structure import identify
+from koopman_enmpc.models.structure import Identified, identify
+from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.training_data import transitions
 from koopman_enmpc.readers.plant_logs import read_logs
+from koopman_enmpc.readers.tables.options import ReadOptions
 from koopman_enmpc.study.params.schema import Study
 
 PLANT = Plant(
@@ -31,22 +32,24 @@ PLANT = Plant(
     disturbances=[Variable("Ta", -5, 15, 7, "°C")],
     power_input="Ph",
 )
+SETTINGS = Study().for_variant("koopman_adaptive")
 LAST_HOURS = 120
+
+
+def fitted(log: pd.DataFrame) -> tuple[Transitions, Identified]:
+    data = transitions([[log]], PLANT, 0.25)
+    region, hours = Region.of(PLANT, PLANT.state_scaling.bounds, data), log.index.hour[:-1]
+    return data, identify(PLANT, data, hours.to_numpy(), region, SETTINGS, np.random.default_rng(0))
 
 
 def main(path: Path) -> None:
     reactor.keep_freed_memory()
-    settings, rng = Study().for_variant("koopman_adaptive"), np.random.default_rng(0)
-    logs = read_logs([path], PLANT, settings.task.abort_limit, ReadOptions())
-    data = transitions(logs, PLANT, 0.25)
-    region = Region.of(PLANT, PLANT.state_scaling.bounds, data)
-    found = identify(PLANT, data, None, region, settings, rng)
+    [[log]] = read_logs([path], PLANT, SETTINGS.task.abort_limit, ReadOptions())
+    data, found = fitted(log)
     errors = found.trial.held_out.as_dict(PLANT)["Ti"]
     print(f"{len(data)} steps. {found.description}")
 
-    model = identify(
-        PLANT, transitions([[logs[0][0].iloc[:-LAST_HOURS]]], PLANT, 0.25), settings, rng
-    ).model
+    model = fitted(log.iloc[:-LAST_HOURS])[1].model
     days = Stretches.of(
         data, np.arange(len(data)) >= len(data) - LAST_HOURS, model.past, LAST_HOURS
     )

@@ -6,21 +6,20 @@ The town is made up: six tanks in a chain, fed at both ends. The last line is JS
 import json
 import time
 
-from koopman_enmpc.config.learning import TaskSettings
-from koopman_enmpc.control.adaptive.controller import AdaptiveController
-from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.learning.adaptive import AdaptiveLearner
-from koopman_enmpc.learning.learner import Learned
-from koopman_enmpc.readers.prices.synthetic import synthetic_prices
-from koopman_enmpc.simulation.task import Task
-
 import reactor  # isort: skip
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc import Plant, Variable
+from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.adaptive import search
+from koopman_enmpc.control.adaptive.controller import AdaptiveController
+from koopman_enmpc.control.observation import Forecast
+from koopman_enmpc.learning.adaptive import AdaptiveLearner
+from koopman_enmpc.learning.learner import Learned
 from koopman_enmpc.operation.training_data import transitions
+from koopman_enmpc.readers.prices.synthetic import synthetic_prices
+from koopman_enmpc.simulation.task import Task
 
 STEPS, COMPARED, HORIZON = 96, 12, 24
 # By pump and tank, in m an hour.

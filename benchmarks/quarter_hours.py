@@ -11,8 +11,6 @@ import json
 import sys
 from dataclasses import replace
 
-from koopman_enmpc.paper.learner import make_learner
-
 import reactor  # isort: skip
 import numpy as np
 import pandas as pd
@@ -21,6 +19,7 @@ from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.learning.learner import Learned
 from koopman_enmpc.operation.training_data import transitions
+from koopman_enmpc.paper.learner import make_learner
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test

@@ -12,13 +12,12 @@ from collections.abc import Callable
 from dataclasses import replace
 from importlib.util import find_spec
 
-from koopman_enmpc.paper.learner import make_learner
-
 import reactor  # isort: skip
 import numpy as np
 
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.learning.learner import Learned
+from koopman_enmpc.paper.learner import make_learner
 from koopman_enmpc.paper.sampling import Simulator, collect
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.plants.base import Plant
