@@ -67,6 +67,12 @@ def test_single_points_go_by_their_header_or_their_file(points, episodes):
         episodes(room, heat)
 
 
+def test_the_name_of_a_points_file_may_hold_its_date(points, episodes):
+    room, heat = points("room_2024-01-15", "value", 20, 21, 22), points("heat", "value", 1, 3, 0)
+    (episode,) = episodes(room, heat, points("20240115 outdoor", "value", 4, 6, 8))
+    assert episode.iloc[0].tolist() == [20, 2, 5]
+
+
 def test_points_that_do_not_belong_together_are_refused_by_file(points, write, episodes):
     paths = [points(name, name, 20, 20, 20) for name in ("room", "outdoor")]
     heat = points("heat", "heat", 1, 2, 3)

@@ -33,7 +33,9 @@ def heat(write, episodes):
     return read
 
 
-@pytest.mark.parametrize(("on", "off"), [("ON", "OFF"), ("true", "False"), ("Ein", "Aus")])
+@pytest.mark.parametrize(
+    ("on", "off"), [("ON", "OFF"), ("true", "False"), ("Ein", "Aus"), ("RUN", "STOP")]
+)
 def test_a_switch_is_averaged_over_the_step(heat, house, on, off):
     cells = [on, on, on, off, off, off, off, on, off]
     relay = replace(house, inputs=[Variable("heat", 0, 1, 0.5)])
@@ -59,7 +61,8 @@ def test_a_thermometer_that_is_off_is_not_at_zero(write, episodes):
     ("header", "factor"),
     [
         ("heat [kWh]", 1), ("heat_kWh", 1), ("heatKWh", 1), ("Energy kWh (A)", 1),
-        ("heat (Wh)", 1000), ("kwh_heat", 1), ("heat [MJ]", 3.6),
+        ("heat (Wh)", 1000), ("kwh_heat", 1), ("heat [MJ]", 3.6), ("heat (kW·h)", 1),
+        ("heat [Wmin]", 60_000), ("heat [kBtu]", 3.412141633),
     ],
 )  # fmt: skip
 def test_energy_per_row_and_counters_give_the_power(heat, header, factor):
@@ -136,7 +139,7 @@ def test_a_faulty_unit_option_is_refused(heat, given, cause):
         heat([1] * 5, log_units=given)
 
 
-@pytest.mark.parametrize("code", [-99, -127, 999, 65535])
+@pytest.mark.parametrize("code", [-1, -99, -127, 999, 65535])
 def test_a_fault_code_is_left_out_before_the_mean(heat, code):
     with pytest.warns(
         UserWarning, match=f"left out 1 row.*'heat'.*{code:.4g}.*line 12".replace("+", ".")
@@ -148,6 +151,19 @@ def test_a_fault_code_near_a_wide_range_is_left_out_too(heat, house):
     boiler = replace(house, inputs=[Variable("heat", 0, 900, 300, "kW")])
     with pytest.warns(UserWarning, match="The first has -99"):
         assert heat([400, -99, 400, 400, 0], plant=boiler) == [[400]]
+
+
+def test_a_frost_of_one_degree_is_no_fault_code(write, episodes, house):
+    mild = replace(house, disturbances=[Variable("outdoor", 0, 12, 6, "°C")])
+    rows = (f"{at(60 * n)},21,3,{cell}" for n, cell in enumerate([2, -1, 1, 1]))
+    (episode,) = episodes(write("time,room,heat,outdoor", *rows), plant=mild)
+    assert episode.outdoor.tolist() == [2, -1, 1, 1]
+
+
+@pytest.mark.parametrize("header", ["temp_f", "air (℉)"])
+def test_a_tag_may_name_its_unit(write, episodes, header):
+    path = write(f"time,room,heat,{header}", *(f"{at(60 * n)},21,3,41" for n in range(3)))
+    assert episodes(path, tags={"outdoor": header})[0].outdoor.tolist() == [5, 5, 5]
 
 
 def test_cool_weather_in_fahrenheit_is_not_taken_for_a_hot_day(write, episodes):
@@ -173,6 +189,10 @@ def rooms(write, episodes):
 )
 def test_bad_opc_codes_in_any_notation(rooms, good, bad):
     assert rooms(good, good, bad, good, good) == [[20, 20.5], [21.5, 22]]
+
+
+def test_a_quality_that_is_false_is_bad(rooms):
+    assert rooms(True, True, False, True, True) == [[20, 20.5], [21.5, 22]]
 
 
 def test_a_column_in_which_no_code_is_good_is_refused(rooms):

@@ -37,6 +37,10 @@ FILES = {
         "time,wind (km/h),air (°F)", *rows(times(-5, ",3"), FAHRENHEIT), "",
         "time,air_max (°F)", "2024-01-14,60", "2024-01-15,61",
     ]),
+    "a table of times below": "\n".join([
+        "time,air (°F)", *rows(times(0, "Z"), FAHRENHEIT), "",
+        "time,sunrise (iso8601)", "2024-01-15,2024-01-15T07:12",
+    ]),
     "nested lists, units beside them": {
         "utc_offset_seconds": 3600, "timezone": "Europe/Berlin",
         "current_units": {"air": "°C"}, "current": {"time": "2024-01-15T01:15", "air": 1},

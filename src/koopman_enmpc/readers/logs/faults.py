@@ -8,7 +8,7 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.outliers import detached
 from koopman_enmpc.plants.variables import Scaling, Variable
 from koopman_enmpc.readers.logs.tags import Logged, Tag
-from koopman_enmpc.readers.logs.unit_table import converted, find_unit
+from koopman_enmpc.readers.logs.unit_table import converted, find_unit, is_temperature
 from koopman_enmpc.readers.logs.wanted import Wanted
 
 # The share of the samples that must be out of bounds to rule out a mere upset.
@@ -46,7 +46,9 @@ def without_faults(logged: Logged, wanted: Wanted, name: str, tag: Tag) -> Tag:
         _doubt_fahrenheit(logged, wanted, variable, values)
     if is_false.any():
         is_false &= detached(scaled, wanted.limit)
-    for code in np.intersect1d(values[is_outside], _CODES):
+    # What starts at zero, such as a power, cannot be -1. A temperature can.
+    is_size = variable.lower == 0 and not is_temperature(variable.unit)
+    for code in np.intersect1d(values[is_outside], _CODES + [-1] * is_size):
         is_code = values == code
         if (np.abs(scaled[~is_code] - scaled[is_code][0]) > _APART).all():
             is_false |= is_code

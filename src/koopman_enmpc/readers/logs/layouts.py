@@ -23,6 +23,7 @@ from koopman_enmpc.readers.times.columns import (
 _TAG_NAME = re.compile(
     r"tag|name|variable|signal|point|punkt|entity|sensor|item|channel|metric|field|param|\bid\b"
 )
+_DATE_IN_NAME = re.compile(r"[ _.-]*20\d\d[_.-]?\d\d([_.-]?\d\d)?[ _.-]*")
 _VALUE_NAME = re.compile(r"\b(values?|val|valeur|valor|reading)\b|wert\b|^(state|v|y)$")
 
 
@@ -62,7 +63,8 @@ def find_blocks(table: Table, wanted: Wanted, named_by_file: bool) -> tuple[list
     if named_by_file and not columns:
         values = [c for c in headers if _VALUE_NAME.search(words(table.name(c)))] or list(headers)
         if len(values) == 1:
-            columns = match(table, wanted, {values[0]: [table.path.stem]})
+            stem = table.path.stem
+            columns = match(table, wanted, {values[0]: [_DATE_IN_NAME.sub("", stem), stem]})
     return _wide(table, wanted, columns), offer._replace(found=list(columns))
 
 

@@ -65,7 +65,8 @@ def flagged(table: Table, cells: pd.Series, column: int) -> pd.Series:
     name = words(table.name(column))
     flags = {cell: words(cell) for cell in cells.unique() if not is_missing(cell)}
     is_quality = "qual" in name
-    if re.search(r"\b(valid|validity|good|bad|questionable)\b", name):
+    is_yes_or_no = is_quality and set(flags.values()) <= {*_TRUE, *_FALSE} - {"0", "1"}
+    if is_yes_or_no or re.search(r"\b(valid|validity|good|bad|questionable)\b", name):
         marks = _TRUE if re.search("bad|questionable", name) else _FALSE
         bad = [cell for cell, flag in flags.items() if flag in marks or BAD.match(flag)]
     elif all(_CODE.fullmatch(cell) for cell in flags):

@@ -3,13 +3,14 @@
 import pandas as pd
 
 from koopman_enmpc.readers.cells import words
-from koopman_enmpc.readers.logs.unit_table import find_unit
+from koopman_enmpc.readers.logs.unit_table import is_temperature
 from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.table import Table
 
 _PAIRS = (
-    "on/off true/false yes/no active/inactive open/closed running/stopped heating/idle ein/aus "
-    "an/aus ja/nein wahr/falsch marche/arret vrai/faux aan/uit"
+    "on/off true/false yes/no active/inactive open/closed running/stopped run/stop y/n "
+    "enabled/disabled heating/idle ein/aus an/aus ja/nein wahr/falsch marche/arret vrai/faux "
+    "aan/uit"
 )
 _ON, _OFF = zip(*(pair.split("/") for pair in _PAIRS.split()), strict=True)
 
@@ -27,9 +28,8 @@ def switch_values(
     if variable is None or not (on or off):
         return pd.Series(dtype=float)
     # A thermometer or a set point that is off is not at zero, and nor is a sensor of a state.
-    unit = find_unit(variable.unit)
-    is_temperature = unit is not None and unit.kind == "temperature"
-    if not variable.levels and (is_temperature or (wanted.is_state(name) and len(numbers))):
+    is_sensor = wanted.is_state(name) and len(numbers)
+    if not variable.levels and (is_temperature(variable.unit) or is_sensor):
         return pd.Series(dtype=float)
 
     meanings = dict.fromkeys(off, variable.lower if variable.levels else 0.0)

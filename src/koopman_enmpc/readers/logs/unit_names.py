@@ -99,6 +99,8 @@ def _unit_in_name(
     text = re.sub(r"(?i)watt[ _-]?hours?", "Wh", bare(label))
     text = re.sub(r"(?i)(kilo[ _-]?|k)wh(?![a-z])", " kWh", text)
     parts = [part for part in re.split(r"[_ .:-]+", spaced(text)) if part]
+    if parts[1:] and parts[-1] == "f":  # As in temp_f.
+        parts[-1] = "F"
     units = [part for part in parts if suits(part) and part.lower() != "of"]
     if not units:
         return ""

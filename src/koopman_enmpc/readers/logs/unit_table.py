@@ -37,8 +37,8 @@ _OTHERS = {
     "ft": Unit("length", 0.3048), "m2": Unit("area", 1),
     "m3": Unit("volume", 1), "t": Unit("mass", 1000), "lb": Unit("mass", 0.45359237),
     "hPa": Unit("pressure", 100), "psi": Unit("pressure", 6894.757293168),
-    "BTU": Unit("energy", 1055.05585262), "watt|watts": Unit("power", 1),
-    "kilowatt|kilowatts": Unit("power", 1000),
+    "BTU": Unit("energy", 1055.05585262), "kBTU": Unit("energy", 1055055.85262),
+    "watt|watts": Unit("power", 1), "kilowatt|kilowatts": Unit("power", 1000),
     "gpm": Unit("volume/time", 0.003785411784 / 60), "cfm": Unit("volume/time", 0.3048**3 / 60),
     "1": Unit("share", 1), "%|percent": Unit("share", 0.01), "ppm": Unit("share", 1e-6),
 }  # fmt: skip
@@ -47,6 +47,7 @@ _UNITS = {
     for name, (kind, size) in _PREFIXED.items()
     for prefix, factor in _PREFIXES.items()
 } | {name: unit for names, unit in _OTHERS.items() for name in names.split("|")}
+_POWER_BY_TIME = re.compile(r"(.?W)[·⋅*.-]?(s|min|h|hr)")
 
 
 def spelled(text: str) -> str:
@@ -64,6 +65,10 @@ def find_unit(text: str) -> Unit | None:
         return None
     kind = f"{parts[0].kind}/{parts[1].kind}".replace("energy/time", "power")
     return Unit(kind, parts[0].size / parts[1].size)
+
+
+def is_temperature(text: str) -> bool:
+    return (unit := find_unit(text)) is not None and unit.kind == "temperature"
 
 
 def is_amount_of(text: str, rate: str) -> bool:
@@ -84,6 +89,8 @@ def converted(values: Numbers, have: Unit, want: Unit) -> Numbers:
 def _simple(text: str) -> Unit | None:
     if text in _UNITS:
         return _UNITS[text]
+    if (product := _POWER_BY_TIME.fullmatch(text)) and product[1] in _UNITS:
+        return Unit("energy", _UNITS[product[1]].size * _UNITS[product[2]].size)
     # Historians write KW and DEGC; but mw could be milli- or megawatts.
     alike = {unit for name, unit in _UNITS.items() if name.lower() == text.lower()}
     return alike.pop() if len(alike) == 1 and len(text) > 1 else None

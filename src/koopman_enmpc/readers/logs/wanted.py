@@ -9,6 +9,7 @@ from typing import Literal
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.variables import Variable
+from koopman_enmpc.readers.cells import clean
 from koopman_enmpc.readers.logs.unit_table import find_unit, spelled
 from koopman_enmpc.readers.tables.options import TIMINGS, DateOrder
 
@@ -64,7 +65,8 @@ class Wanted:
     @cached_property
     def labels(self) -> dict[str, str]:
         """The header or tag that each variable has in the file."""
-        return {name: self.tags.get(name, name) for name in [*self.names, *self.optional]}
+        tags = {name: clean(tag) for name, tag in self.tags.items()}  # As headers are.
+        return {name: tags.get(name, name) for name in [*self.names, *self.optional]}
 
     @property
     def required(self) -> list[str]:

@@ -35,7 +35,7 @@ def split_tables(source: Source) -> list[Source]:
 def _headers(source: Source) -> Iterator[tuple[int, tuple[str, ...]]]:
     """Each row of words that follows an empty row and leads to data, with its line."""
     header: tuple[int, tuple[str, ...]] | None = None
-    since_empty = 0
+    since_empty, is_below_a_table = 0, False
     for line, row in islice(source.rows(), _SEARCHED_ROWS):
         if not any(row):
             header, since_empty = None, 0
@@ -45,8 +45,10 @@ def _headers(source: Source) -> Iterator[tuple[int, tuple[str, ...]]]:
             continue
         cells = tuple(filter(None, map(clean, row)))
         has_time = any(map(is_time, cells)) or SERIAL.fullmatch(row[0]) is not None
+        # Titles above the first table may hold a time too. A later table may hold only times.
+        is_data = is_below_a_table or any(is_number(c) and not is_time(c) for c in cells)
         if header is None and len(cells) > 1 and not has_time and not any(map(is_number, cells)):
             header = line, cells
-        elif header and has_time and any(is_number(c) and not is_time(c) for c in cells):
+        elif header and has_time and is_data:
             yield header
-            header = None
+            header, is_below_a_table = None, True
