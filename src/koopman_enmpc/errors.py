@@ -13,6 +13,10 @@ class InputError(ValueError):
     """
 
 
+class NoRowsError(InputError):
+    """A file holds no data at all."""
+
+
 def nearest(word: object, choices: Iterable[str]) -> str:
     """A sentence that points from a mistyped word to the valid ones."""
     choices = list(choices)

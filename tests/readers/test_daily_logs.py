@@ -1,5 +1,7 @@
 """Logs that come in parts, that are written on change, or that a plan takes up from."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -71,6 +73,27 @@ def test_the_name_of_a_points_file_may_hold_its_date(points, episodes):
     room, heat = points("room_2024-01-15", "value", 20, 21, 22), points("heat", "value", 1, 3, 0)
     (episode,) = episodes(room, heat, points("20240115 outdoor", "value", 4, 6, 8))
     assert episode.iloc[0].tolist() == [20, 2, 5]
+
+
+@pytest.mark.parametrize("lines", [[], ["time,room,heat,outdoor"]])
+def test_a_file_that_has_no_rows_yet_is_passed_over(write, episodes, lines):
+    rows = (f"{at(60 * n)},21,3,5" for n in range(3))
+    old, new = write("time,room,heat,outdoor", *rows), write(*lines, name="today.csv")
+    with pytest.warns(UserWarning, match=r"without .*today.csv, which has no rows"):
+        assert [len(episode) for episode in episodes(old, new)] == [3]
+    with pytest.raises(InputError, match=r"today.csv (is empty|has no data rows)"):
+        episodes(new, new)
+
+
+def test_a_history_may_name_its_tag_and_unit_in_the_first_record_alone(write, episodes):
+    def history(tag, unit, values):
+        first, *later = ({"state": v, "last_changed": at(60 * n)} for n, v in enumerate(values))
+        return [{"entity_id": tag, "attributes": {"unit_of_measurement": unit}, **first}, *later]
+
+    tags = [("room", "°C", [20, 21, 22]), ("heat", "W", [1000, 3000, 0])]
+    histories = [history(*each) for each in [*tags, ("outdoor", "°F", [41, 50, 59])]]
+    (episode,) = episodes(write(json.dumps(histories), name="history.json"))
+    assert episode.to_numpy()[:2].tolist() == [[20, 1, 5], [21, 3, 10]]
 
 
 def test_points_that_do_not_belong_together_are_refused_by_file(points, write, episodes):

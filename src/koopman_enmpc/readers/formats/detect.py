@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from koopman_enmpc.errors import InputError
+from koopman_enmpc.errors import InputError, NoRowsError
 from koopman_enmpc.readers.formats.entsoe import open_entsoe
 from koopman_enmpc.readers.formats.json_records import open_json
 from koopman_enmpc.readers.formats.source import MAX_DOCUMENT_MB, Source, check_size
@@ -41,7 +41,7 @@ def open_sources(path: Path, limit_mb: int) -> list[Source]:
         notes.append("Read the letters that are not UTF-8 as Windows-1252.")
     head = start.decode(encoding, AS_WINDOWS).strip()
     if not head:
-        raise InputError(f"{path} is empty. Export or download it again.")
+        raise NoRowsError(f"{path} is empty. Export or download it again.")
     if head[:1000].count("\0") > 2:
         raise InputError(f"{path} is not text. Save the data as CSV, xlsx or JSON.")
     is_xml = re.match(r"<[?!a-zA-Z]", head) and re.search(r"</\w|<\?xml", head)

@@ -120,7 +120,7 @@ def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:
     """Yield records from lists of objects or of lists, parallel lists, and maps keyed by time."""
     if isinstance(node, list) and node:
         if all(isinstance(item, list) and item and isinstance(item[0], dict) for item in node):
-            yield from _tables([record for item in node for record in item], key)
+            yield from _tables([record for item in node for record in _headed(item)], key)
         elif all(isinstance(item, list) for item in node):
             yield key, [{f"column {n}": v for n, v in enumerate(item, 1)} for item in node]
         elif objects := [item for item in node if isinstance(item, dict)]:
@@ -152,6 +152,15 @@ def _tables(node: Any, key: str) -> Iterator[tuple[str, Records]]:
         for name, child in children.items():
             if name not in maps:
                 yield from _tables(child, name)
+
+
+def _headed(records: list[Any]) -> list[Any]:
+    """What only a list's first record names, such as the tag or its unit, holds for them all."""
+    later = [record for record in records[1:] if isinstance(record, dict)]
+    keys = {key for record in later for key in record}
+    own = _flatten({key: value for key, value in records[0].items() if key not in keys})
+    head = {key: text for key, text in own.items() if isinstance(text, str) and not is_time(text)}
+    return [records[0], *(head | record for record in later)]
 
 
 def _flatten(record: dict[str, Any], lists: bool = False) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.formats.frame import Tabular
+from koopman_enmpc.errors import InputError, NoRowsError
+from koopman_enmpc.readers.formats.frame import Tabular, name_of
 from koopman_enmpc.readers.logs.loading import read_tags
 from koopman_enmpc.readers.logs.names import refuse_absent
 from koopman_enmpc.readers.logs.tags import FILE_LINES, Logged, Tag
@@ -28,7 +28,7 @@ def read_files(sources: Sequence[Tabular], wanted: Wanted) -> list[Logged]:
 
     Files that have them all stay apart if a day lies between them, or if they disagree.
     """
-    files = [_read_file(given, wanted, named_by_file=len(sources) > 1) for given in sources]
+    files = _read_each(sources, wanted)
     if absent := [n for n in wanted.required if not any(n in file.tags for file in files)]:
         whole = _joined([replace(file, tags={}) for file in files])
         raise refuse_absent(whole.origin, wanted, absent, [file.offer for file in files])
@@ -47,6 +47,21 @@ def read_files(sources: Sequence[Tabular], wanted: Wanted) -> list[Logged]:
     return [
         replace(log, tags={n: log.tags[n] for n in wanted.labels if n in log.tags}) for log in logs
     ]
+
+
+def _read_each(sources: Sequence[Tabular], wanted: Wanted) -> list[Logged]:
+    """A logger's newest file may have no rows yet."""
+    files, empty = [], []
+    for given in sources:
+        try:
+            files.append(_read_file(given, wanted, named_by_file=len(sources) > 1))
+        except NoRowsError as error:
+            empty.append((name_of(given), error))
+    if not files:
+        raise empty[0][1] if empty else InputError("The list of logs is empty. Give at least one.")
+    for name, _ in empty:
+        files[0].origin.warnings.append(f"Read it without {name}, which has no rows.")
+    return files
 
 
 def _read_file(given: Tabular, wanted: Wanted, named_by_file: bool) -> Logged:

@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from koopman_enmpc.errors import InputError
+from koopman_enmpc.errors import InputError, NoRowsError
 from koopman_enmpc.readers.cells import clean, is_missing, is_number, is_time
 from koopman_enmpc.readers.formats.detect import open_sources
 from koopman_enmpc.readers.formats.frame import Tabular, name_of, open_frame
@@ -156,7 +156,7 @@ def _sources(given: Tabular, limit_mb: int) -> list[Source]:
 
 def _table(path: Path, source: Source, sheets: list[Source]) -> Table:
     if (layout := find_layout(source)) is None:
-        raise InputError(
+        raise NoRowsError(
             f"{path} has no data rows. It needs rows with a time, such as 2024-01-31 13:00, and "
             "numbers, separated by commas, semicolons or tabs."
         )
