@@ -53,7 +53,8 @@ def judge(
         "run",
         "It should keep the bounds, and cost less than the control that wrote the log.",
         "Let it run with that control standing by for a hand-over, and fit again with all logs "
-        "after two weeks.",
+        "after two weeks. Test steps raise a log's bill, so if it holds any, compare the first "
+        "week's bill with that of an ordinary week.",
     )
 
 
