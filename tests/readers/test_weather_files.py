@@ -37,6 +37,10 @@ FILES = {
         "time,wind (km/h),air (°F)", *rows(times(-5, ",3"), FAHRENHEIT), "",
         "time,air_max (°F)", "2024-01-14,60", "2024-01-15,61",
     ]),
+    "an offset in thousands, below a row of units": "\n".join([
+        "elevation,utc_offset_seconds", "m,-", '350,"3,600"', "",
+        "time,air (°F)", *rows(times(1), FAHRENHEIT),
+    ]),
     "a table of times below": "\n".join([
         "time,air (°F)", *rows(times(0, "Z"), FAHRENHEIT), "",
         "time,sunrise (iso8601)", "2024-01-15,2024-01-15T07:12",

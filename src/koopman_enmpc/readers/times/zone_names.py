@@ -58,12 +58,14 @@ def declared_offset(table: Table) -> timezone | None:
     for key, value in table.facts:
         if not _OFFSET_KEY.search(name := words(key)):
             continue
+        if "sec" in name:  # A spreadsheet may group the thousands.
+            value = re.sub(r"[., '](?=\d00$)", "", value)
         if re.fullmatch(r"[+-]?\d+([.,]\d+)?", value) and not re.fullmatch(r"[+-]0\d{3}", value):
             number = float(value.replace(",", "."))
             unit = 60 if "min" in name else 1 if "sec" in name or abs(number) >= 1800 else 3600
             if abs(number * unit) <= 14 * 3600:
                 return timezone(timedelta(seconds=number * unit))
-        elif isinstance(zone := named_zone(re.sub(r"^(?=[+-])", "UTC", value)), timezone):
+        elif isinstance(zone := named_zone(re.sub(r"^(?=[+-]\d)", "UTC", value)), timezone):
             return zone
     return None
 
