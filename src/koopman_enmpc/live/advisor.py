@@ -20,11 +20,11 @@ from koopman_enmpc.live.logbook import Logbook
 from koopman_enmpc.live.score import IN_CONTROL
 from koopman_enmpc.live.sources import Outlook, is_advised_against, watched_controller
 from koopman_enmpc.live.status import Advice
-from koopman_enmpc.operation.coming_steps import shown
 from koopman_enmpc.operation.planning import step_with
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.variables import Variable, names_of
+from koopman_enmpc.readers.times.stamps import shown
 
 # An input that is off its command by this share of its range has not followed it.
 _NOT_FOLLOWED = 0.1
@@ -107,7 +107,8 @@ class Advisor:
     def _advice(self, start: pd.Timestamp, now: dict[str, Any], last: dict[str, Any]) -> Advice:
         """`now` has the readings, and `last` what the log knows of the step before."""
         plant, controller = self.plant, self.controller
-        applied = {n: (now | last)[n] for n in plant.input_names if n in now | last}
+        known = now | last
+        applied = {name: known[name] for name in plant.input_names if name in known}
         if controller is None:
             self._bounds = Forecast.of(plant, _one_step(plant, now)).level_bounds(plant)[0]
             if alarm := self.alarm(now):

@@ -12,10 +12,11 @@ from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.errors import InputError, blaming, caught_warnings
 from koopman_enmpc.live.checks import check_replacement
 from koopman_enmpc.live.settings import Settings
-from koopman_enmpc.operation.coming_steps import joined, prices_from, shown
+from koopman_enmpc.operation.coming_steps import joined, prices_from
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.readers.plant_series import read_forecast, read_market
 from koopman_enmpc.readers.tables.options import ReadOptions
+from koopman_enmpc.readers.times.stamps import shown
 
 Content = TypeVar("Content")
 

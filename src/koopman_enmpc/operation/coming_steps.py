@@ -12,6 +12,7 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.readers.plant_series import read_forecast
 from koopman_enmpc.readers.tables.options import ReadOptions, parse_zone
+from koopman_enmpc.readers.times.stamps import shown
 
 # With fewer hours of prices than this, a plan can hardly shift any load.
 _FEW_HOURS = 6
@@ -153,7 +154,3 @@ def joined(
             f"{path} has no bounds for the plan's time; kept the plant's own.", stacklevel=2
         )
     return ahead.join(forecast)
-
-
-def shown(time: pd.Timestamp) -> str:
-    return time.isoformat(" ", "minutes")

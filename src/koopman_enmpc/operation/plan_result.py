@@ -8,8 +8,8 @@ import pandas as pd
 
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.control.operation import Plan
-from koopman_enmpc.operation.coming_steps import shown
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.readers.times.stamps import shown
 from koopman_enmpc.reports.text import bill_in_words, rounded, table
 
 

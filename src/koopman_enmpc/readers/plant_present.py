@@ -18,6 +18,7 @@ from koopman_enmpc.readers.logs.tags import Logged
 from koopman_enmpc.readers.plant_logs import load_latest, report_on, wanted_of
 from koopman_enmpc.readers.resampling import HOUR
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
+from koopman_enmpc.readers.times.stamps import shown
 
 # A disturbance moves slowly enough for its last value to stand in this long.
 _STAND_IN_HOURS = 3
@@ -40,17 +41,17 @@ def read_present(
     options: ReadOptions = DEFAULT_OPTIONS,
 ) -> Recent:
     """`now` is the start of a step, with a zone. Later rows are left out."""
-    step, shown = 60 * plant.step_minutes, now.isoformat(" ", "minutes")
+    step, start = 60 * plant.step_minutes, shown(now)
     wanted = replace(wanted_of(plant, options), shared=list(plant.series_units))
     logged = load_latest(given, plant, wanted)
     seconds = _on_clock_of(logged, now)
     tags = {n: tag.rows(tag.seconds <= seconds + slack(step)) for n, tag in logged.tags.items()}
     tags = {name: tag for name, tag in tags.items() if tag.known.any()}
     if not set(wanted.names) <= set(tags):
-        cause = f"{logged.origin.path} starts after {shown}, where the plan starts."
+        cause = f"{logged.origin.path} starts after {start}, where the plan starts."
         raise InputError(" ".join([cause, "Give another --at.", *logged.origin.warnings]))
     logged = prepared(replace(logged, tags=tags), wanted, step)
-    _check_age(logged, plant, seconds, shown)
+    _check_age(logged, plant, seconds, start)
 
     phase = phase_of(logged, wanted, step)
     last = (seconds - phase) // step * step + phase
@@ -58,7 +59,7 @@ def read_present(
     present = rows.reindex([last]).iloc[0]
     if not keep_unmeasured and (absent := [n for n in plant.state_names if pd.isna(present[n])]):
         raise InputError(
-            f"{logged.origin.path} has no '{absent[0]}' for {shown}, where the plan starts. Export "
+            f"{logged.origin.path} has no '{absent[0]}' for {start}, where the plan starts. Export "
             "the log up to then, or give --state."
         )
     rows = _with_stand_ins(logged, plant, rows)
@@ -81,14 +82,14 @@ def _on_clock_of(logged: Logged, now: pd.Timestamp) -> float:
     return now.tz_localize(None).tz_localize("UTC").timestamp()
 
 
-def _check_age(logged: Logged, plant: Plant, now: float, shown: str) -> None:
+def _check_age(logged: Logged, plant: Plant, now: float, start: str) -> None:
     step, states = 60 * plant.step_minutes, {n: logged.tags[n] for n in plant.state_names}
     fresh = {name: tag for name, tag in states.items() if is_fresh(logged, tag, now, step)}
     if not fresh:
         age = now - max(tag.seconds[-1] for tag in states.values())
         cause = (
             f"{logged.origin.path} is stale: its last states are from {age / HOUR:.3g} hour(s) "
-            f"before {shown}, where the plan starts. Export the log up to then, or give --state."
+            f"before {start}, where the plan starts. Export the log up to then, or give --state."
         )
         raise InputError(" ".join([cause, *logged.origin.warnings]))
     for name, tag in fresh.items():

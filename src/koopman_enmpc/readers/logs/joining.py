@@ -102,19 +102,21 @@ def _in_order(files: list[Logged]) -> list[Logged]:
 
 
 def _runs(files: list[Logged]) -> list[list[Logged]]:
-    """Logs that count their time from 0 share it only by chance, so none continues another."""
     runs: list[list[Logged]] = []
     for file in files:
-        for run in runs if not file.counts_time else ():
-            is_near = run[0].clock == file.clock and any(
-                file.start - f.end < DAY for f in run[::-1]
-            )
-            if is_near and not any(_clashing(other, file) for other in run):
-                run.append(file)
-                break
+        if run := next((run for run in runs if _continues(file, run)), None):
+            run.append(file)
         else:
             runs.append([file])
     return runs
+
+
+def _continues(file: Logged, run: list[Logged]) -> bool:
+    """Logs that count their time from 0 share it only by chance, so none continues another."""
+    if file.counts_time or file.clock != run[0].clock:
+        return False
+    is_near = any(file.start - other.end < DAY for other in reversed(run))
+    return is_near and not any(_clashing(other, file) for other in run)
 
 
 def _parts_of_one(files: list[Logged], wanted: Wanted) -> list[Logged]:

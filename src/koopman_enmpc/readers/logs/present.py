@@ -31,7 +31,7 @@ def carried_to(logged: Logged, wanted: Wanted, now: float, step: int) -> Logged:
         if not tag.known[-1] and (tag.on_change or not wanted.is_state(name)):
             since = tag.seconds[last if tag.at_ends else last + 1]  # It held until the blank.
         is_resting = tag.on_change and tag.known[-1] and wanted.is_state(name)
-        is_carried = is_fresh(logged, tag, now, step) if is_resting else False
+        is_carried = is_resting and is_fresh(logged, tag, now, step)
         if tag.seconds[last] < now and (is_carried or _is_due(tag, now - since, step)):
             tag = tag.rows(np.append(np.arange(last + 1), last))
             tags[name] = replace(tag, seconds=np.append(tag.seconds[:-1], now))

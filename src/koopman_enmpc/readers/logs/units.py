@@ -34,7 +34,7 @@ def to_plant_unit(
     default = header or (named[0] if len(named) == 1 else "")
     target = spelled(wanted.units.get(name, "")) or header
     if not named and not default:
-        _doubt_energy(table, wanted, name, labels[:1])
+        _doubt_energy(table, wanted, name, labels[0] if labels else name)
     if not named and default in ("", target):
         return Converted(values, has_unit=bool(default))
 
@@ -71,13 +71,13 @@ def to_plant_unit(
     return Converted(result, True, is_amount)
 
 
-def _doubt_energy(table: Table, wanted: Wanted, name: str, labels: list[str]) -> None:
+def _doubt_energy(table: Table, wanted: Wanted, name: str, label: str) -> None:
     """Energy per row can look just like a power, so a name may be the only sign of it."""
-    target = wanted.units.get(name, "")
-    for label in labels if is_amount_of("kWh", target) and not wanted.timing(name) else ():
-        text = words(label)
-        if label != name and re.search("energ", text) and not re.search("power|leistung", text):
-            table.warnings.append(
-                f"'{label}' is named as an energy, but states no unit, so it was taken as "
-                f"{target}. Settle it with {wanted.unit_option} {name}=kWh or {name}={target}."
-            )
+    target, text = wanted.units.get(name, ""), words(label)
+    if label == name or wanted.timing(name) or not is_amount_of("kWh", target):
+        return
+    if "energ" in text and not re.search("power|leistung", text):
+        table.warnings.append(
+            f"'{label}' is named as an energy, but states no unit, so it was taken as "
+            f"{target}. Settle it with {wanted.unit_option} {name}=kWh or {name}={target}."
+        )

@@ -41,6 +41,11 @@ def clock_seconds(match: re.Match[str]) -> float:
     return 3600 * hour + 60 * int(match["minute"] or 0) + seconds
 
 
+def shown(time: pd.Timestamp) -> str:
+    """As messages give a time."""
+    return time.isoformat(" ", "minutes")
+
+
 def clock_of(cell: str) -> float:
     """Seconds since midnight of a date with a time; 0 for any other cell."""
     match = _STAMP.fullmatch(cell)
