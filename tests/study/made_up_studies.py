@@ -10,6 +10,7 @@ from koopman_enmpc.study.csv_files import write_table
 from koopman_enmpc.study.params.schema import Study
 
 REACTOR = cstr.plant.description()
+SEEDS = range(6)
 STEPS = [20, 200, 500, 750, 1000, 1250, 1750, 2000, 2500]
 # By variant and measure, the value up to 1,000 steps and after. The seeds' spread is last.
 AS_THE_PAPER = {
@@ -28,10 +29,10 @@ THE_OPPOSITE = {
 }
 
 
-def write_study(folder, world, seeds=6, steps=STEPS, plant=REACTOR, edit=None):
+def write_study(folder, world, seeds=SEEDS, steps=STEPS, plant=REACTOR, edit=None):
     agrees = world is not THE_OPPOSITE
     metrics, bounds, violations, predictions = [], [], [], []
-    for variant, seed, n in product(world, range(seeds), steps):
+    for variant, seed, n in product(world, seeds, steps):
         run = {"variant": variant, "seed": seed, "env_steps": n}
         *pairs, spread = world[variant]
         reward, count, cost = (pair[n > 1000] for pair in pairs)
@@ -49,7 +50,7 @@ def write_study(folder, world, seeds=6, steps=STEPS, plant=REACTOR, edit=None):
             violations.append(bound | {"violations": 0 if agrees else 5})
     rows = {"metrics": metrics, "bounds": bounds, "violations": violations}
     tables = {name: pd.DataFrame(r) for name, r in (rows | {"predictions": predictions}).items()}
-    settings = Study(seeds=tuple(range(seeds))).on(cstr.plant).model_dump(mode="json")
+    settings = Study(seeds=tuple(seeds)).on(cstr.plant).model_dump(mode="json")
     if edit:
         edit(tables, settings)
     for name, table in tables.items():

@@ -23,10 +23,10 @@ def spoil_what_is_not_shared(tables, settings):
 
 
 def compared(folder, world=WITH_ENSEMBLES, edit=None):
-    write_study(folder, AS_THE_PAPER, 10, [*EARLY, 500, 2500], edit=spoil_what_is_not_shared)
+    write_study(folder, AS_THE_PAPER, range(10), [*EARLY, 500, 2500], edit=spoil_what_is_not_shared)
     write_table(folder / "yardsticks.csv", made_up_yardsticks())
     side = folder / "printed_budgets"
-    write_study(side, world, 5, EARLY, edit=edit)
+    write_study(side, world, range(5), EARLY, edit=edit)
     write_comparison(folder)
     claims, effects = (read_table(side / f"budget_{name}.csv") for name in ("claims", "effects"))
     return claims.set_index("claim"), effects.set_index(["measure", "variant", "env_steps"])
@@ -72,7 +72,7 @@ def test_a_changed_result_changes_its_claim_and_an_aborted_week_has_no_cost(tmp_
 def test_a_study_on_other_prices_is_not_compared(tmp_path, caplog):
     compared(tmp_path)
     side = tmp_path / "printed_budgets"
-    provenance = write_study(side, WITH_ENSEMBLES, 5, EARLY)
+    provenance = write_study(side, WITH_ENSEMBLES, range(5), EARLY)
     write_json(side / "provenance.json", provenance | {"prices": {"sha256": "other"}})
     write_comparison(tmp_path)
     assert not list(side.glob("budget_*"))

@@ -27,7 +27,7 @@ def test_every_claim_can_go_either_way(tmp_path, world, verdict):
 @pytest.mark.parametrize(
     ("lack", "reason"),
     [
-        ({"seeds": 2}, "fewer than [35] seeds"),
+        ({"seeds": range(2)}, "fewer than [35] seeds"),
         ({"steps": [10]}, "lacks runs with"),
         ({"plant": REACTOR | {"storage_hours": 5}}, "not on the paper's plant"),
     ],

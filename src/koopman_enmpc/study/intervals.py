@@ -26,17 +26,17 @@ def mean_interval(values: np.ndarray) -> Interval:
     return Interval(values.mean() - margin, values.mean() + margin, LEVEL)
 
 
-def median_interval(values: np.ndarray) -> Interval:
+def median_interval(values: np.ndarray, level: float = LEVEL) -> Interval:
     """The sign test's interval for the median, which has at least its level for any distribution.
 
-    It runs from the k-th least value to the k-th greatest, with the largest k that keeps `LEVEL`.
-    Fewer than six values cannot reach that, and give their whole range with its lower level.
+    It runs from the k-th least value to the k-th greatest, with the largest k that keeps `level`.
+    Too few values to reach that, as five are for 95%, give their whole range with its lower level.
     """
     if len(values) < 2 or np.isnan(values).any():
         return _NONE
     # Each value is below the median as often as a coin shows heads.
     levels = 1 - 2 * stats.binom.cdf(np.arange(len(values) // 2), len(values), 0.5)
-    k = max(1, int((levels >= LEVEL).sum()))
+    k = max(1, int((levels >= level).sum()))
     ranked = np.sort(values)
     return Interval(ranked[k - 1], ranked[-k], levels[k - 1])
 

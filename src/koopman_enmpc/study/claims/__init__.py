@@ -1,1 +1,1 @@
-"""The paper's claims, and the two rules that judge them."""
+"""The paper's claims, and the rules that judge them."""

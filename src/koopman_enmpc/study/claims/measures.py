@@ -3,7 +3,7 @@
 - `reward`, `relative_cost`, `chained_rmse`, `accurate_share`: as in their tables. A controller
   that aborted a week has no `relative_cost`.
 - `bad_hours`: violations plus the hours that an aborted week lost, so that aborting doesn't pay.
-- `spread`: the distance of a seed's reward from the mean over seeds. The second verdict takes it
+- `spread`: the distance of a seed's reward from the mean over seeds. The later rules take it
   from the median.
 - `offset_<variable>_<side>`, `violations_<variable>_<side>`: by bound.
 - `shift_<variable>`: the mean size of the variable's two offsets.
@@ -35,7 +35,7 @@ class Measures:
     by_seed: Curves
     """Every measure, as a mean over the test weeks."""
     by_week: Curves
-    """The cost alone, as a mean over the seeds."""
+    """The cost alone, over all seeds."""
 
     @property
     def seeds(self) -> int:
@@ -87,3 +87,10 @@ def measure_runs(tables: Tables, provenance: dict[str, Any]) -> Measures:
         by_seed={name: series.unstack("seed") for name, series in measures.items()},
         by_week={"relative_cost": weekly.unstack("week")},
     )
+
+
+def median_costs_by_week(tables: Tables, provenance: dict[str, Any]) -> Curves:
+    """Each week's cost as the median of the seeds that completed it."""
+    test_steps = provenance["settings"]["task"]["test_steps"]
+    costs = means_over_weeks(tables["metrics"], [*_KEYS, "week"], test_steps)["relative_cost"]
+    return {"relative_cost": costs.groupby([*_KEYS[:2], "week"]).median().unstack("week")}

@@ -4,11 +4,20 @@ It judges the same checks as the first. It goes by the ranks of the seeds' value
 failed seed can neither hide an effect nor make one up.
 """
 
-from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from koopman_enmpc.study.claims.findings import (
+    MARGINS,
+    NO_DIFFERENCE,
+    PAPER_WEEKS,
+    REASONS,
+    Finding,
+    tally,
+    week_allowance,
+    with_spread_from_median,
+)
 from koopman_enmpc.study.claims.measures import Measures
 from koopman_enmpc.study.claims.quantities import NotMeasuredError
 from koopman_enmpc.study.claims.verdicts import (
@@ -18,15 +27,10 @@ from koopman_enmpc.study.claims.verdicts import (
     Check,
     Claim,
 )
-from koopman_enmpc.study.intervals import draw_allowance, median_interval
+from koopman_enmpc.study.intervals import median_interval
 
-NO_DIFFERENCE = "no difference"
 # Five seeds are the fewest whose interval has a level above 90%.
 MIN_SEEDS = 5
-PAPER_WEEKS = 10
-# Differences too small to matter. The paper gives costs in whole percent, and on its plant one
-# percent is worth a reward of 0.14. A violation is counted in whole hours.
-MARGINS = {"relative_cost": 0.01, "reward": 0.14, "spread": 0.14, "bad_hours": 1.0}
 
 _RULE = (
     "Chosen after the results were known. The same checks are judged by the sign test's interval "
@@ -38,20 +42,7 @@ _RULE = (
     "check is refuted, else inconclusive if one is open, else no difference if one shows that, "
     f"and else reproduced. Needs {MIN_SEEDS} seeds."
 )
-# A claim takes the first of these verdicts that any of its checks has.
-_REASONS = {
-    NOT_REPRODUCED: "it is false that {check}",
-    INCONCLUSIVE: "the interval leaves open whether {check}",
-    NO_DIFFERENCE: "{check.quantity.name} is within {margin:g} of zero",
-    REPRODUCED: "every check holds",
-}
-
-
-class _Finding(NamedTuple):
-    verdict: str
-    reason: str
-    measured: str = ""
-    improvement: float | None = None
+_PRECEDENCE = (NOT_REPRODUCED, INCONCLUSIVE, NO_DIFFERENCE, REPRODUCED)
 
 
 def second_verdict(claim: Claim, measures: Measures) -> dict[str, Any]:
@@ -60,28 +51,18 @@ def second_verdict(claim: Claim, measures: Measures) -> dict[str, Any]:
     `probability_of_improvement` is the share of seeds that favour the claim, with a tie as half,
     in the weakest of its comparisons. It is NaN unless it has comparisons and all were measured.
     """
-    # A failed seed drags the mean along, and every other seed then seems far from it.
-    reward = measures.by_seed["reward"]
-    spread = reward.sub(reward.median(axis="columns"), axis="index").abs()
-    measures = Measures({**measures.by_seed, "spread": spread}, measures.by_week)
-
-    findings, reasons = [], defaultdict(list)
+    measures = Measures(with_spread_from_median(measures.by_seed), measures.by_week)
+    findings = []
     for check in claim.checks:
         try:
             finding = _judge(check, measures)
         except NotMeasuredError as lack:
-            unknown = np.nan if _is_comparison(check) else None
-            finding = _Finding(INCONCLUSIVE, str(lack), improvement=unknown)
+            unknown = np.nan if check.is_comparison else None
+            finding = Finding(INCONCLUSIVE, str(lack), improvement=unknown)
         findings.append(finding)
-        reasons[finding.verdict].append(finding.reason)
-    verdict = next(verdict for verdict in _REASONS if verdict in reasons)
     shares = [finding.improvement for finding in findings if finding.improvement is not None]
-    return {
-        "second_verdict": verdict,
-        "second_measured": "; ".join(f.measured for f in findings if f.measured) or "nothing",
-        "second_reason": "; ".join(dict.fromkeys(reasons[verdict])),
-        "probability_of_improvement": np.min(shares) if shares else np.nan,
-    }
+    improvement = np.min(shares) if shares else np.nan
+    return {**tally(findings, _PRECEDENCE, "second"), "probability_of_improvement": improvement}
 
 
 def second_rule(claim: Claim) -> str:
@@ -90,23 +71,23 @@ def second_rule(claim: Claim) -> str:
     return _RULE + "".join(f" The margin of {name} is {m:g}." for name, m in margins.items())
 
 
-def _judge(check: Check, measures: Measures) -> _Finding:
+def _judge(check: Check, measures: Measures) -> Finding:
     values = check.quantity.values(measures.by_seed)
     if len(values) < MIN_SEEDS:
         raise NotMeasuredError(f"the study has fewer than {MIN_SEEDS} seeds")
     if check.every_seed:
         verdict, measured = check.judge(measures.by_seed)
-        return _Finding(verdict, _REASONS[verdict].format(check=check), measured)
+        return Finding(verdict, REASONS[verdict].format(check=check), measured)
 
     low, high, level = median_interval(values)
     measured = f"{check.quantity.name} = {np.median(values):.4g}"
     measured += f" [{low:.4g}, {high:.4g}] at {level:.1%}"
     if check.quantity.measure in measures.by_week:
-        allowance = _week_allowance(check, measures)
+        allowance = week_allowance(check, measures.by_week)
         low, high = low - allowance, high + allowance
         measured += f", [{low:.4g}, {high:.4g}] on other weeks"
     improvement = None
-    if _is_comparison(check):
+    if check.is_comparison:
         favour = np.sign(values) * (1 if check.above == 0 else -1)
         improvement = (favour.mean() + 1) / 2
         measured += f", probability of improvement {improvement:.2g}"
@@ -114,22 +95,9 @@ def _judge(check: Check, measures: Measures) -> _Finding:
     verdict, margin = check.place(low, high), _margin(check)
     if verdict != REPRODUCED and -margin < low and high < margin:
         verdict = NO_DIFFERENCE
-    reason = _REASONS[verdict].format(check=check, margin=margin)
-    return _Finding(verdict, reason, measured, improvement)
-
-
-def _week_allowance(check: Check, measures: Measures) -> float:
-    """A difference is taken week by week, so that what a week does to both sides cancels."""
-    weeks = check.quantity.per_column(measures.by_week).dropna().to_numpy(dtype=float)
-    if len(weeks) < 2:
-        raise NotMeasuredError("one test week cannot show how costs vary between weeks")
-    return draw_allowance(weeks, PAPER_WEEKS)
-
-
-def _is_comparison(check: Check) -> bool:
-    """Whether the check says that one mean exceeds another."""
-    return len(check.quantity.terms) == 2 and 0 in (check.above, check.below)
+    reason = REASONS[verdict].format(check=check, margin=margin)
+    return Finding(verdict, reason, measured, improvement)
 
 
 def _margin(check: Check) -> float:
-    return MARGINS.get(check.quantity.measure, 0.0) if _is_comparison(check) else 0.0
+    return MARGINS.get(check.quantity.measure, 0.0) if check.is_comparison else 0.0

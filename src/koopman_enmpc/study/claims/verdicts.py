@@ -27,6 +27,11 @@ class Check:
         where = " and ".join(f"{word} {limit:g}" for word, limit in limits if np.isfinite(limit))
         return f"{self.quantity.name} is {where}" + " in every seed" * self.every_seed
 
+    @property
+    def is_comparison(self) -> bool:
+        """Whether the check says that one mean exceeds another."""
+        return len(self.quantity.terms) == 2 and 0 in (self.above, self.below)
+
     def judge(self, curves: Curves) -> tuple[str, str]:
         """The verdict, and what was measured."""
         values = self.quantity.values(curves)
@@ -42,7 +47,9 @@ class Check:
 
     def place(self, low: float, high: float) -> str:
         """The verdict of an interval: within the limits, wholly outside them, or across one."""
-        if self.above < low and high < self.below:
+        # An infinite end, which seeds without a value can give, is no breach of an absent limit.
+        clears_low = self.above < low or self.above == -np.inf
+        if clears_low and (high < self.below or self.below == np.inf):
             return REPRODUCED
         return NOT_REPRODUCED if high <= self.above or low >= self.below else INCONCLUSIVE
 
