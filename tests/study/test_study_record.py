@@ -1,5 +1,6 @@
 """From made-up runs to the tables, the overview and the published record."""
 
+import shutil
 from itertools import product
 
 import numpy as np
@@ -223,6 +224,30 @@ def test_a_side_study_joins_a_record_and_changes_nothing_else(tmp_path):
     published = tmp_path / "published"
     found = {p.relative_to(published).as_posix(): p.read_text() for p in published.rglob("*.*")}
     assert found == expected
+
+
+@pytest.mark.parametrize("with_main_study", [False, True])
+@pytest.mark.parametrize(("horizon", "seeds"), [(9, [0, 1]), (5, [1])])
+def test_a_side_study_keeps_earlier_seeds_of_the_same_settings(
+    tmp_path, with_main_study, horizon, seeds
+):
+    main = [*finished_study(tmp_path, seeds=[0]).iterdir()]
+    published, side = tmp_path / "published", tmp_path / "side"
+    publish_to(published, tmp_path, main)
+    publishing.publish_side_study(side, [*finished_study(side, seeds=[0]).iterdir()])
+    earlier = read_json(published / "tables" / "side" / "provenance.json")
+    earlier["settings"]["task"]["horizon"] = horizon
+    write_json(published / "tables" / "side" / "provenance.json", earlier)
+
+    shutil.rmtree(side)  # Another machine has the record alone.
+    tables = [*finished_study(side, seeds=[1]).iterdir()]
+    if with_main_study:
+        publish_to(published, tmp_path, main)
+    else:
+        publishing.publish_side_study(side, tables)
+    expected = finished_study(tmp_path / "at_once", seeds)
+    for name in ("metrics.csv", "runtime.csv", "summary.csv"):
+        assert (published / "tables" / "side" / name).read_text() == (expected / name).read_text()
 
 
 def test_a_large_record_is_refused(tmp_path, monkeypatch):

@@ -28,13 +28,24 @@ class Identities:
 
 
 def run_identities(study: Study, training_prices: Path) -> Identities:
+    settings = recipe_settings(study.on(load_plant(study.plant)))
+    return Identities(settings, plant_identity(study.plant), sha256_of(training_prices))
+
+
+def recipe_settings(study: Study) -> dict[str, RunSettings]:
     """Of all recipes, since the record may hold variants that this study leaves out."""
-    settings, study = {}, study.on(load_plant(study.plant))
+    settings = {}
     for name in study.recipes:
         # An unused recipe need not fit the study's settings.
         with suppress(ValueError):
             settings[name] = study.for_variant(name)
-    return Identities(settings, plant_identity(study.plant), sha256_of(training_prices))
+    return settings
+
+
+def recorded_study(settings: Mapping[str, Any]) -> Study:
+    """What a provenance says of training. A setting that was added since gets its default."""
+    others = ("prices", "report", "stresses", "plants")
+    return Study.model_validate({key: v for key, v in settings.items() if key not in others})
 
 
 def why_outdated(run: Mapping[str, Any], study: Mapping[str, Any], today: Identities) -> str | None:
@@ -51,13 +62,7 @@ def why_outdated(run: Mapping[str, Any], study: Mapping[str, Any], today: Identi
     if run["prices_sha256"] != today.prices_sha256:
         return "other training prices"
     try:
-        # Through today's schema, which gives a setting that was added since its default.
-        blocks = {
-            key: value
-            for key, value in study.items()
-            if key not in ("prices", "report", "stresses", "plants")
-        }
-        earlier = Study.model_validate(blocks | {"plant": settings.plant})
+        earlier = recorded_study({**study, "plant": settings.plant})
         same = earlier.for_variant(run["variant"]).relevant() == settings.relevant()
     except ValueError:
         same = False

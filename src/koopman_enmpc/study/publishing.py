@@ -9,7 +9,7 @@ from typing import Any
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path, read_json
-from koopman_enmpc.study.carry_over import add_runs, runs_to_keep
+from koopman_enmpc.study.carry_over import add_runs, identities_in, runs_to_keep
 from koopman_enmpc.study.identity import Identities
 from koopman_enmpc.study.runs.folder import RunFolder
 
@@ -32,19 +32,19 @@ def publish(
 
     Published runs that the study lacks stay in the record while they match `identities`. Then
     `draw_curves` draws from the joined tables, and `figures_of_runs` stay those of the lowest seed.
-    The record's side studies are renewed where they have run here, and else stay as they are.
+    The record's side studies gain the runs that they have here, and else stay as they are.
     Nothing is touched unless all checks pass.
     """
     provenance = _real_provenance(results)
     sources = {path.relative_to(results): path for path in files}
     tables = [path.name for path in sources if path.parent == Path("tables")]
     sources |= _controllers(results, provenance)
-    for name in {*new_side_studies, *(path.name for path in published.glob("tables/*/"))}:
-        sources |= _side_tables(results / name, tables, published)
 
     with TemporaryDirectory() as folder:
         draft = Path(folder)
         _copy(sources, draft)
+        for name in {*new_side_studies, *(path.name for path in published.glob("tables/*/"))}:
+            _renew_side_study(results / name, tables, published, draft)
         if kept := runs_to_keep(draft / "tables", published / "tables", identities):
             add_runs(kept, published / "tables", draft / "tables")
             draw_curves(draft / "tables", draft / "figures")
@@ -58,7 +58,10 @@ def publish(
 
 
 def publish_side_study(results: Path, tables: Sequence[Path]) -> Path:
-    """Put the `tables` of the study in results/NAME/ into results/published/tables/NAME/."""
+    """Put the `tables` of the study in results/NAME/ into results/published/tables/NAME/.
+
+    Its published runs that the tables lack stay there, as those of the main study do.
+    """
     published = results.parent / "published"
     if not (published / "tables" / "provenance.json").is_file():
         raise InputError(
@@ -68,8 +71,10 @@ def publish_side_study(results: Path, tables: Sequence[Path]) -> Path:
     _real_provenance(results)
     target = published / "tables" / results.name
     others = [path for path in published.rglob("*") if path.is_file() and path.parent != target]
-    _check_size(results, [*others, *tables])
-    _copy({Path(path.name): path for path in tables}, target)
+    with TemporaryDirectory() as folder:
+        joined = _join(tables, target, Path(folder))
+        _check_size(results, [*others, *joined.values()])
+        _copy(joined, target)
     return target
 
 
@@ -141,11 +146,21 @@ def _controllers(results: Path, provenance: dict[str, Any]) -> dict[Path, Path]:
     }
 
 
-def _side_tables(results: Path, tables: Sequence[str], published: Path) -> dict[Path, Path]:
+def _renew_side_study(results: Path, names: Sequence[str], published: Path, draft: Path) -> None:
     target = Path("tables", results.name)
-    if all((results / "tables" / name).is_file() for name in tables):
+    tables = [results / "tables" / name for name in names]
+    if all(path.is_file() for path in tables):
         _real_provenance(results)
-        return {target / name: results / "tables" / name for name in tables}
+        _join(tables, published / target, draft / target)
+        return
     if results.exists():
         logger.warning("The study in %s is unfinished, so its tables are not copied.", results)
-    return {target / path.name: path for path in (published / target).glob("*.*")}
+    _copy({target / path.name: path for path in (published / target).glob("*.*")}, draft)
+
+
+def _join(tables: Sequence[Path], published: Path, draft: Path) -> dict[Path, Path]:
+    """Write a side study's `tables` to `draft`, with its `published` runs that still hold."""
+    _copy({Path(path.name): path for path in tables}, draft)
+    if kept := runs_to_keep(draft, published, identities_in(draft)):
+        add_runs(kept, published, draft)
+    return {Path(path.name): path for path in draft.iterdir()}
