@@ -28,6 +28,7 @@ from koopman_enmpc.study import figures
 from koopman_enmpc.study.figures import loops, networks, runs
 from koopman_enmpc.study.figures.comparison import against_yardsticks
 from koopman_enmpc.study.figures.curves import draw_curve_figures
+from koopman_enmpc.study.figures.labels import symbol
 from koopman_enmpc.study.figures.learning import learning_curves
 from koopman_enmpc.study.figures.offsets import bound_offsets
 from koopman_enmpc.study.figures.trajectories import control_trajectories
@@ -65,7 +66,9 @@ def assert_legible(drawing):
     for axes in figure.axes:
         labels += [child for child in axes.get_children() if isinstance(child, Text)]
         labels += [axes.xaxis.label, axes.yaxis.label]
-    boxes = [(t.get_text(), t.get_window_extent()) for t in labels if t.get_text()]
+    boxes = [
+        (t.get_text(), t.get_window_extent()) for t in labels if t.get_text() and t.get_visible()
+    ]
     for text, box in boxes:
         assert figure.bbox.contains(*box.min) and figure.bbox.contains(*box.max), text
     for (one, box), (other, other_box) in combinations(boxes, 2):
@@ -105,7 +108,7 @@ def test_learning_curves_shade_the_worse_side_and_mark_the_best_controller():
     best = (metrics["seed"] == 1) & (metrics["env_steps"] == 40)
     metrics.loc[best, ["reward", "violations", "relative_cost"]] = 169.0, 7.0, 0.9
     drawing = learning_curves(metrics, variant_looks(metrics["variant"]))
-    reward, violations, _, cost = drawing.figure.axes
+    reward, _, violations, cost = drawing.figure.axes
 
     assert "koopman_greybox" not in texts(drawing)
     seeds = metrics.query("variant == 'koopman_pinn' and env_steps == 20 and week == 0")
@@ -126,12 +129,43 @@ def test_a_study_without_the_papers_main_method_shows_all_its_variants():
     assert "koopman_greybox" in texts(learning_curves(metrics, variant_looks(metrics["variant"])))
 
 
-def test_early_failures_are_cut_off_and_the_panel_says_so():
-    metrics = made_up_metrics(["koopman_si", "mlp_nn"], 2, [20, 1000, 2500])
-    drawing = learning_curves(metrics, variant_looks(metrics["variant"]))
-    reward = drawing.figure.axes[0]
-    assert metrics["reward"].min() < 100 < reward.get_ylim()[0]
-    assert "cut off" in reward.get_title("right")
+@pytest.mark.parametrize(
+    ("step_hours", "early", "later"),
+    [(1, [20, 300], [1200, 2400, 4000]), (0.25, [5, 75, 300], [600, 1000])],
+)
+def test_the_first_300_hours_have_panels_of_their_own_that_hold_all(step_hours, early, later):
+    metrics = made_up_metrics(["mlp_nn"], 2, [20, 300, 1200, 2400, 4000])
+    drawing = learning_curves(metrics, variant_looks(["mlp_nn"]), step_hours=step_hours)
+    assert len(drawing.figure.axes) == 8
+    for axes, hours in zip(drawing.figure.axes, [early, later] * 4, strict=True):
+        assert axes.lines[0].get_xdata().tolist() == hours
+        bands = [band.get_paths()[0].vertices for band in axes.collections]
+        for x, y in np.concatenate([axes.lines[0].get_xydata(), *bands]):
+            assert axes.viewLim.contains(x, y)
+    assert "Plant hours" in texts(drawing)
+
+
+@pytest.mark.parametrize(
+    ("name", "shown"),
+    [
+        ("rho", "ρ"),
+        ("omega", "ω"),
+        ("sigma2", "σ2"),
+        ("lambda_in", "λ_in"),
+        ("pipe", "pipe"),
+        ("feed_rho", "feed_rho"),
+        ("PI", "PI"),
+    ],
+)
+def test_only_names_of_greek_letters_become_letters(name, shown):
+    assert symbol(name) == shown
+
+
+def test_schematics_write_greek_letters_and_count_hours():
+    plant, settings = replace(cstr.plant, step_minutes=15), Study().for_variant("koopman_pinn")
+    found = texts(loops.method(plant, settings)) + texts(networks.pinn(plant, settings))
+    assert {"ρ, F", "ρ", "repeat with the new controller, up to 625 plant hours"} < set(found)
+    assert all(part in "|".join(found) for part in ("37 prices", r"(0.25\,"))
 
 
 @pytest.mark.parametrize("yardsticks", [False, True])
@@ -198,6 +232,8 @@ def test_trajectories_stop_at_an_abort_and_omit_states_far_from_their_bounds():
     )
     assert {NOT_A_FORMULA, "aborted after 4 h"} < set(texts(drawing))
     assert "jacket_temperature" not in texts(drawing)
+    assert "(a) 20 plant hours" in texts(drawing)
+    assert [tick.get_text() for tick in drawing.figure.axes[1].get_yticklabels()] == ["0", "1", "2"]
     assert drawing.caption.endswith("here: jacket_temperature, _x, c2.")
     assert {line.get_xdata().max() for axes in drawing.figure.axes for line in axes.lines} == {4}
     assert_legible(drawing)

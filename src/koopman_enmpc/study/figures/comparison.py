@@ -23,9 +23,13 @@ _YARDSTICKS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def against_yardsticks(
-    metrics: pd.DataFrame, yardsticks: pd.DataFrame, looks: Mapping[str, Look], test_steps: int = 0
+    metrics: pd.DataFrame,
+    yardsticks: pd.DataFrame,
+    looks: Mapping[str, Look],
+    test_steps: int = 0,
+    step_hours: float = 1,
 ) -> Drawing:
-    scores = panels.controller_scores(metrics, test_steps)
+    scores = panels.controller_scores(metrics, test_steps, step_hours)
     levels = means_over_weeks(yardsticks, "yardstick", test_steps)
     styles = {name: style for name, style in _YARDSTICKS.items() if name in levels.index}
 
@@ -47,7 +51,7 @@ def against_yardsticks(
             # In the full range of rewards they would merge into one thick line.
             if axes is not whole or name == "steady":
                 axes.axhline(levels[metric][name], linewidth=0.8, zorder=1.5, **style)
-        panels.steps_axis(axes, scores["env_steps"], log=True)
+        panels.hours_axis(axes, scores["hours"], log=True)
         panel_title(axes, index, title)
         axes.set_ylabel(panels.METRICS[metric])
 

@@ -23,9 +23,10 @@ def draw_curve_figures(tables_dir: Path | str, figures_dir: Path | str) -> None:
     )
     looks = variant_looks(metrics["variant"])
     test_steps = provenance["settings"]["task"]["test_steps"]
+    plant = Plant.from_description(provenance["plant"])
     drawings = {
-        LEARNING: learning_curves(metrics, looks, test_steps),
-        OFFSETS: bound_offsets(bounds, Plant.from_description(provenance["plant"]), looks),
-        YARDSTICKS: against_yardsticks(metrics, yardsticks, looks, test_steps),
+        LEARNING: learning_curves(metrics, looks, test_steps, plant.step_hours),
+        OFFSETS: bound_offsets(bounds, plant, looks),
+        YARDSTICKS: against_yardsticks(metrics, yardsticks, looks, test_steps, plant.step_hours),
     }
     save(drawings, Path(figures_dir), provenance["synthetic"])

@@ -1,4 +1,4 @@
-"""Figure 6: test performance against plant steps."""
+"""Figure 6: test performance against plant hours."""
 
 from collections.abc import Mapping
 
@@ -9,32 +9,43 @@ from koopman_enmpc.reports.page import INK, Drawing, counted, new_page, panel_ti
 from koopman_enmpc.study.figures import panels
 from koopman_enmpc.study.figures.variants import Look, add_legend, legend_entries, paper_first
 
+# Sample efficiency shows in these first hours, and on their scale all later curves would merge.
+EARLY_HOURS = 300
+_TITLES = {
+    "reward": "Reward",
+    "variance": "Variance of the reward",
+    "violations": "Constraint violations",
+    "relative_cost": "Economic cost",
+}
+
 
 def learning_curves(
-    metrics: pd.DataFrame, looks: Mapping[str, Look], test_steps: int = 0
+    metrics: pd.DataFrame, looks: Mapping[str, Look], test_steps: int = 0, step_hours: float = 1
 ) -> Drawing:
     looks = {variant: looks[variant] for variant in paper_first(looks)}
-    scores = panels.controller_scores(metrics[metrics["variant"].isin(looks)], test_steps)
-    best = scores.loc[scores.groupby("variant")["reward"].idxmax()].set_index("variant")
+    shown = metrics[metrics["variant"].isin(looks)]
+    scores = panels.controller_scores(shown, test_steps, step_hours)
+    best = scores.loc[scores.groupby("variant")["reward"].idxmax()]
+    early = scores["hours"] <= EARLY_HOURS
+    split = early.any() and scores.loc[~early, "hours"].nunique() > 1
+    spans = [scores[early], scores[~early]] if split else [scores]
 
-    figure = new_page(5.6)
-    # The paper letters these panels down the columns.
-    (reward, violations), (variance, cost) = figure.subplots(2, 2)
-    for axes, metric in zip((reward, violations, cost), panels.METRICS, strict=True):
-        curves = panels.over_seeds(scores, metric)
-        panels.draw_means(axes, curves, looks, panels.WORSE[metric])
-        _mark_best(axes, best, metric, looks)
-        if metric != "violations":
-            panels.focus(axes, curves.values(), keep=best[metric])
-        axes.set_ylabel(panels.METRICS[metric])
-    top = max(1.0, violations.get_ylim()[1])
-    violations.set_ylim(-0.04 * top, top)
-
-    titles = ("Reward", "Variance of the reward", "Constraint violations", "Economic cost")
-    for index, axes in enumerate((reward, variance, violations, cost)):
-        panel_title(axes, index, titles[index])
-        panels.steps_axis(axes, scores["env_steps"])
-    _draw_variance(variance, scores, looks)
+    figure = new_page(8.4)
+    grid = figure.subplots(len(_TITLES), len(spans), sharex="col", squeeze=False)
+    for index, (row, (metric, title)) in enumerate(zip(grid, _TITLES.items(), strict=True)):
+        for axes, span in zip(row, spans, strict=True):
+            panels.hours_axis(axes, span["hours"])
+            if metric == "variance":
+                _draw_variance(axes, span, looks)
+            else:
+                _draw_metric(axes, span, best[best.index.isin(span.index)], metric, looks)
+            axes.tick_params(labelbottom=True)
+            axes.xaxis.label.set_visible(index == len(grid) - 1)
+        row[0].set_ylabel(panels.METRICS.get(metric, "Variance across seeds"))
+        panel_title(row[0], index, title + f", first {EARLY_HOURS} hours" * bool(split))
+        if split:
+            row[1].set_title("Later, on a scale of its own")
+            row[1].set_xlim(left=EARLY_HOURS)
     figure.align_ylabels()
     add_legend(figure, legend_entries(looks))
 
@@ -43,19 +54,24 @@ def learning_curves(
         f"Each saved controller ran {weeks} without exploration noise. Lines are means over the "
         f"weeks and over {panels.seeds_of(scores)}. Shading is one standard deviation across "
         "seeds, on the worse side only. A variant's marker is its controller with the highest mean "
-        f"reward, of any seed and step count.{panels.costs_left_out(scores)}"
+        f"reward, of any seed and at any time.{panels.costs_left_out(scores)}"
     )
-    return Drawing(figure, "Performance against plant steps", caption)
+    return Drawing(figure, "Performance against plant hours", caption)
 
 
-def _mark_best(axes: Axes, best: pd.DataFrame, metric: str, looks: Mapping[str, Look]) -> None:
+def _draw_metric(
+    axes: Axes, scores: pd.DataFrame, best: pd.DataFrame, metric: str, looks: Mapping[str, Look]
+) -> None:
+    panels.draw_means(axes, panels.over_seeds(scores, metric), looks, panels.WORSE[metric])
     for variant, look in reversed(list(looks.items())):
-        point = best["env_steps"][variant], best[metric][variant]
-        axes.plot(*point, look.marker, color=look.colour, mec=INK, mew=0.6, ms=6, zorder=5)
+        for point in best.loc[best["variant"] == variant, ["hours", metric]].to_numpy():
+            axes.plot(*point, look.marker, color=look.colour, mec=INK, mew=0.6, ms=6, zorder=5)
+    if metric == "violations":
+        top = max(1.0, axes.get_ylim()[1])
+        axes.set_ylim(-0.04 * top, top)
 
 
 def _draw_variance(axes: Axes, scores: pd.DataFrame, looks: Mapping[str, Look]) -> None:
-    axes.set_ylabel("Variance across seeds")
     curves = panels.over_seeds(scores, "reward")
     variances = {name: curve["std"][curve["std"] > 0] ** 2 for name, curve in curves.items()}
     values = pd.concat(variances.values())
@@ -64,7 +80,8 @@ def _draw_variance(axes: Axes, scores: pd.DataFrame, looks: Mapping[str, Look]) 
         panels.say(axes, "A variance needs two seeds or more." if alone else "All seeds agree.")
         return
     for variant, look in reversed(list(looks.items())):
-        panels.draw_line(axes, variances[variant], look)
+        if variant in variances:
+            panels.draw_line(axes, variances[variant], look)
     axes.set_yscale("log")
     axes.set_ylim(values.min() / 4, values.max() * 4)  # Wide enough for a labelled power of ten.
     panels.plain_numbers(axes.yaxis)

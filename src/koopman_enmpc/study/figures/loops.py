@@ -4,6 +4,7 @@ from koopman_enmpc.paper.settings import RunSettings
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.reports.page import Drawing, counted
 from koopman_enmpc.study.figures.canvas import COLLECT, IDENTIFY, TUNE, Box, Canvas, listed
+from koopman_enmpc.study.figures.labels import plant_hours, symbols
 
 
 def training_an_mpc() -> Drawing:
@@ -69,7 +70,7 @@ def dyna_loop() -> Drawing:
     canvas.arrow(third.bottom(), (third.x, 1.42), (first.x, 1.42), first.bottom())
     canvas.text((second.x, 1.56), "improved policy")
     caption = (
-        "Three steps repeat until the budget of real steps is spent or the policy is good enough. "
+        "Three steps repeat until the budget of plant hours is spent or the policy is good enough. "
         "Only the first touches the real environment."
     )
     return Drawing(canvas.figure, "Dyna-style model-based reinforcement learning", caption)
@@ -77,7 +78,7 @@ def dyna_loop() -> Drawing:
 
 def method(plant: Plant, settings: RunSettings) -> Drawing:
     canvas = Canvas(5.75)
-    _training_loop(canvas, settings)
+    _training_loop(canvas, plant, settings)
     _koopman_enmpc(canvas, plant, settings)
     caption = (
         "(a) The training loop. The eNMPC gathers data on the plant; the Koopman model (θ_K) and "
@@ -89,7 +90,7 @@ def method(plant: Plant, settings: RunSettings) -> Drawing:
     return Drawing(canvas.figure, "Model-based policy optimisation of a Koopman eNMPC", caption)
 
 
-def _training_loop(canvas: Canvas, settings: RunSettings) -> None:
+def _training_loop(canvas: Canvas, plant: Plant, settings: RunSettings) -> None:
     canvas.heading((0.1, 0.17), "(a) The training loop")
     members = counted(settings.ensemble.members, "PINN")
     rollout = counted(settings.ppo.rollout_steps, "step")
@@ -127,24 +128,28 @@ def _training_loop(canvas: Canvas, settings: RunSettings) -> None:
         canvas.arrow(identify.right(shift), tune.left(shift), colour=IDENTIFY)
         canvas.text((4.85, 1.18 + shift), label, math=True, color=IDENTIFY, size=9)
     canvas.arrow(tune.bottom(), (tune.x, 2.5), (collect.x, 2.5), collect.bottom())
-    steps_in_all = counted(settings.collection.max_steps, "plant step")
-    canvas.text((identify.x, 2.63), f"repeat with the new controller, up to {steps_in_all}")
+    budget = plant_hours(settings.collection.max_steps, plant.step_hours)
+    canvas.text((identify.x, 2.63), f"repeat with the new controller, up to {budget}")
 
 
 def _koopman_enmpc(canvas: Canvas, plant: Plant, settings: RunSettings) -> None:
     canvas.heading((0.1, 3.0), "(b) The differentiable Koopman eNMPC")
     koopman = settings.koopman
     sizes = " → ".join(map(str, (len(plant.states), *koopman.encoder_hidden, koopman.latent_size)))
-    states = canvas.box(Box(0.65, 3.95, 1.0, 0.9), listed(plant.state_names), title="States x")
+    states = canvas.box(
+        Box(0.65, 3.95, 1.0, 0.9), listed(symbols(plant.state_names)), title="States x"
+    )
     encoder = canvas.box(Box(2.05, 3.95, 1.25, 0.9), "", IDENTIFY, title="Encoder")
     formula = r"$z_0 = \psi_{\theta_\mathrm{K}}(x)$"
     canvas.text((encoder.x, 3.93), formula, math=True, color=IDENTIFY, size=9)
     canvas.shrink(canvas.text((encoder.x, 4.2), sizes), 1.15, 0.2)
-    forecast = f"storage $l$ and {settings.task.horizon + 1} hourly prices $p$"
+    forecast = f"storage $l$ and {plant.steps_in(settings.task.horizon) + 1} prices $p$"
     others = canvas.box(Box(1.41, 5.05, 2.52, 0.4), forecast, math=True)
     title = f"Optimal control over {settings.task.horizon} h"
     ocp = canvas.box(Box(4.38, 4.45, 2.8, 2.45), title=title)
-    inputs = canvas.box(Box(6.55, 4.45, 1.0, 0.9), listed(plant.input_names), title="Inputs u*")
+    inputs = canvas.box(
+        Box(6.55, 4.45, 1.0, 0.9), listed(symbols(plant.input_names)), title="Inputs u*"
+    )
     canvas.arrow(states.right(), encoder.left())
     canvas.arrow(encoder.right(), ocp.left(encoder.y - ocp.y))
     canvas.arrow(others.right(), ocp.left(others.y - ocp.y))

@@ -21,6 +21,7 @@ from koopman_enmpc.study.figures.canvas import (
     listed,
     tint,
 )
+from koopman_enmpc.study.figures.labels import symbols
 
 _MOST_NEURONS = 7
 _RADIUS = 0.085
@@ -29,7 +30,7 @@ _RADIUS = 0.085
 def critic(plant: Plant, settings: RunSettings) -> Drawing:
     canvas, sizes = Canvas(3.15), settings.networks
     names = (
-        f"scaled states\n{listed(plant.state_names, 24)}"
+        f"scaled states\n{listed(symbols(plant.state_names), 24)}"
         + "\nand last inputs" * bool(len(plant.limited_index)),
         "storage level" if plant.stores else "no storage",
         "current price and\nrange of the forecast",
@@ -69,9 +70,10 @@ def critic(plant: Plant, settings: RunSettings) -> Drawing:
 
 
 def pinn(plant: Plant, settings: RunSettings) -> Drawing:
-    hidden, unknowns = settings.ensemble.hidden, [term.name for term in plant.unknowns]
-    inputs = ["time τ", *(f"{name}(0)" for name in plant.state_names), *names_of(plant.drives)]
-    outputs = [f"{name}(τ)" for name in (*plant.state_names, *unknowns)]
+    hidden, unknowns = settings.ensemble.hidden, symbols(term.name for term in plant.unknowns)
+    states = symbols(plant.state_names)
+    inputs = ["time τ", *(f"{name}(0)" for name in states), *symbols(names_of(plant.drives))]
+    outputs = [f"{name}(τ)" for name in (*states, *unknowns)]
     height = max(3.3, 0.3 * max(len(inputs), len(outputs)) + 1)
     canvas, middle = Canvas(height), height / 2 + 0.1
 
@@ -96,7 +98,7 @@ def pinn(plant: Plant, settings: RunSettings) -> Drawing:
         for (x, y), name in zip(layer, names, strict=True):
             canvas.shrink(canvas.text((x + shift, y), name, ha=side), room, 0.25)
     canvas.title((xs.mean(), 0.3), "Network")
-    _losses(canvas, middle, reach=0.15 * len(outputs))
+    _losses(canvas, plant.step_hours, middle, reach=0.15 * len(outputs))
 
     caption = (
         f"One of the {counted(settings.ensemble.members, 'member')} of the ensemble. From the time "
@@ -115,7 +117,7 @@ def _column(x: float, middle: float, count: int) -> list[Point]:
     return [(x, middle + 0.3 * (i - (count - 1) / 2)) for i in range(count)]
 
 
-def _losses(canvas: Canvas, middle: float, reach: float) -> None:
+def _losses(canvas: Canvas, step_hours: float, middle: float, reach: float) -> None:
     canvas.title((5.85, 0.3), "Loss")
     bracket = (4.08, 4.15, 4.15, 4.08), [middle + side * reach for side in (-1, -1, 1, 1)]
     canvas.axes.plot(*bracket, color=GREY, linewidth=0.9)
@@ -132,7 +134,7 @@ def _losses(canvas: Canvas, middle: float, reach: float) -> None:
             r"$\partial \hat{x} / \partial \tau - f(\hat{x}, \hat{y}, u)$",
             "collocation points",
         ),
-        ("Data", r"$\hat{x}(1\,\mathrm{h}) - x_{t+1}$", "measured hours"),
+        ("Data", rf"$\hat{{x}}({step_hours:.3g}\,\mathrm{{h}}) - x_{{t+1}}$", "measured steps"),
         ("Initial state", r"$\hat{x}(0) - x(0)$", "sampled starts"),
     )
     for i, (title, residual, where) in enumerate(terms):

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.reports.page import GREY, Drawing, new_page, notice, panel_title
 from koopman_enmpc.study.figures import panels
+from koopman_enmpc.study.figures.labels import symbol
 from koopman_enmpc.study.figures.variants import Look, add_legend, paper_first
 
 _TITLE = "Offsets of the bounds during training"
@@ -22,7 +23,7 @@ def bound_offsets(bounds: pd.DataFrame, plant: Plant, looks: Mapping[str, Look])
     looks = {name: looks[name] for name in paper_first(name for name in looks if name in moved)}
     if not looks:
         return notice(_TITLE, "No controller of this study has moved its bounds.")
-    bounds = bounds[bounds["variant"].isin(looks)]
+    bounds = panels.with_hours(bounds[bounds["variant"].isin(looks)], plant.step_hours)
     # The paper's order, so that its panel letters hold here.
     order = [*product(plant.observable.state_names, _TIGHTER)]
     order += [("storage", "upper"), ("storage", "lower")] * len(plant.stores)
@@ -34,8 +35,8 @@ def bound_offsets(bounds: pd.DataFrame, plant: Plant, looks: Mapping[str, Look])
         rows = bounds[(bounds["variable"] == variable) & (bounds["side"] == side)]
         axes.axhline(0, color=GREY, linewidth=0.7, zorder=1)
         panels.draw_means(axes, panels.over_seeds(rows, "offset"), looks, "both")
-        panels.steps_axis(axes, bounds["env_steps"])
-        panel_title(axes, index, f"{side.capitalize()} bound of {variable}")
+        panels.hours_axis(axes, bounds["hours"])
+        panel_title(axes, index, f"{side.capitalize()} bound of {symbol(variable)}")
         axes.set_title(_TIGHTER[side], loc="right", size=6.5, color=GREY)
         axes.set_ylabel("Offset (h)" if variable == "storage" else "Offset (scaled)")
     reach = max(_LEAST_REACH, *map(abs, grid[0, 0].get_ylim()))

@@ -1,4 +1,4 @@
-"""Parts of the panels that have plant steps along the bottom."""
+"""Parts of the panels that have plant hours along the bottom."""
 
 from collections.abc import Iterable, Mapping
 from typing import Literal
@@ -23,7 +23,12 @@ Band = Literal["below", "above", "both"]
 WORSE: dict[str, Band] = {"reward": "below", "violations": "above", "relative_cost": "above"}
 
 
-def controller_scores(metrics: pd.DataFrame, test_steps: int = 0) -> pd.DataFrame:
+def with_hours(table: pd.DataFrame, step_hours: float) -> pd.DataFrame:
+    """Tables count the plant's steps, which need not last an hour."""
+    return table.assign(hours=table["env_steps"] * step_hours)
+
+
+def controller_scores(metrics: pd.DataFrame, test_steps: int, step_hours: float) -> pd.DataFrame:
     """A row per saved controller, with its means over the test weeks.
 
     One that `aborted` a week before `test_steps` has no cost: losing the plant looks cheap.
@@ -32,7 +37,7 @@ def controller_scores(metrics: pd.DataFrame, test_steps: int = 0) -> pd.DataFram
     scores = controllers[list(METRICS)].mean()
     scores["aborted"] = controllers["steps"].min() < test_steps
     scores["relative_cost"] = scores["relative_cost"].mask(scores["aborted"])
-    return scores.reset_index()
+    return with_hours(scores.reset_index(), step_hours)
 
 
 def costs_left_out(scores: pd.DataFrame) -> str:
@@ -43,9 +48,9 @@ def costs_left_out(scores: pd.DataFrame) -> str:
 
 
 def over_seeds(table: pd.DataFrame, column: str) -> dict[str, pd.DataFrame]:
-    """Per variant, the `mean` and `std` of a column by plant steps. One seed has no `std`."""
+    """Per variant, the `mean` and `std` of a column by plant hours. One seed has no `std`."""
     return {
-        str(variant): rows.groupby("env_steps")[column].agg(["mean", "std"])
+        str(variant): rows.groupby("hours")[column].agg(["mean", "std"])
         for variant, rows in table.groupby("variant")
     }
 
@@ -71,6 +76,8 @@ def draw_means(
 ) -> None:
     """Each variant's mean, with one standard deviation shaded on the given side."""
     for variant, look in reversed(list(looks.items())):  # The main variant ends up on top.
+        if variant not in curves:
+            continue
         mean, deviation = curves[variant]["mean"], curves[variant]["std"].fillna(0)
         low = mean - deviation * (band != "above")
         high = mean + deviation * (band != "below")
@@ -78,15 +85,15 @@ def draw_means(
         draw_line(axes, mean, look)
 
 
-def steps_axis(axes: Axes, steps: pd.Series, log: bool = False) -> None:
+def hours_axis(axes: Axes, hours: pd.Series, log: bool = False) -> None:
     axes.grid(True)
-    axes.set_xlabel("Plant steps")
+    axes.set_xlabel("Plant hours")
     if log:
         axes.set_xscale("log")
-        axes.set_xlim(steps.min() / 1.15, steps.max() * 1.15)
+        axes.set_xlim(hours.min() / 1.15, hours.max() * 1.15)
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     else:
-        axes.set_xlim(0, steps.max() * 1.03)
+        axes.set_xlim(0, hours.max() * 1.03)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     plain_numbers(axes.xaxis)
 

@@ -8,7 +8,8 @@ from matplotlib.lines import Line2D
 
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.reports.page import BOUND, INK, Drawing, counted, notice
-from koopman_enmpc.study.figures.strips import StripPage, draw_series, scaled_ranges
+from koopman_enmpc.study.figures.labels import symbol
+from koopman_enmpc.study.figures.strips import Strip, StripPage, draw_series, scaled_ranges
 from koopman_enmpc.study.figures.variants import Look
 
 _TITLE = "Chained predictions of the ensembles"
@@ -36,8 +37,8 @@ def ensemble_predictions(
     entries += [(_MEMBERS[kinds[v]], Line2D([], [], color=looks[v].colour)) for v in predictions]
     entries += [("bounds", Line2D([], [], **BOUND))]
     hours = (len(truth) - 1) * plant.step_hours
-    heights = dict.fromkeys(plant.state_names, 0.85)
-    page = StripPage(predictions, looks, heights, hours, entries, _LIMIT)
+    rows = [Strip(symbol(name), 0.85) for name in plant.state_names]
+    page = StripPage(predictions, looks, rows, hours, plant.step_hours, entries, _LIMIT)
     for (variant, steps), strips in page.cells.items():
         for i, axes in enumerate(strips):
             members = predictions[variant][steps][:, :, i]
@@ -53,7 +54,7 @@ def ensemble_predictions(
     caption = (
         f"Each member gets the first state and the inputs of {origin}. From there it is fed its "
         f"own predictions, for {counted(round(hours), 'hour')}. Columns show the ensembles by the "
-        "number of plant steps they were fitted to. Each state is scaled so that its bounds are "
+        "plant hours that they were fitted to. Each state is scaled so that its bounds are "
         f"−1 and 1 ({scaled_ranges(plant.states)}). Accurate members lie under the black line."
     )
     return Drawing(page.figure, _TITLE, caption)

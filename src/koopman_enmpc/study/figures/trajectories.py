@@ -13,7 +13,8 @@ from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import Scaling, Variable
 from koopman_enmpc.reports.page import BOUND, GREY, Drawing, counted
 from koopman_enmpc.simulation.episodes import Trajectories
-from koopman_enmpc.study.figures.strips import LIMIT, StripPage, draw_series, scaled_ranges
+from koopman_enmpc.study.figures.labels import symbol, symbols
+from koopman_enmpc.study.figures.strips import LIMIT, Strip, StripPage, draw_series, scaled_ranges
 from koopman_enmpc.study.figures.variants import Look
 
 Styles = dict[int, dict[str, Any]]
@@ -44,16 +45,18 @@ def control_trajectories(
     lines = [(plant.levels[i].name, style) for i, style in (states | stores).items()]
     lines += [(plant.drives[i].name, style) for i, style in drives.items()]
     lines += [] if plant.power_input else [("power", _POWER)]
-    entries: list[Any] = [(name, Line2D([], [], **style)) for name, style in lines]
+    entries: list[Any] = [(symbol(name), Line2D([], [], **style)) for name, style in lines]
     entries += [("price", Patch(color=_PRICE)), ("bounds", Line2D([], [], **BOUND))]
-    # The power has the price behind it and a strip of its own, to show how they relate.
-    others = len(drives) > bool(plant.power_input)
-    heights = {"States": 0.52, "Power": 0.32} | ({"Other": 0.26} if others else {})
-    page = StripPage(episodes, looks, heights, hours, entries)
     power = np.concatenate([run.power[run.ran] for run in runs])
     reach = Variable(
         "power", power.min(), max(power.max(), power.min() + 1e-9), 0, plant.power_unit
     )
+    # The power has the price behind it and a strip of its own, to show how they relate.
+    drawn = [v for v in plant.drives if v.name == plant.power_input] or [reach]
+    others = [v for v in plant.drives if v.name != plant.power_input]
+    rows = [_strip([plant.levels[i] for i in states | stores], "States", 0.85)]
+    rows += [_strip(group, "Inputs", 0.6) for group in (drawn, others) if group]
+    page = StripPage(episodes, looks, rows, hours, plant.step_hours, entries)
     for (variant, steps), strips in page.cells.items():
         _draw_episode(strips, episodes[variant][steps], states | stores, drives, reach)
         edges = np.linspace(0, hours, len(price) + 1)
@@ -61,18 +64,18 @@ def control_trajectories(
 
     scaled = [*plant.states, *plant.drives, *plant.stores, *([] if plant.power_input else [reach])]
     caption = (
-        f"The first {counted(round(hours), 'hour')} of {origin}, by the number of plant steps that "
+        f"The first {counted(round(hours), 'hour')} of {origin}, by the plant hours that "
         "the controller had learned from. The strips hold the "
         f"states{' and the storage' * len(stores)}, the "
         f"{'input that draws ' * bool(plant.power_input)}power, and any other "
         f"inputs{' and the disturbances' * bool(plant.disturbances)}. Each is scaled so that its "
-        f"bounds are −1 and 1 ({scaled_ranges(scaled)}). The price, in grey, runs from "
+        f"bounds are the dashed lines ({scaled_ranges(scaled)}). The price, in grey, runs from "
         f"{prices.min():.4g} to {prices.max():.4g} per MWh."
     )
     if runs[0].forecast.has_bounds:
         caption += " Thin dashed lines in a state's colour are its bounds, where they vary."
     if omitted := [name for i, name in enumerate(plant.state_names) if i not in states]:
-        caption += f" Left out for never reaching a bound here: {', '.join(omitted)}."
+        caption += f" Left out for never reaching a bound here: {', '.join(symbols(omitted))}."
     return Drawing(page.figure, "Control trajectories", caption)
 
 
@@ -80,6 +83,18 @@ def states_at_bounds(episodes: list[Trajectories]) -> list[int]:
     """The states that come close to a bound, or all states if none does."""
     reach = np.max([np.abs(e.states[:, 1:][e.ran]).max(axis=0) for e in episodes], axis=0)
     return np.flatnonzero(reach > 0.95).tolist() or list(range(len(reach)))
+
+
+def _strip(variables: list[Variable], kind: str, height: float) -> Strip:
+    """A variable that has a strip to itself is read in its own units."""
+    if len(variables) > 1:
+        return Strip(f"{kind}, scaled", height)
+    (only,) = variables
+    low, middle, high = (
+        f"{value:.4g}".replace("-", "−") for value in np.linspace(only.lower, only.upper, 3)
+    )
+    unit = f" ({only.unit})" if only.unit else ""
+    return Strip(symbol(only.name) + unit, height, (low, middle, high))
 
 
 def _styles(indices: list[int], colours: tuple[str, ...]) -> Styles:
