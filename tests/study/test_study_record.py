@@ -11,6 +11,7 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json, write_text
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.study import publishing
+from koopman_enmpc.study.carry_over import identities_in
 from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.figures import FROM_RUNS
@@ -248,6 +249,14 @@ def test_a_side_study_keeps_earlier_seeds_of_the_same_settings(
     expected = finished_study(tmp_path / "at_once", seeds)
     for name in ("metrics.csv", "runtime.csv", "summary.csv"):
         assert (published / "tables" / "side" / name).read_text() == (expected / name).read_text()
+
+
+def test_side_tables_of_the_first_release_still_say_what_they_ran_on(tmp_path):
+    path = finished_study(tmp_path, seeds=[0]) / "provenance.json"
+    record = read_json(path)
+    write_json(path, record | {"runs": [{"variant": "007", "seed": 0, "prices_sha256": "abc"}]})
+    found = identities_in(path.parent)
+    assert (found.plant, found.prices_sha256) == ("cstr", "abc")
 
 
 def test_a_large_record_is_refused(tmp_path, monkeypatch):

@@ -49,7 +49,8 @@ def identities_in(tables: Path) -> Identities:
     """Of the runs that the study in `tables` makes, from its provenance alone."""
     record = read_json(tables / "provenance.json")
     study, run = recorded_study(record["settings"]), record["runs"][0]
-    return Identities(recipe_settings(study), run["plant"] or study.plant, run["prices_sha256"])
+    plant = run.get("plant") or study.plant  # Release 0.1.0 named it in the settings alone.
+    return Identities(recipe_settings(study), plant, run["prices_sha256"])
 
 
 def add_runs(runs: list[dict[str, Any]], published: Path, tables: Path) -> None:
