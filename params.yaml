@@ -121,7 +121,8 @@ koopman:
   surrogate_episodes: 40  # rollouts of a day per round
 
 ocp:
-  solver: daqp  # or cvxpylayers, the slow reference for PPO, with Clarabel: its defaults give wrong gradients
+  # For tuning. The references are daqp, which stored controllers always use, and the slow cvxpylayers.
+  solver: compiled
   slack_weight: 1.0e+4  # M in docs/method.md (A)
   input_weight: 0.1  # epsilon there (O)
   max_offset: 0.5  # in scaled units, and in hours for the storage (A)
@@ -178,6 +179,7 @@ networks:  # the critic and the neural policy
   trunk: [64, 64]
 
 ppo:
+  update: compiled  # or stable-baselines3, for that library's own, which takes the same steps more slowly
   environments: 256  # rollouts side by side, each from a state of the data (O)
   steps: 2048  # per PPO iteration, over all environments
   rollout_steps: 8

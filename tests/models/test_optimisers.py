@@ -5,7 +5,7 @@ from scipy.optimize import rosen, rosen_der
 
 from koopman_enmpc.models.early_stopping import EarlyStopping
 from koopman_enmpc.models.lbfgs import minimise
-from koopman_enmpc.paper.adam import Adam
+from koopman_enmpc.paper.kernels.adam import Adam
 
 
 def rosenbrock(weights, _):

@@ -144,14 +144,14 @@ def test_ppo_tightens_the_violated_bound_and_leaves_the_model_alone(
 def test_the_reference_solver_trains_too(untuned, surrogate, plant_hours):
 
     found = []
-    for solver in ("daqp", "cvxpylayers"):
+    for solver in ("compiled", "daqp", "cvxpylayers"):
         start = replace(untuned, settings=settings_of(ocp={"solver": solver}).ocp)
         tiny = {"environments": 4, "steps": 16, "batch_size": 16}
         ppo, actor, _, _ = ppo_after_a_rollout(start, surrogate, plant_hours, **tiny)
         ppo.train()
         found.append(actor.controller().offsets[0, 0])
     assert abs(found[0]) > 4e-4
-    assert found[1] == pytest.approx(found[0], abs=1e-4)
+    assert found[1:] == pytest.approx([found[0]] * 2, abs=1e-4)
 
 
 def test_the_search_removes_violations_and_still_saves(untuned, surrogate):

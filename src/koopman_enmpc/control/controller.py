@@ -238,9 +238,10 @@ class Planner(Controller):
         """
         return self._once(state, storage, prices, forecast, bounds, applied, time)
 
-    def _decision(
+    def decision(
         self, observation: Observation, inputs: np.ndarray, solved: np.ndarray, memory: Any
     ) -> Decision:
+        """The planned `inputs`, with the fallback's where the OCP was not `solved`."""
         failed = ~solved
         if failed.any():
             inputs[failed] = self.fallback(observation[failed], inputs.shape[1])

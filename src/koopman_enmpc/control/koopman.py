@@ -40,7 +40,7 @@ class KoopmanController(Planner):
             self._solvers[steps] = CondensedSolver(self.ocp(steps))
         guess = memory if memory is not None and memory.shape[1] == steps else None
         solution = self._solvers[steps].solve(parameters, guess)
-        return self._decision(
+        return self.decision(
             observation, solution.inputs, solution.solved, a_step_later(solution.active)
         )
 

@@ -46,31 +46,9 @@ class Mlp:
         return weights
 
 
-def activations(layers: Layers, inputs: Any, xp: ModuleType = np) -> list[Any]:
-    """The inputs (..., batch, size) and what each layer makes of them. The last is linear."""
-    values = [inputs]
-    for matrix, bias in layers[:-1]:
-        values.append(xp.tanh(values[-1] @ matrix + bias))
-    matrix, bias = layers[-1]
-    return [*values, values[-1] @ matrix + bias]
-
-
 def forward(layers: Layers, inputs: Any, xp: ModuleType = np) -> Any:
-    return activations(layers, inputs, xp)[-1]
-
-
-def backpropagate(
-    layers: Layers, values: list[np.ndarray], output_gradient: np.ndarray, into: Layers
-) -> None:
-    """Write the gradient of the weights `into` views, given `values` from `activations`.
-
-    On networks this small, autograd's bookkeeping costs several times the arithmetic.
-    """
-    gradient = output_gradient
-    ones = np.ones((1, gradient.shape[-2]), gradient.dtype)
-    for depth in reversed(range(len(layers))):
-        np.matmul(values[depth].mT, gradient, out=into[depth][0])
-        np.matmul(ones, gradient, out=into[depth][1])
-        if depth:
-            gradient = gradient @ layers[depth][0].mT
-            gradient *= 1 - values[depth] * values[depth]
+    """The outputs for `inputs` (..., batch, size). The last layer is linear."""
+    for matrix, bias in layers[:-1]:
+        inputs = xp.tanh(inputs @ matrix + bias)
+    matrix, bias = layers[-1]
+    return inputs @ matrix + bias

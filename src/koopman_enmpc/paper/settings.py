@@ -70,7 +70,7 @@ class KoopmanSettings(Section):
 
 
 class OcpSettings(Section):
-    solver: Literal["daqp", "cvxpylayers"] = "daqp"
+    solver: Literal["compiled", "daqp", "cvxpylayers"] = "compiled"
     slack_weight: Positive = 1e4
     input_weight: Positive = 0.1
     max_offset: Annotated[float, Field(gt=0, le=1)] = 0.5
@@ -112,6 +112,7 @@ class NetworkSettings(Section):
 
 
 class PpoSettings(Section):
+    update: Literal["compiled", "stable-baselines3"] = "compiled"
     environments: Points = 256
     steps: PlantSteps = 2048
     rollout_steps: EpisodeSteps = 8

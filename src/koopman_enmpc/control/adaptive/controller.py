@@ -113,7 +113,7 @@ class AdaptiveController(Planner):
                 plans = obeying(self.sqp, problem, plans, solved)
         predicted = plans.levels[..., : observation.states.shape[1]]
         memory = replace(memory, guesses=guesses, predicted=predicted, power=plans.power)
-        return self._decision(observation, plans.inputs, solved, memory)
+        return self.decision(observation, plans.inputs, solved, memory)
 
     def problem(self, observation: Observation, memory: Memory) -> Problem:
         start, offset, gain = self.estimator.parts(memory.estimate)

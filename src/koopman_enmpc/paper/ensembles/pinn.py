@@ -11,7 +11,7 @@ from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.lbfgs import minimise
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.paper.adam import Adam, shuffled_batches
+from koopman_enmpc.paper.kernels.adam import Adam, shuffled
 from koopman_enmpc.paper.ensembles.pinn_losses import Points, measured_points, pinn_losses
 from koopman_enmpc.paper.settings import PinnBudget, RunSettings
 from koopman_enmpc.plants.base import Plant
@@ -124,7 +124,8 @@ class PinnTrainer:
     def _batches(self, points: Points, rng: np.random.Generator) -> list[Points]:
         """An epoch's mini-batches of the data, with the collocation points dealt among them."""
         settings, (members, _, count) = self._settings, points.measured.shape
-        batches = shuffled_batches(members, count, settings.batch_size, rng)
+        cuts = range(settings.batch_size, count, settings.batch_size)
+        batches = np.split(shuffled(members, count, rng), cuts, axis=1)
         order = np.resize(
             rng.permutation(settings.collocation_points),
             max(settings.collocation_points, len(batches)),

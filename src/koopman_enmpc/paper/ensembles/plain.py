@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import ceil
 
 import numpy as np
 
 from koopman_enmpc.models.early_stopping import EarlyStopping
 from koopman_enmpc.models.ensembles import Ensemble
-from koopman_enmpc.models.mlp import Layers, Mlp, activations, backpropagate, forward
+from koopman_enmpc.models.mlp import Layers, Mlp, forward
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.paper.adam import Adam, shuffled_batches
+from koopman_enmpc.paper.kernels.adam import shuffled
+from koopman_enmpc.paper.kernels.plain import plain_epoch
 from koopman_enmpc.paper.settings import RunSettings
 from koopman_enmpc.plants.base import Plant
 
@@ -54,26 +56,22 @@ class PlainTrainer:
     def _descend(
         self, weights: np.ndarray, data: Transitions, steps: float, rng: np.random.Generator
     ) -> np.ndarray:
-        settings, gradient = self._settings, np.zeros_like(weights)
-        layers = self._network.layers(weights)
-        of_layers = self._network.layers(gradient)
-        features, changes = _examples(data.training)
-        held_features, held_changes = _examples(data.validation)
-        adam = Adam(weights, settings.learning_rate)
-        stopping = EarlyStopping(weights, settings.patience)
+        settings, sizes = self._settings, np.array(self._network.sizes)
+        examples, rows = (_examples(data.training), _examples(data.validation)), len(data.training)
+        moments = np.zeros((len(weights), 2, weights.shape[1]), weights.dtype)
+        stopping, taken = EarlyStopping(weights, settings.patience), 0
         for _ in range(settings.max_epochs):
-            for rows in shuffled_batches(len(weights), len(features), settings.batch_size, rng):
-                values = activations(layers, features.take(rows, axis=0))
-                error = values[-1] - changes.take(rows, axis=0)
-                backpropagate(layers, values, error * (2 / error[0].size), of_layers)
-                adam.step(gradient)
-            error = forward(layers, held_features) - held_changes
-            stopping.update(weights, (error * error).sum(axis=(1, 2)))
-            if adam.steps >= steps or not stopping.running.any():
+            batches = shuffled(len(weights), rows, rng), settings.batch_size
+            adam = moments, taken, settings.learning_rate
+            losses = plain_epoch(weights, sizes, *examples, *batches, stopping.running, *adam)
+            stopping.update(weights, losses)
+            taken += ceil(rows / settings.batch_size)
+            if taken >= steps or not stopping.running.any():
                 break
         return stopping.best
 
 
 def _examples(data: Transitions) -> tuple[np.ndarray, np.ndarray]:
-    features = np.concatenate([data.states, data.inputs], axis=1, dtype=np.float32)
-    return features, (data.next_states - data.states).astype(np.float32)
+    """The features and the changes of state, with a column for each step."""
+    features, changes = np.hstack([data.states, data.inputs]), data.next_states - data.states
+    return features.T.astype(np.float32, order="C"), changes.T.astype(np.float32, order="C")

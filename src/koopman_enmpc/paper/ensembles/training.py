@@ -26,7 +26,7 @@ class Trainer(Protocol):
 
 
 def make_trainer(plant: Plant, settings: RunSettings, rng: np.random.Generator) -> Trainer:
-    # Imported here, because two of the three need torch.
+    # Imported here, because each takes a while to load.
     kind = settings.parts.ensemble
     if kind == "plain":
         from koopman_enmpc.paper.ensembles.plain import PlainTrainer

@@ -12,9 +12,9 @@ import numpy as np
 from koopman_enmpc.models.early_stopping import EarlyStopping
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.models.lbfgs import minimise
-from koopman_enmpc.models.mlp import activations, backpropagate
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.paper.adam import Adam
+from koopman_enmpc.paper.kernels.adam import Adam
+from koopman_enmpc.paper.kernels.koopman import loss
 from koopman_enmpc.paper.settings import KoopmanSettings
 
 # The scaled distance within which a state counts as being at its bound.
@@ -35,8 +35,8 @@ class Sequences:
     def __len__(self) -> int:
         return self.states.shape[1]
 
-    def __getitem__(self, rows: np.ndarray | slice) -> "Sequences":
-        return Sequences(self.states[:, rows], self.inputs[:, rows], self.weights[:, rows])
+    def __getitem__(self, rows: np.ndarray) -> "Sequences":
+        return Sequences(*(part.take(rows, axis=1) for part in vars(self).values()))
 
 
 def sequences_of(data: Transitions, steps: int) -> Sequences:
@@ -54,34 +54,8 @@ def koopman_loss(model: KoopmanModel, data: Sequences, into: KoopmanModel | None
 
     The gradient goes `into` the weights of a second model, if one is given.
     """
-    steps, count, _ = data.inputs.shape
-    n, size = model.C.shape
-    values = activations(model.encoder, data.states.reshape(-1, n))
-    encoded = values[-1].reshape(steps + 1, count, size)
-    latent = np.concatenate([encoded[:1], data.inputs @ model.B.T])
-    for step in range(steps):
-        latent[step + 1] += latent[step] @ model.A.T
-
-    # Row 0 of the state error is the reconstruction; the other rows are predictions.
-    share = data.weights / data.weights.sum()
-    state_error, latent_error = latent @ model.C.T - data.states, latent[1:] - encoded[1:]
-    of_states = state_error * (2 / (3 * n))
-    of_states[0] /= count
-    of_states[1:] *= share
-    of_latent_error = latent_error * (share * (2 / (3 * size)))
-
-    if into is not None:
-        of_latent = of_states @ model.C
-        of_latent[1:] += of_latent_error
-        for step in reversed(range(steps)):
-            of_latent[step] += of_latent[step + 1] @ model.A
-        later = of_latent[1:].reshape(-1, size).T
-        np.matmul(later, latent[:-1].reshape(-1, size), out=into.A)
-        np.matmul(later, data.inputs.reshape(-1, model.n_inputs), out=into.B)
-        np.matmul(of_states.reshape(-1, n).T, latent.reshape(-1, size), out=into.C)
-        of_encoded = np.concatenate([of_latent[:1], -of_latent_error]).reshape(-1, size)
-        backpropagate(model.encoder, values, of_encoded, into.encoder)
-    return float(np.vdot(of_states, state_error) + np.vdot(of_latent_error, latent_error)) / 2
+    gradient = np.empty(0) if into is None else into.weights
+    return loss(model.weights, np.array(model.encoder_sizes), *vars(data).values(), gradient)
 
 
 def fit_koopman(
@@ -96,9 +70,9 @@ def fit_koopman(
     adam = Adam(model.weights, settings.learning_rate)
     stopping = EarlyStopping(model.weights[None], settings.patience)
     for _ in range(settings.max_epochs):
-        shuffled = training[rng.permutation(len(training))]
+        order = rng.permutation(len(training))
         for first in range(0, len(training), settings.batch_size):
-            koopman_loss(model, shuffled[first : first + settings.batch_size], gradient)
+            koopman_loss(model, training[order[first : first + settings.batch_size]], gradient)
             adam.step(gradient.weights)
         stopping.update(model.weights[None], np.array([koopman_loss(model, validation)]))
         if not stopping.running[0]:

@@ -22,7 +22,7 @@ class EnmpcLayer(torch.nn.Module):
         share = np.clip(controller.offsets / controller.settings.max_offset, -1 + 1e-12, 1 - 1e-12)
         self.raw_offsets = torch.nn.Parameter(torch.tensor(np.arctanh(share)))
         self.solver: Any
-        if controller.settings.solver == "daqp":
+        if controller.settings.solver != "cvxpylayers":
             self.solver = FastSolver(controller.ocp(controller.horizon))
         else:
             from koopman_enmpc.paper.koopman.ocp_cvxpy import ReferenceSolver

@@ -1,7 +1,8 @@
 """The two controllers in the form that PPO trains.
 
-Each has flat `weights`, a `forward` from an observation to outputs (batch, size), and a `backward`
-from the gradient of the last outputs to that of the weights.
+Each has flat `weights`, and makes `samples` of an observation, which can be indexed by rows. Its
+`forward` takes those to outputs (batch, size), and its `backward` takes the gradient of the last
+outputs to that of the weights.
 """
 
 from dataclasses import replace
@@ -11,8 +12,8 @@ import torch
 
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import NeuralController
-from koopman_enmpc.control.observation import Observation
-from koopman_enmpc.control.ocp.condensed import a_step_later
+from koopman_enmpc.control.observation import Observation, Policy, memoryless
+from koopman_enmpc.paper.koopman.ocp_compiled import Reruns
 from koopman_enmpc.paper.koopman.ocp_gradient import FastSolver
 from koopman_enmpc.paper.koopman.ocp_layer import EnmpcLayer
 from koopman_enmpc.paper.tuning.networks import BranchedNetwork, BranchedShape
@@ -26,22 +27,26 @@ class NeuralActor(BranchedNetwork):
         self._start = start
 
     def explore(self, observation: Observation) -> np.ndarray:
-        return self.forward(observation)
+        return self(observation)
+
+    def policy(self) -> Policy:
+        """For validation."""
+        return memoryless(self)
 
     def controller(self) -> NeuralController:
         return replace(self._start, weights=self.weights.copy())
 
 
 class KoopmanActor:
-    """The eNMPC layer, with each solve started from the active set that is most likely right."""
+    """The eNMPC layer, whose solves in an update start from the active sets of the rollouts."""
 
     def __init__(self, start: KoopmanController) -> None:
         self._start, self._layer = start, EnmpcLayer(start)
         self.weights = self._layer.raw_offsets.detach().numpy()
         solver = self._layer.solver
         self._fast = solver if isinstance(solver, FastSolver) else None
-        self._next_step: np.ndarray | None = None
         self._explored: dict[bytes, np.ndarray] = {}
+        self._validation = Reruns(start)
 
     @property
     def failed_solves(self) -> int:
@@ -49,14 +54,18 @@ class KoopmanActor:
 
     def explore(self, observation: Observation) -> np.ndarray:
         """`forward` for the next step of the rollouts, with no gradient."""
-        if self._fast:
-            self._fast.guess = self._next_step
         with torch.no_grad():
             inputs = self._layer(observation).numpy()
         if self._fast and self._fast.active is not None:
-            self._next_step = a_step_later(self._fast.active)
             self._explored.update(zip(_keys(observation), self._fast.active, strict=True))
         return inputs
+
+    def policy(self) -> Policy:
+        """For validation."""
+        return self._validation.policy(self.controller())
+
+    def samples(self, observation: Observation) -> Observation:
+        return observation
 
     def forward(self, observation: Observation) -> np.ndarray:
         found = [self._explored.pop(key, None) for key in _keys(observation)]

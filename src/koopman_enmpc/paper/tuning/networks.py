@@ -4,7 +4,8 @@ import numpy as np
 
 from koopman_enmpc.control.neural import branch_sizes, features
 from koopman_enmpc.control.observation import Observation
-from koopman_enmpc.models.mlp import Mlp, activations, backpropagate
+from koopman_enmpc.models.mlp import Mlp
+from koopman_enmpc.paper.kernels import network
 from koopman_enmpc.paper.settings import NetworkSettings
 from koopman_enmpc.plants.base import Plant
 
@@ -39,14 +40,21 @@ class BranchedNetwork:
     """A network of that shape, with its gradient."""
 
     def __init__(self, shape: BranchedShape, plant: Plant, weights: np.ndarray) -> None:
-        self.weights, self._gradient = weights.copy(), np.zeros_like(weights)
-        self._layers, self._of_layers = map(shape.network.layers, (self.weights, self._gradient))
+        self.weights, self._sizes = weights.copy(), np.array(shape.network.sizes)
         self._mask, self._plant = shape.mask, plant
 
-    def forward(self, observation: Observation) -> np.ndarray:
-        self._values = activations(self._layers, features(self._plant, observation))
-        return self._values[-1]
+    def samples(self, observation: Observation) -> np.ndarray:
+        return features(self._plant, observation)
+
+    def forward(self, samples: np.ndarray) -> np.ndarray:
+        self._values = network.forward(
+            self.weights, self._sizes, np.ascontiguousarray(samples.T), 0
+        )
+        return self._values[-self._sizes[-1] :].T
 
     def backward(self, of_outputs: np.ndarray) -> np.ndarray:
-        backpropagate(self._layers, self._values, of_outputs, self._of_layers)
-        return self._gradient * self._mask
+        columns = np.ascontiguousarray(of_outputs.T, self.weights.dtype)
+        return network.backward(self.weights, self._sizes, self._values, columns, 0) * self._mask
+
+    def __call__(self, observation: Observation) -> np.ndarray:
+        return self.forward(self.samples(observation))

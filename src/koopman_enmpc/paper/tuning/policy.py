@@ -1,8 +1,8 @@
 """Actor and critic as a policy for the PPO of Stable-Baselines3.
 
 Its ActorCriticPolicy would put a trainable layer after the OCP and cast observations to float32.
-Here PPO differentiates its loss as far as the values and log-probabilities, and the optimiser
-takes it from there. With models this small, that saves a third of the time.
+Here PPO's own update differentiates its loss as far as the values and log-probabilities, and the
+optimiser takes it from there. `update.CompiledPPO` needs no autograd at all.
 """
 
 import math
@@ -14,7 +14,7 @@ import torch
 from gymnasium.spaces import Space
 from stable_baselines3.common.policies import BasePolicy
 
-from koopman_enmpc.paper.adam import Adam
+from koopman_enmpc.paper.kernels.adam import Adam
 from koopman_enmpc.paper.environment import Flattening
 from koopman_enmpc.paper.settings import PpoSettings
 from koopman_enmpc.paper.tuning.actors import Actor
@@ -42,7 +42,10 @@ class ClippedAdam:
         """Gradients don't accumulate here."""
 
     def step(self) -> None:
-        for adam, gradient in zip(self._adams, self._gradients(), strict=True):
+        self.descend(*self._gradients())
+
+    def descend(self, *gradients: np.ndarray) -> None:
+        for adam, gradient in zip(self._adams, gradients, strict=True):
             norm = float(np.linalg.norm(gradient))
             if math.isfinite(norm):
                 adam.step(gradient * (self._limit / max(norm, self._limit)))
@@ -68,8 +71,8 @@ class GaussianPolicy(BasePolicy):
         rng: np.random.Generator,
     ) -> None:
         super().__init__(observation_space, action_space)
-        self._actor, self._critic, self._std, self._rng = actor, critic, settings.action_std, rng
-        self._named = flattening.named
+        self.actor, self.critic, self.std, self._rng = actor, critic, settings.action_std, rng
+        self.named = flattening.named
         self.optimizer = ClippedAdam([actor.weights, critic.weights], self._gradients, settings)
 
     def parameters(self, recurse: bool = True) -> list[torch.nn.Parameter]:  # type: ignore[override]
@@ -78,8 +81,8 @@ class GaussianPolicy(BasePolicy):
 
     def forward(self, observations: torch.Tensor) -> tuple[torch.Tensor, ...]:
         """Sampled actions, values and log-probabilities, for a step of the rollouts."""
-        mean = self._actor.explore(self._named(observations.numpy()))
-        actions = self._rng.normal(mean, self._std).astype(np.float32)
+        mean = self.actor.explore(self.named(observations.numpy()))
+        actions = self._rng.normal(mean, self.std).astype(np.float32)
         values = self.predict_values(observations)
         return torch.from_numpy(actions), values, self._log_probability(actions - mean)
 
@@ -87,26 +90,30 @@ class GaussianPolicy(BasePolicy):
         self, observations: torch.Tensor, actions: torch.Tensor
     ) -> tuple[torch.Tensor, torch.Tensor, torch.Tensor]:
         """Values, log-probabilities and an entropy, which is constant and so left at zero."""
-        deviation = actions.numpy() - self._actor.forward(self._named(observations.numpy()))
+        deviation = actions.numpy() - self._mean(observations)
         values = self.predict_values(observations).requires_grad_()
         log_probability = self._log_probability(deviation).requires_grad_()
         self._evaluated: tuple[Any, ...] = values, log_probability, deviation
         return values, log_probability, torch.zeros(1)
 
     def predict_values(self, observations: torch.Tensor) -> torch.Tensor:
-        return torch.from_numpy(self._critic.forward(self._named(observations.numpy())))
+        return torch.from_numpy(self.critic(self.named(observations.numpy())))
 
     def _predict(self, observation: Any, deterministic: bool = False) -> torch.Tensor:
-        mean = self._actor.forward(self._named(observation.numpy()))
-        return torch.from_numpy(mean if deterministic else self._rng.normal(mean, self._std))
+        mean = self._mean(observation)
+        return torch.from_numpy(mean if deterministic else self._rng.normal(mean, self.std))
+
+    def _mean(self, observations: torch.Tensor) -> np.ndarray:
+        samples: Any = self.actor.samples(self.named(observations.numpy()))
+        return self.actor.forward(samples)
 
     def _log_probability(self, deviation: np.ndarray) -> torch.Tensor:
-        constant = deviation.shape[1] * math.log(math.sqrt(2 * math.pi) * self._std)
-        squares = np.einsum("ij,ij->i", deviation, deviation) / self._std**2
+        constant = deviation.shape[1] * math.log(math.sqrt(2 * math.pi) * self.std)
+        squares = np.einsum("ij,ij->i", deviation, deviation) / self.std**2
         return torch.from_numpy((-squares / 2 - constant).astype(np.float32))
 
     def _gradients(self) -> tuple[np.ndarray, np.ndarray]:
         """Of the loss that PPO made of the last `evaluate_actions`, for actor and critic."""
         values, log_probability, deviation = self._evaluated
-        of_mean = log_probability.grad.numpy()[:, None] * deviation / self._std**2
-        return self._actor.backward(of_mean), self._critic.backward(values.grad.numpy())
+        of_mean = log_probability.grad.numpy()[:, None] * deviation / self.std**2
+        return self.actor.backward(of_mean), self.critic.backward(values.grad.numpy())

@@ -16,6 +16,7 @@ from koopman_enmpc.paper.tuning.actors import Actor, KoopmanActor, NeuralActor
 from koopman_enmpc.paper.tuning.networks import BranchedNetwork, BranchedShape
 from koopman_enmpc.paper.tuning.policy import GaussianPolicy
 from koopman_enmpc.paper.tuning.rollouts import RolloutEnv
+from koopman_enmpc.paper.tuning.update import CompiledPPO
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 
 
@@ -39,7 +40,7 @@ def tune_by_ppo(
         ppo.learn(settings.ppo.steps, reset_num_timesteps=False)
         ledger.count("ppo_iterations")
         if iteration % stopping.check_every == 0:
-            runs = validation.run(actor.controller())
+            runs = validation.run(actor.policy())
             ledger.count("failed_solves", runs.failed_solves)
             if rule.should_stop(iteration, validation.rewards(runs)):
                 break
@@ -96,11 +97,11 @@ def make_ppo(
     settings = run_settings.ppo
 
     def value(observation: Observation) -> np.ndarray:
-        return critic.forward(observation)[:, 0]
+        return critic(observation)[:, 0]
 
     env = RolloutEnv(surrogate, data.training, value, settings, rng)
     parts = {"actor": actor, "critic": critic, "flattening": env.flattening}
-    ppo = PPO(
+    ppo = (CompiledPPO if settings.update == "compiled" else PPO)(
         GaussianPolicy,  # type: ignore[arg-type]
         env,
         policy_kwargs=parts | {"settings": settings, "rng": rng},

@@ -6,6 +6,7 @@ import numpy as np
 
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.learning.ledger import Ledger
+from koopman_enmpc.paper.koopman.ocp_compiled import Reruns
 from koopman_enmpc.paper.settings import RunSettings
 from koopman_enmpc.simulation.surrogate import MemberEpisodes, Surrogate
 
@@ -35,11 +36,12 @@ def tune_by_search(
     # Offsets are scaled for the states, and in hours for the storage.
     units = np.array([[1.0]] * len(plant.states) + [[plant.storage_hours / 2]] * len(plant.stores))
     tried: dict[bytes, _Trial] = {}
+    reruns = Reruns(controller)
 
     def attempt(offsets: np.ndarray) -> _Trial:
         offsets = np.clip(offsets, -limit, limit).round(9) + 0.0
         if offsets.tobytes() not in tried:
-            runs = episodes.run(replace(controller, offsets=offsets))
+            runs = episodes.run(reruns.policy(replace(controller, offsets=offsets)))
             ledger.count("failed_solves", runs.failed_solves)
             levels = plant.scaled_levels(runs.states, runs.storage)[:, 1:, :, None]
             inside = (levels - surrogate.task.bounds(runs.forecast)) * _INWARD

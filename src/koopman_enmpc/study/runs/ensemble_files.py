@@ -27,7 +27,7 @@ def load_ensemble(path: Path, plant: Plant) -> Ensemble:
 
 def _class_of(kind: str) -> Any:
     if kind == "pinn":
-        from koopman_enmpc.paper.ensembles.pinn import PinnEnsemble  # Loads torch.
+        from koopman_enmpc.paper.ensembles.pinn import PinnEnsemble
 
         return PinnEnsemble
     return {each.kind: each for each in (PlainEnsemble, GreyboxEnsemble, LiftedEnsemble)}[kind]

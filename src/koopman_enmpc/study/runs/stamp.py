@@ -14,6 +14,7 @@ Stamp = dict[str, Any]
 
 _PACKAGES = (
     "koopman-enmpc", "numpy", "torch", "daqp", "stable-baselines3", "gymnasium", "cvxpylayers",
+    "numba",
 )  # fmt: skip
 
 

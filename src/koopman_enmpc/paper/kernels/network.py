@@ -1,0 +1,137 @@
+"""A tanh network of `models.mlp`, forward and backward. Points are columns.
+
+`sizes` are the layers' widths, as an array. The last `tangents` columns are no points, but
+derivatives at the first points along some direction, and pass through as such.
+"""
+
+import numpy as np
+
+from koopman_enmpc.paper.kernels.compiling import kernel, part
+
+# tanh(x) = x P(x^2) / Q(x^2) to 2e-10 up to 10, where it is 1 to 5e-9. Unlike the C library's, this
+# runs on whole vectors. The coefficients are a minimax fit, from the highest power down.
+_P = (
+    3.242900641687e-11,
+    1.040460231028e-7,
+    4.100955085667e-5,
+    4.376507617353e-3,
+    0.1406202745241,
+    1.0,
+)
+_Q = (2.690460645476e-9, 2.4872681697e-6, 4.91351567462e-4, 2.902771214382e-2, 0.473953606587, 1.0)
+_SATURATED = 10.0
+# So many points pass at once, which fit the cache.
+_BLOCK = 256
+
+
+@kernel
+def forward(
+    weights: np.ndarray, sizes: np.ndarray, inputs: np.ndarray, tangents: int
+) -> np.ndarray:
+    """All layers' values, one below the other, for `inputs` (sizes[0], count). Outputs are last.
+
+    A row of ones follows each other layer, so that its matrix and bias act as one matrix.
+    """
+    count = inputs.shape[1]
+    points = count - tangents
+    values = np.empty((sizes.sum() + len(sizes) - 1, count), weights.dtype)
+    for i in range(sizes[0]):
+        for j in range(count):
+            values[i, j] = inputs[i, j]
+    row = first = 0
+    for depth in range(len(sizes) - 1):
+        rows, width = sizes[depth] + 1, sizes[depth + 1]
+        values[row + rows - 1, :points] = 1
+        values[row + rows - 1, points:] = 0
+        matrix = weights[first : first + rows * width].reshape(rows, width)
+        layer = values[row + rows : row + rows + width]
+        np.dot(matrix.T, values[row : row + rows], layer)
+        if depth < len(sizes) - 2:
+            for i in range(width):
+                _tanh(layer[i, :points])
+                _times_slope(layer[i, points:], layer[i])
+        row, first = row + rows, first + rows * width
+    return values
+
+
+@kernel
+def backward(
+    weights: np.ndarray,
+    sizes: np.ndarray,
+    values: np.ndarray,
+    of_outputs: np.ndarray,
+    tangents: int,
+) -> np.ndarray:
+    """The gradient of the weights, from that of the outputs (sizes[-1], count)."""
+    gradient, count = np.empty_like(weights), values.shape[1]
+    points, of_layer = count - tangents, of_outputs
+    row, first = len(values) - sizes[-1], len(weights)
+    for depth in range(len(sizes) - 2, -1, -1):
+        rows, width = sizes[depth] + 1, sizes[depth + 1]
+        row, first = row - rows, first - rows * width
+        layer = values[row : row + rows]
+        np.dot(layer, of_layer.T, gradient[first : first + rows * width].reshape(rows, width))
+        if depth:
+            matrix = weights[first : first + (rows - 1) * width].reshape(rows - 1, width)
+            of_layer = np.dot(matrix, of_layer)
+            for i in range(rows - 1):
+                value, rate = layer[i], layer[i, points:]
+                of_value, of_rate = of_layer[i, :points], of_layer[i, points:]
+                _times_slope(of_value, value)
+                # A derivative depends on the value too, through the slope of tanh.
+                for j in range(tangents):
+                    of_value[j] -= (value[j] + value[j]) * rate[j] * of_rate[j]
+                _times_slope(of_rate, value)
+    return gradient
+
+
+@kernel
+def squared_error(
+    weights: np.ndarray,
+    sizes: np.ndarray,
+    inputs: np.ndarray,
+    targets: np.ndarray,
+    factor: float,
+    gradient: np.ndarray,
+) -> float:
+    """`factor` times the mean squared error of the first outputs from `targets` (n, count).
+
+    Its gradient is added to `gradient`, unless that is empty.
+    """
+    total, share = 0.0, factor / targets.size
+    for first in range(0, inputs.shape[1], _BLOCK):
+        block = np.ascontiguousarray(inputs[:, first : first + _BLOCK])
+        values = forward(weights, sizes, block, np.int64(0))
+        of_outputs = np.zeros((sizes[-1], block.shape[1]), weights.dtype)
+        for i in range(len(targets)):
+            for j in range(block.shape[1]):
+                error = values[len(values) - sizes[-1] + i, j] - targets[i, first + j]
+                total += share * error * error
+                of_outputs[i, j] = 2 * share * error
+        if len(gradient):
+            more = backward(weights, sizes, values, of_outputs, np.int64(0))
+            for i in range(len(more)):
+                gradient[i] += more[i]
+    return total
+
+
+@part
+def _tanh(values: np.ndarray) -> None:
+    real = values.dtype.type
+    limit = real(_SATURATED)
+    for i in range(len(values)):
+        x = values[i]
+        x = limit if x > limit else x
+        x = -limit if x < -limit else x
+        square, above, below = x * x, real(_P[0]), real(_Q[0])
+        for power in range(1, len(_P)):
+            above = above * square + real(_P[power])
+            below = below * square + real(_Q[power])
+        values[i] = x * above / below
+
+
+@part
+def _times_slope(factors: np.ndarray, tanh: np.ndarray) -> None:
+    one = tanh.dtype.type(1)
+    for i in range(len(factors)):
+        factors[i] *= one - tanh[i] * tanh[i]
