@@ -15,6 +15,7 @@ from koopman_enmpc.paper.ensembles.pinn import latin_hypercube
 from koopman_enmpc.paper.ensembles.pinn_losses import measured_points
 from koopman_enmpc.paper.ensembles.training import fit_ensemble, make_trainer
 from koopman_enmpc.paper.koopman.losses import fit_koopman
+from koopman_enmpc.paper.sampling import exploring
 from koopman_enmpc.paper.settings import PinnSettings
 from koopman_enmpc.plants.physics import known_rates
 from koopman_enmpc.study.params.schema import Study
@@ -99,10 +100,12 @@ def main() -> None:
     controller, rng = reactor.fitted_controller(), np.random.default_rng(0)
 
     def hours(episodes: int, seed: int) -> Transitions:
-        runs = reactor.operate(lambda x: rng.normal(controller(x), 0.05), episodes, 25, seed)
+        runs = reactor.operate(exploring(controller, 0.05, rng), episodes, 25, seed)
         return reactor.as_data(runs)
 
     data, tenfold, new = hours(8, seed=3), hours(80, seed=4), hours(40, seed=5)
+    for variant in ("koopman_pinn", "koopman_nn"):  # Loading the kernels is not timed.
+        fit_batched(variant, data, new)
     networks = []
     torch.optim.Adam([torch.zeros(1)])  # The first optimiser imports much, which is not timed.
     slow = reactor.cpu_seconds(

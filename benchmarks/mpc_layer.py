@@ -95,7 +95,8 @@ def main() -> None:
     controller = reactor.fitted_controller()
     ocp, observation = controller.ocp(9), closed_loop_observation(controller, 90)
     samples = controller.parameters(observation)
-    exact = solve(FastSolver(ocp), samples)
+    by_daqp = FastSolver(replace(ocp, settings=ocp.settings.model_copy(update={"solver": "daqp"})))
+    exact = solve(by_daqp, samples)
 
     references = {name: ReferenceSolver(ocp, args) for name, args in CVXPYLAYERS.items()}
     trials = {
@@ -104,7 +105,8 @@ def main() -> None:
     }
     print("ms a sample at batch 8: " + "; ".join(f"{k} {1e3 * t:.3g}" for k, t in trials.items()))
     fastest = min(trials, key=trials.__getitem__)
-    fast = measure("daqp", FastSolver(ocp), samples, exact)
+    fast = measure("compiled", FastSolver(ocp), samples, exact)
+    daqp = measure("daqp", by_daqp, samples, exact)
     slow = measure(fastest, references[fastest], samples, exact)
     if find_spec("qpth"):
         measure("qpth", qpth_solver(ocp), samples, exact)
@@ -112,7 +114,7 @@ def main() -> None:
     longer = FastSolver(controller.ocp(90))
     long_samples = replace(controller, horizon=90).parameters(observation[:64])
     seconds = reactor.cpu_seconds(lambda: solve(longer, long_samples))
-    print(f"daqp at a horizon of 90 hours: {1e3 * seconds / 64:.3g} ms a sample")
+    print(f"compiled at a horizon of 90 hours: {1e3 * seconds / 64:.3g} ms a sample")
     # A machine's speed drifts, so the headline takes both solvers in turn.
     solver = FastSolver(ocp)
     ratios = [
@@ -125,7 +127,8 @@ def main() -> None:
         "speedup": np.median(ratios),
         "speedup_batch_1": slow["ms_batch_1"] / fast["ms_batch_1"],
     }
-    print(json.dumps(speedups | {"baseline": fastest} | slow | {"daqp_ms": fast["ms_batch_256"]}))
+    own = {"compiled_ms": fast["ms_batch_256"], "daqp_ms": daqp["ms_batch_256"]}
+    print(json.dumps(speedups | {"baseline": fastest} | slow | own))
 
 
 if __name__ == "__main__":

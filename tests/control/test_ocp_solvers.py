@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from koopman_enmpc.control.observation import Forecast, Observation
 from koopman_enmpc.control.ocp.condensed import CondensedSolver
 from koopman_enmpc.control.ocp.problem import Ocp, Output, Parameters
+from koopman_enmpc.paper.koopman.ocp_compiled import CompiledSolver
 from koopman_enmpc.paper.koopman.ocp_cvxpy import ReferenceSolver, flat_parameters, state_problem
 from koopman_enmpc.paper.koopman.ocp_gradient import FastSolver
 from koopman_enmpc.paper.koopman.ocp_layer import EnmpcLayer
@@ -228,6 +229,37 @@ def test_neither_a_guess_nor_a_model_per_sample_changes_the_plan(problem, seed):
         assert solver.solve(parameters, guess).inputs == pytest.approx(cold.inputs, abs=1e-4)
 
 
+def test_the_kernel_finds_daqps_plan_from_any_guess_and_mostly_by_itself():
+    handed_on = []
+
+    @settings(seeded, max_examples=150)
+    @given(random_problems(), st.integers(0, 2**32))
+    def compare(problem, seed):
+        ocp, parameters = problem
+        solver, expected = CompiledSolver(ocp), CondensedSolver(ocp).solve(parameters)
+        wild = np.random.default_rng(seed).integers(-1, 2, expected.active.shape)
+        for guess in (None, expected.active, wild):
+            found = solver.optimum(parameters, guess)
+            assert found.inputs == pytest.approx(expected.inputs, abs=1e-4)
+            assert found.outputs == pytest.approx(expected.outputs, abs=1e-3)
+        handed_on.append(solver.handed_on / 6)
+
+    compare()
+    assert np.mean(handed_on) < 0.1
+
+
+@pytest.mark.parametrize("kind", PRICES)
+def test_what_the_kernel_cannot_finish_goes_to_daqp(kind, untuned, monkeypatch):
+    ocp, parameters = reactor_problem(untuned, kind, 200)
+    solver, expected = CompiledSolver(ocp), CondensedSolver(ocp).solve(parameters).inputs
+    assert solver.optimum(parameters).inputs == pytest.approx(expected, abs=1e-3)
+    assert solver.handed_on < 40
+    monkeypatch.setattr("koopman_enmpc.paper.koopman.ocp_compiled._ATTEMPTS", 0)
+    solver.handed_on = 0
+    assert solver.optimum(parameters).inputs == pytest.approx(expected, abs=1e-3)
+    assert solver.handed_on == 200
+
+
 def test_only_active_bounds_have_a_gradient(untuned):
     def of_offsets(state, prices):
         layer = EnmpcLayer(untuned)
@@ -241,7 +273,7 @@ def test_only_active_bounds_have_a_gradient(untuned):
     assert not found[2].any()
 
 
-@pytest.mark.parametrize("name", ["daqp", "cvxpylayers"])
+@pytest.mark.parametrize("name", ["compiled", "daqp", "cvxpylayers"])
 def test_a_failed_solve_falls_back_is_counted_and_spares_its_batch(name, untuned):
     layer = EnmpcLayer(replace(untuned, settings=OcpSettings(solver=name), offsets=OFFSETS))
     observation = observed([[-0.8, 0.4]] * 3, [1.5] * 3, [np.linspace(60, 30, 10)] * 3)

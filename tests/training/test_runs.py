@@ -205,9 +205,15 @@ CHANGES = {
         "search": {"episodes": 9, "step_sizes": [0.07], "margin": 0.1},
     },
 }
-# These are tested where they act: in evaluation, in the solvers, in the schedule above, and
+# These are tested where they act: in evaluation, in the solvers and the update, in the schedule above, and
 # in the choice of a structure.
-ELSEWHERE = {"task.test_storage", "ocp.solver", "collection.max_steps", "adaptive.max_lags"}
+ELSEWHERE = {
+    "task.test_storage",
+    "ocp.solver",
+    "ppo.update",
+    "collection.max_steps",
+    "adaptive.max_lags",
+}
 BASES = {
     "koopman_si": {"koopman": {"prediction_steps": 3, "learning_rate": 0.05, "max_epochs": 60}},
     "koopman_nn": {

@@ -3,6 +3,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 import torch
+from stable_baselines3 import PPO
 
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.neural import NeuralController, features
@@ -10,6 +11,7 @@ from koopman_enmpc.learning.ledger import Ledger
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.mlp import forward
 from koopman_enmpc.paper.environment import Flattening
+from koopman_enmpc.paper.koopman.ocp_compiled import Reruns
 from koopman_enmpc.paper.settings import NetworkSettings, StoppingSettings
 from koopman_enmpc.paper.tuning.networks import BranchedShape
 from koopman_enmpc.paper.tuning.ppo import (
@@ -111,6 +113,32 @@ def test_the_policys_gradients_are_those_of_autograd(neural, surrogate, plant_ho
         assert found == pytest.approx(
             tensor.grad.numpy(), abs=1e-4 * tensor.grad.abs().max().item()
         )
+
+
+@pytest.mark.parametrize("kind", ["untuned", "neural"])
+@pytest.mark.parametrize("clip_range", [0.2, 0.01])
+def test_the_compiled_update_takes_the_steps_of_stable_baselines3(
+    kind, clip_range, request, surrogate, plant_hours
+):
+    controller, moves = request.getfixturevalue(kind), []
+    for update in ("compiled", "stable-baselines3"):
+        changes = {"update": update, "epochs": 2, "clip_range": clip_range, "learning_rate": 1e-4}
+        ppo, actor, critic, _ = ppo_after_a_rollout(controller, surrogate, plant_hours, **changes)
+        assert (type(ppo) is PPO) == (update != "compiled")
+        before = [actor.weights.copy(), critic.weights.copy()]
+        ppo.train()
+        moves.append([actor.weights - before[0], critic.weights - before[1]])
+    for compiled, own in zip(*moves, strict=True):
+        assert np.abs(own).max() > 1e-5
+        assert np.linalg.norm(compiled - own) < 0.01 * np.linalg.norm(own)
+
+
+def test_reruns_give_the_stored_controllers_episodes(untuned, surrogate):
+    episodes, reruns = MemberEpisodes(surrogate, 3, 24, np.random.default_rng(0)), Reruns(untuned)
+    for offset in (0, 0.01, 0.3):
+        controller = replace(untuned, offsets=np.outer([offset] * 3, [1, -1]))
+        found, expected = episodes.run(reruns.policy(controller)), episodes.run(controller)
+        assert found.inputs == pytest.approx(expected.inputs, abs=1e-3)
 
 
 def test_the_critic_has_the_papers_layers_and_takes_a_flat_forecast():

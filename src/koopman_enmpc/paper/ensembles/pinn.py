@@ -11,8 +11,8 @@ from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.lbfgs import minimise
 from koopman_enmpc.models.mlp import Layers, Mlp, forward
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.paper.kernels.adam import Adam, shuffled
 from koopman_enmpc.paper.ensembles.pinn_losses import Points, measured_points, pinn_losses
+from koopman_enmpc.paper.kernels.adam import Adam, shuffled
 from koopman_enmpc.paper.settings import PinnBudget, RunSettings
 from koopman_enmpc.plants.base import Plant
 

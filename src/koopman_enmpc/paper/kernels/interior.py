@@ -97,7 +97,7 @@ def _start(
 
 @part
 def _targets(s: np.ndarray, z: np.ndarray, length: np.ndarray) -> np.ndarray:
-    """The product at which each sample aims after a step of that `length`. Empty when it is done."""
+    """The product that each sample aims at after a step of that `length`, or none at the end."""
     target, unfinished = np.zeros(len(length)), 0
     for k in range(len(s)):
         for b in range(len(target)):
@@ -132,7 +132,7 @@ def _advance(
 
 @part
 def _products(G: np.ndarray) -> np.ndarray:
-    """(pairs of columns, rows): times the rows' weights w, it gives the triangle of G' diag(w) G."""
+    """(pairs of columns, rows): times the rows' weights w, it gives a triangle of G' diag(w) G."""
     rows, n = G.shape
     products = np.empty((n * (n + 1) // 2, rows))
     for i in range(n):

@@ -14,8 +14,8 @@ import torch
 from gymnasium.spaces import Space
 from stable_baselines3.common.policies import BasePolicy
 
-from koopman_enmpc.paper.kernels.adam import Adam
 from koopman_enmpc.paper.environment import Flattening
+from koopman_enmpc.paper.kernels.adam import Adam
 from koopman_enmpc.paper.settings import PpoSettings
 from koopman_enmpc.paper.tuning.actors import Actor
 from koopman_enmpc.paper.tuning.networks import BranchedNetwork
