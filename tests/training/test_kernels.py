@@ -16,9 +16,9 @@ from koopman_enmpc.paper.kernels import network
 from koopman_enmpc.paper.kernels.plain import plain_epoch
 
 
-@pytest.mark.parametrize(("real", "tolerance"), [(np.float32, 1e-6), (np.float64, 1e-8)])
+@pytest.mark.parametrize(("real", "tolerance"), [(np.float32, 1e-6), (np.float64, 1e-14)])
 def test_the_tanh_is_numpys_everywhere_and_keeps_a_nan(real, tolerance):
-    x = np.append(np.linspace(-12, 12, 20001), [-1e30, 1e30, np.nan]).astype(real)
+    x = np.append(np.linspace(-25, 25, 20001), [-1e30, 1e30, np.nan]).astype(real)
     passing_on = np.array([1, 0, 1, 0], real)
     found = network.forward(passing_on, np.array([1, 1, 1]), x[None], 0)[-1]
     np.testing.assert_allclose(found, np.tanh(x.astype(float)), atol=tolerance, rtol=0)
@@ -82,7 +82,7 @@ print(round(weights[0], 3), sum(adam_step.stats.cache_misses.values()))
 
 @pytest.fixture
 def jobs(tmp_path):
-    """Starts jobs together on a copy of the package that takes no cache. Gives their compilations."""
+    """Starts jobs together on a copy of the package that takes no cache. Counts compilations."""
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(koopman_enmpc.__file__).parent, tmp_path / "koopman_enmpc", ignore=ignored)
     # A file in its place keeps even root from writing there.

@@ -205,8 +205,8 @@ CHANGES = {
         "search": {"episodes": 9, "step_sizes": [0.07], "margin": 0.1},
     },
 }
-# These are tested where they act: in evaluation, in the solvers and the update, in the schedule above, and
-# in the choice of a structure.
+# These are tested where they act: in evaluation, the solvers, the update, the schedule above, and
+# the choice of a structure.
 ELSEWHERE = {
     "task.test_storage",
     "ocp.solver",

@@ -8,18 +8,8 @@ import numpy as np
 
 from koopman_enmpc.paper.kernels.compiling import kernel, part
 
-# tanh(x) = x P(x^2) / Q(x^2) to 2e-10 up to 10, where it is 1 to 5e-9. Unlike the C library's, this
-# runs on whole vectors. The coefficients are a minimax fit, from the highest power down.
-_P = (
-    3.242900641687e-11,
-    1.040460231028e-7,
-    4.100955085667e-5,
-    4.376507617353e-3,
-    0.1406202745241,
-    1.0,
-)
-_Q = (2.690460645476e-9, 2.4872681697e-6, 4.91351567462e-4, 2.902771214382e-2, 0.473953606587, 1.0)
-_SATURATED = 10.0
+# Beyond this, tanh is 1 in double precision.
+_SATURATED = 20.0
 # So many points pass at once, which fit the cache.
 _BLOCK = 256
 
@@ -117,17 +107,23 @@ def squared_error(
 
 @part
 def _tanh(values: np.ndarray) -> None:
+    """In place and to rounding: Pade's approximant at x / 8, and three doublings of the argument.
+
+    Unlike the C library's, it runs on whole vectors.
+    """
     real = values.dtype.type
-    limit = real(_SATURATED)
+    one, limit = real(1), real(_SATURATED)
     for i in range(len(values)):
         x = values[i]
         x = limit if x > limit else x
         x = -limit if x < -limit else x
-        square, above, below = x * x, real(_P[0]), real(_Q[0])
-        for power in range(1, len(_P)):
-            above = above * square + real(_P[power])
-            below = below * square + real(_Q[power])
-        values[i] = x * above / below
+        x *= real(1 / 8)
+        s = x * x
+        above = x * (one + s * (real(5 / 39) + s * (real(2 / 715) + s * real(1 / 135135))))
+        below = one + s * (real(6 / 13) + s * (real(10 / 429) + s * real(4 / 19305)))
+        for _ in range(3):
+            above, below = (above + above) * below, above * above + below * below
+        values[i] = above / below
 
 
 @part
