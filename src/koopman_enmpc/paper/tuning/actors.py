@@ -45,7 +45,9 @@ class KoopmanActor:
         self.weights = self._layer.raw_offsets.detach().numpy()
         solver = self._layer.solver
         self._fast = solver if isinstance(solver, FastSolver) else None
-        self._explored: dict[bytes, np.ndarray] = {}
+        self._explored: list[tuple[np.ndarray, np.ndarray]] = []
+        self._known: tuple[np.ndarray, np.ndarray] | None = None
+        """The last rollouts' keys in rising order, and their active sets."""
         self._validation = Reruns(start)
 
     @property
@@ -57,7 +59,7 @@ class KoopmanActor:
         with torch.no_grad():
             inputs = self._layer(observation).numpy()
         if self._fast and self._fast.active is not None:
-            self._explored.update(zip(_keys(observation), self._fast.active, strict=True))
+            self._explored.append((_keys(observation), self._fast.active))
         return inputs
 
     def policy(self) -> Policy:
@@ -68,9 +70,12 @@ class KoopmanActor:
         return observation
 
     def forward(self, observation: Observation) -> np.ndarray:
-        found = [self._explored.pop(key, None) for key in _keys(observation)]
-        if self._fast and not any(active is None for active in found):
-            self._fast.guess = np.array(found)
+        if self._explored:
+            keys, active = map(np.concatenate, zip(*self._explored, strict=True))
+            self._explored, self._known = [], (np.sort(keys), active[keys.argsort()])
+        if self._fast and self._known:
+            keys, active = self._known
+            self._fast.guess = active.take(keys.searchsorted(_keys(observation)), 0, mode="clip")
         self._inputs = self._layer(observation)
         return self._inputs.detach().numpy()
 
@@ -82,9 +87,10 @@ class KoopmanActor:
         return replace(self._start, offsets=self._layer.offsets().detach().numpy())
 
 
-def _keys(observation: Observation) -> list[bytes]:
-    rows = np.hstack([observation.states, observation.storage, observation.forecast.prices])
-    return rows.view(f"V{rows[0].nbytes}").ravel().tolist()
+def _keys(observation: Observation) -> np.ndarray:
+    """(batch,): a number to know a sample by. Two that share one only get a poor guess."""
+    parts = observation.states, observation.storage, observation.forecast.prices
+    return np.hstack(parts).sum(axis=1)
 
 
 Actor = KoopmanActor | NeuralActor

@@ -51,7 +51,12 @@ class RolloutEnv(VecEnv):
 
     def _step_at_random(self, states: np.ndarray, drives: np.ndarray) -> np.ndarray:
         members = self._rng.integers(len(self._ensemble), size=len(states))
-        return self._ensemble.predict_all(states, drives)[members, np.arange(len(states))]
+        # Each member predicts only its own rows, filled up with row 0 to equal numbers.
+        own = members == np.arange(len(self._ensemble))[:, None]
+        places = own.cumsum(axis=1)[members, np.arange(len(states))] - 1
+        rows = np.zeros((len(own), places.max() + 1), int)
+        rows[members, places] = np.arange(len(states))
+        return self._ensemble.predict(states[rows], drives[rows])[members, places]
 
     def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
         episodes = self._episodes

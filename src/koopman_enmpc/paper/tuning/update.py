@@ -37,3 +37,6 @@ class CompiledPPO(PPO):
                 errors = policy.critic.forward(for_critic[rows]) - returns[rows, None]
                 of_critic = policy.critic.backward(errors * (2 * self.vf_coef / len(rows)))
                 policy.optimizer.descend(of_actor, of_critic)
+
+    def _update_info_buffer(self, infos: Any, dones: Any = None) -> None:
+        """The rollouts report no episodes, so looking through them is wasted."""
