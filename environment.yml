@@ -1,8 +1,8 @@
 # For conda users. The packages and their versions come from pyproject.toml and constraints.txt.
 name: koopman-enmpc
-channels: [conda-forge]
+channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.11
+  - python=3.11  # the version that constraints.txt is tested with
   - pip
   - pip:
       - --constraint constraints.txt

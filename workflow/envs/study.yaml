@@ -1,8 +1,9 @@
 # Jobs run in Snakemake's own environment, and use this one only under `--sdm conda`.
-# For that, replace the last line by the wheel or the git URL from which you installed the package.
-channels: [conda-forge]
+channels: [conda-forge, nodefaults]
 dependencies:
-  - python>=3.11
+  - python=3.11
   - pip
   - pip:
-      - /path/to/koopman_enmpc.whl
+      # The checkout, seen from here and from Snakemake's copy of this file in .snakemake/conda/.
+      - --constraint ../../constraints.txt
+      - --editable ../..
