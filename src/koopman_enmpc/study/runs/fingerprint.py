@@ -8,37 +8,39 @@ from functools import cache
 from pathlib import Path
 
 from koopman_enmpc.files import sha256_of
-from koopman_enmpc.paper.settings import RunSettings
+from koopman_enmpc.paper.settings import Parts, RunSettings
 from koopman_enmpc.plants.loading import plant_file
+from koopman_enmpc.study.runs import scopes
+from koopman_enmpc.study.runs.method import method_version
 
 PACKAGE = Path(__file__).parents[2]
-# The parts of the package that can change a rule's results. The import contract holds training to
-# its own: settings and prices reach it only as values, which are hashed by themselves.
-_TRAINING = ("plants", "models", "control", "simulation", "learning", "paper", "study/runs")
-_PRICES = ("plants", "readers", "simulation", "study/params", "study/prices")
-_TABLES = (*_TRAINING, *_PRICES, "config", "operation", "study/claims", "study/*.py")
-_FIGURES = (*_TABLES, "reports", "study/figures")
-_CODE_OF_SCRIPT = {
-    "train": _TRAINING,
-    "prepare_prices": _PRICES,
-    "evaluate": (*_TRAINING, "study/*.py"),
-    "measure_yardsticks": (*_TRAINING, "study/*.py"),
-    **dict.fromkeys(
-        ["check_ensembles", "gather_runs", "draw_conclusions", "stress", "run_case"], _TABLES
-    ),
-}
 
 
-def code_fingerprint(script: Path) -> str:
-    """A hash of a workflow's script and the code behind it. Comments and layout don't count."""
-    return _digest([_meaning(script), package_fingerprint(_CODE_OF_SCRIPT.get(script.stem))])
+def code_fingerprint(script: Path, parts: Parts | None = None) -> str:
+    """A hash of a workflow's script and the code behind it, or of what one recipe runs of that.
+
+    Comments and layout don't count.
+    """
+    scope = scopes.OF_SCRIPT.get(script.stem, scopes.EVERYTHING)
+    return _digest([_meaning(script), package_fingerprint(scope, parts)])
 
 
-def package_fingerprint(parts: Iterable[str] | None = None) -> str:
-    patterns = [part if "*" in part else f"{part}/**/*.*" for part in parts or _FIGURES]
+def package_fingerprint(
+    scope: Iterable[str] = scopes.EVERYTHING, parts: Parts | None = None
+) -> str:
+    names = source_files(scope)
+    if parts is None:
+        return _digest({name: _meaning(PACKAGE / name) for name in names})
+    used = [name for name in names if scopes.runs(parts, name)]
+    meanings = {name: _used_digest((PACKAGE / name).read_bytes(), name, parts) for name in used}
+    return _digest([meanings, method_version(parts)])
+
+
+def source_files(scope: Iterable[str]) -> set[str]:
+    """By their paths within the package."""
+    patterns = [entry if entry.endswith(".py") else f"{entry}/**/*.*" for entry in scope]
     files = {path for pattern in patterns for path in PACKAGE.glob(pattern)}
-    sources = [path for path in files if path.suffix in (".py", ".html")]
-    return _digest(sorted((path.name, _meaning(path)) for path in sources))
+    return {p.relative_to(PACKAGE).as_posix() for p in files if p.suffix in (".py", ".html")}
 
 
 def run_fingerprint(settings: RunSettings, training_prices: Path) -> str:
@@ -47,7 +49,8 @@ def run_fingerprint(settings: RunSettings, training_prices: Path) -> str:
     # A longer run begins with the iterations of a shorter one.
     del relevant["collection"]["max_steps"]
     relevant["plant"] = plant_identity(settings.plant)
-    return _digest([relevant, package_fingerprint(_TRAINING), sha256_of(training_prices)])
+    code = package_fingerprint(scopes.TRAINING, settings.parts)
+    return _digest([relevant, code, sha256_of(training_prices)])
 
 
 def plant_identity(name: str) -> str:
@@ -63,6 +66,34 @@ def _meaning(path: Path) -> str:
 @cache
 def _syntax_digest(source: bytes) -> str:
     return _digest(_outline(ast.parse(source)))
+
+
+@cache
+def _used_digest(source: bytes, name: str, parts: Parts) -> str:
+    return _digest(_outline(_used(ast.parse(source).body, f"{name}:", parts)))
+
+
+def _used(body: list[ast.stmt], prefix: str, parts: Parts) -> list[ast.stmt]:
+    """Without what the recipe doesn't run, and without imports of it, which a renaming changes."""
+    kept = []
+    for node in body:
+        if isinstance(node, ast.ImportFrom):
+            package, _, module = (node.module or "").partition(".")
+            if package == "koopman_enmpc":
+                path = module.replace(".", "/")
+                # An imported name is a definition in that file, or a module in that folder.
+                form = "{}/{}.py" if (PACKAGE / path).is_dir() else "{}.py:{}"
+                node.names = [
+                    n for n in node.names if scopes.runs(parts, form.format(path, n.name))
+                ]
+                if not node.names:
+                    continue
+        elif isinstance(node, ast.ClassDef | ast.FunctionDef):
+            if not scopes.runs(parts, prefix + node.name):
+                continue
+            node.body = _used(node.body, f"{prefix}{node.name}.", parts)
+        kept.append(node)
+    return kept
 
 
 def _outline(node: object) -> object:
