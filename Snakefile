@@ -18,9 +18,7 @@ include: "workflow/rules/publish.smk"
 rule all:
     default_target: True
     input:
-        # Named here, so that an interrupted run is finished even where older tables exist.
-        every_run("run.json"),
-        TABLES,
+        rules.tables.input,
         FIGURES,
 
 

@@ -3,6 +3,7 @@
 A script wraps its work in `with koopman_enmpc.study.job(snakemake):`, which writes the rule's log.
 """
 
+import os
 import shlex
 import sys
 from contextlib import contextmanager
@@ -20,8 +21,10 @@ from koopman_enmpc.study import (
     InputError,
     claim_results,
     code_fingerprint,
-    find_disturbance_file,
-    find_price_file,
+    given_files,
+    keep_records_with_results,
+    link_package,
+    link_sources,
     load_plant,
     load_runnable_study,
     plant_file,
@@ -31,6 +34,8 @@ from koopman_enmpc.study import (
 
 # Snakemake puts this path into each job's shell command as it is, so a space would break them all.
 sys.executable = shlex.quote(sys.executable)
+
+keep_records_with_results()
 
 
 @contextmanager
@@ -69,11 +74,14 @@ def every_run(filename):
 
 
 def code(script):
-    """A hash of a script and the code behind it. In `params:`, it reruns a rule when they change."""
+    """A hash of a script and the code behind it. In `params:`, it reruns a rule when they change.
+
+    For a job of one variant, only the code that its recipe runs counts.
+    """
     path = Path(workflow.basedir, "workflow", "scripts", f"{script}.py")
     # Worked out when a job needs it, since each job reads all rules again.
-    fingerprint = cache(lambda: code_fingerprint(path))
-    return lambda wildcards: fingerprint()
+    fingerprint = cache(lambda variant: code_fingerprint(path, variant and study.for_variant(variant).parts))
+    return lambda wildcards: fingerprint(wildcards.get("variant"))
 
 
 def plant_checksum(name):

@@ -23,6 +23,12 @@ rule evaluate:
         "../scripts/evaluate.py"
 
 
+rule runs:
+    input:
+        every_run("run.json"),
+        every_run("metrics.csv"),
+
+
 rule check_ensembles:
     input:
         records=every_run("run.json"),

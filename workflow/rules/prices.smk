@@ -2,7 +2,12 @@
 
 
 with plain_errors():
-    given_files = list(filter(None, [find_price_file(study.prices), find_disturbance_file(study)]))
+    price_files = given_files(study, Path(PRICES))
+
+# Only for the study that DVC runs: another, from a --configfile, names other files.
+if os.environ.get("DVC_STAGE") == "prices":
+    link_sources(study)
+    link_package()
 
 
 rule prepare_prices:
@@ -23,9 +28,14 @@ rule prepare_prices:
         ),
         plant=sha256_of(plant_file(study.plant)),
         # By content, not as an input: a file just copied here can look older than the outputs.
-        files=[(path.name, sha256_of(path)) for path in given_files],
+        files=price_files,
         code=code("prepare_prices"),
     conda:
         "../envs/study.yaml"
     script:
         "../scripts/prepare_prices.py"
+
+
+rule prices:
+    input:
+        rules.prepare_prices.output,

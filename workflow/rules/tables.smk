@@ -47,6 +47,25 @@ rule draw_conclusions:
         "../scripts/draw_conclusions.py"
 
 
+rule tabulate_curves:
+    input:
+        tables_named("metrics.csv", "provenance.json"),
+    output:
+        tables_named("curves.csv"),
+    log:
+        f"{RESULTS}/logs/tabulate_curves.log",
+    resources:
+        mem_mb=1000,
+        runtime=5,
+    params:
+        code=code("tabulate_curves"),
+    conda:
+        "../envs/study.yaml"
+    script:
+        "../scripts/tabulate_curves.py"
+
+
+# Those that go into the published record.
 TABLES = [
     str(path)
     for step in (rules.gather_runs, rules.draw_conclusions)
@@ -56,5 +75,7 @@ TABLES = [
 
 rule tables:
     input:
+        # Named here, so that an interrupted run is finished even where older tables exist.
         every_run("run.json"),
         TABLES,
+        rules.tabulate_curves.output,

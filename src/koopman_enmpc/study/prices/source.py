@@ -1,10 +1,13 @@
 """Find the user's own files. Imports no pandas, so that the workflow starts quickly."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.files import read_json, sha256_of
 from koopman_enmpc.study.params.prices import PriceSettings
 from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.runs.prepared import SOURCE_FILE
 
 RAW_DIR = Path("data/prices/raw")
 _CLUTTER = (".", "~$", "readme", "thumbs.db", "desktop.ini")
@@ -43,3 +46,19 @@ def find_disturbance_file(study: Study) -> Path | None:
             f"disturbances.file: {path} is not a file. Give its path from the working directory."
         )
     return path
+
+
+def given_files(study: Study, prices_dir: Path) -> list[tuple[str, str]]:
+    """The name and checksum of each file of the user's that the prepared prices come from.
+
+    Git holds no prices, so a clone that pulled the results lacks their file. It still counts, or
+    other prices would take its place and every run would be trained anew.
+    """
+    prices, disturbances = find_price_file(study.prices), find_disturbance_file(study)
+    files = [(path.name, sha256_of(path)) for path in (prices, disturbances) if path]
+    if prices is None and study.prices.source != "synthetic":
+        with suppress(OSError, ValueError, KeyError):
+            source = read_json(prices_dir / SOURCE_FILE)
+            if source["source"] == "file":
+                return [(source["name"], source["sha256"]), *files]
+    return files
