@@ -1,13 +1,13 @@
 """The `init` command: a study folder, from the repository's own files."""
 
 import shlex
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from koopman_enmpc.cli.conda_file import conda_file
 from koopman_enmpc.cli.output import require, say
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path
@@ -23,6 +23,16 @@ TEMPLATE = (
     "studies",
     "examples",
 )
+_NOT_FOR_GIT = """\
+.snakemake/
+__pycache__/
+/dvc_plots/
+/results/*
+!/results/published/
+/data/prices/raw/*
+!/data/prices/raw/.gitkeep
+!/data/prices/raw/*.dvc
+"""
 
 
 def init(
@@ -30,20 +40,28 @@ def init(
 ) -> None:
     """Write a study folder: the workflow, params, study files and an example plant."""
     require("snakemake")
+    from koopman_enmpc.study.links import LINKS, link_package
     from koopman_enmpc.study.prices.source import RAW_DIR
 
     if directory.exists() and not directory.is_dir():
         raise InputError(f"{directory} is a file. Give a folder, new or existing.")
-    (directory / RAW_DIR).mkdir(parents=True, exist_ok=True)
     root, written = _template_root(), 0
-    for source in _files(root):
-        target = directory / source.relative_to(root)
+    contents = {path.relative_to(root): path.read_bytes() for path in _files(root)} | {
+        Path("workflow/envs/study.yaml"): conda_file().encode(),
+        Path(".gitignore"): _NOT_FOR_GIT.encode(),
+        # DVC needs these folders in every clone.
+        RAW_DIR / ".gitkeep": b"",
+        LINKS / ".gitkeep": b"",
+    }
+    for name, content in contents.items():
+        target = directory / name
         if not (target.exists() or target.is_symlink()):
             with atomic_path(target) as scratch:
-                shutil.copyfile(source, scratch)
+                scratch.write_bytes(content)
             written += 1
-        elif not target.is_file() or target.read_bytes() != source.read_bytes():
+        elif not target.is_file() or target.read_bytes() != content:
             say(f"Kept your {target}. Delete it and run init again to get this release's.")
+    link_package(directory)
     typer.echo(
         f"Wrote {written} files to {directory}. Put a price file in {directory / RAW_DIR}, or try "
         "the built-in prices:\n\n"

@@ -1,5 +1,6 @@
 """Links through which DVC watches files that may lie anywhere, since its own paths are fixed."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from koopman_enmpc.plants.loading import plant_file
@@ -30,7 +31,9 @@ def link_package(folder: Path = Path()) -> None:
     """Show the installed package where a checkout has its own, and dvc.yaml looks for it."""
     link = folder / CODE
     if link.is_symlink() or not link.exists():
-        _link(link, _PACKAGE)
+        # Some file systems have no links, and only DVC needs this one.
+        with suppress(OSError):
+            _link(link, _PACKAGE)
 
 
 def _link(link: Path, target: Path) -> None:
