@@ -1,5 +1,5 @@
 # Jobs run in Snakemake's own environment, and use this one only under `--sdm conda`.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python=3.11
   - pip

@@ -10,7 +10,7 @@ _TEXT = """\
 # Jobs run in Snakemake's own environment, and use this one only under `--sdm conda`.
 # It repeats the installation that ran `koopman-enmpc init`. After an upgrade, delete it and run
 # `koopman-enmpc init .` again.
-channels: [conda-forge, nodefaults]
+channels: [conda-forge]
 dependencies:
   - python={python}
   - pip
