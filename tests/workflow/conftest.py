@@ -1,5 +1,6 @@
 """A study folder in which the real Snakemake and DVC commands run."""
 
+import json
 import os
 import re
 import shutil
@@ -17,7 +18,9 @@ from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 
 ROOT = Path(__file__).parents[2]
 # The package is copied too, so that a test can edit it.
-COPIED = "Snakefile params.yaml dvc.yaml .dvcignore .dvc/config profiles workflow studies src"
+COPIED = (
+    "Snakefile params.yaml dvc.yaml .dvcignore .gitignore .dvc/config profiles workflow studies src"
+)
 
 # Loaded by every Python process. It kills them all just as the named file would appear.
 KILL_SWITCH = """
@@ -41,6 +44,7 @@ class Project:
         """The smoke study as params.yaml. It finds no prices, and falls back without a network."""
         (path / ".dvc").mkdir(parents=True)
         (path / "data/prices/raw").mkdir(parents=True)
+        (path / "data/prices/raw/.gitkeep").touch()
         for name in COPIED.split():
             (shutil.copytree if (ROOT / name).is_dir() else shutil.copy2)(ROOT / name, path / name)
         (path / "src/sitecustomize.py").write_text(KILL_SWITCH)
@@ -50,7 +54,7 @@ class Project:
         return project
 
     def copy(self, path):
-        return Project(shutil.copytree(self.path, path))
+        return Project(shutil.copytree(self.path, path, symlinks=True))
 
     def set_params(self, **changes):
         path = self.path / "params.yaml"
@@ -85,6 +89,15 @@ class Project:
         )
         assert result.returncode == status, result.stdout
         return result.stdout
+
+    def commit(self):
+        self.run("git", "init")
+        self.run("git", "add", "--all")
+        author = ("-c", "user.name=Test", "-c", "user.email=test@example.org")
+        self.run("git", *author, "-c", "commit.gpgsign=false", "commit", "-m", "Results")
+
+    def stale_stages(self):
+        return set(json.loads(self.run("dvc", "status", "--json")))
 
     def snakemake(self, *arguments, cores=1, **options):
         return self.run("snakemake", "--cores", str(cores), *arguments, **options)

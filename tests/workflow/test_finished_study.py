@@ -1,6 +1,7 @@
 """Nothing lost and nothing redone. One file, so that one process runs the study for all."""
 
 import json
+import os
 import shutil
 import signal
 
@@ -98,24 +99,72 @@ def test_a_killed_study_on_one_core_ends_like_a_whole_one_on_two(reference, fres
         assert fresh.read(table) == reference[0].read(table)
 
 
+@pytest.fixture(scope="module")
+def pushed(reference, tmp_path_factory):
+    """The finished study, taken over by DVC, committed, and pushed to a folder."""
+    folder = tmp_path_factory.mktemp("pushed")
+    project = reference[0].copy(folder / "my study")
+    project.commit()
+    project.run("dvc", "remote", "add", "--default", "folder", str(folder / "remote"))
+    project.run("dvc", "repro", "study")
+    project.commit()
+    project.run("dvc", "push")
+    return project
+
+
 @pytest.fixture
-def tracked(finished):
-    finished.run("git", "init")
-    finished.run("git", "add", "params.yaml", "dvc.yaml", ".dvc/config")
-    author = ("-c", "user.name=Test", "-c", "user.email=test@example.org")
-    finished.run("git", *author, "-c", "commit.gpgsign=false", "commit", "-m", "Start")
-    return finished
+def tracked(pushed, tmp_path):
+    return pushed.copy(tmp_path / "tracked study")
 
 
-def test_dvc_takes_over_a_finished_study_and_reports_on_it(tracked):
-    before = tracked.times("**/*")
-    tracked.run("dvc", "repro")
-    assert tracked.times("**/*") == before
-    assert "koopman_pinn" in tracked.run("dvc", "metrics", "show")
+@pytest.fixture
+def pulled(pushed, tmp_path):
+    pushed.run("git", "clone", ".", str(tmp_path / "clone"))
+    clone = type(pushed)(tmp_path / "clone")
+    clone.run("dvc", "pull")
+    return clone
 
+
+def test_dvc_takes_over_a_finished_study_and_knows_what_is_out_of_date(reference, tracked):
+    assert set(tracked.times(CONTROLLERS).values()) == set(reference[0].times(CONTROLLERS).values())
+    assert tracked.stale_stages() == set()
+    tracked.edit_code("study/figures/offsets.py")
+    assert tracked.stale_stages() == {"study"}
     tracked.set_params(ppo={"gamma": 0.9})
-    changes = json.loads(tracked.run("dvc", "params", "diff", "--json"))
-    assert list(changes["params.yaml"]) == ["ppo.gamma"]
+    assert tracked.stale_stages() == {"runs", "tables", "study"}
+
+
+def test_dvc_reports_the_headline_and_plots_each_variant(tracked):
+    assert "koopman_pinn" in tracked.run("dvc", "metrics", "show")
+    plots = json.loads(tracked.run("dvc", "plots", "diff", "--json"))["data"]
+    assert set(plots) == {"headline", "reward", "violations", "relative_cost"}
+    for (plot,) in plots.values():
+        assert {row["variant"] for row in plot["content"]["data"]["values"]} == set(VARIANTS)
+
+
+def test_pulled_results_are_current_whatever_their_times(pulled):
+    assert pulled.stale_stages() == set()
+    for age, pattern in enumerate(["prices/*", "runs/*/*/*", "tables/*", "figures/*"]):
+        for path in pulled.times(pattern):
+            os.utime(path, (1e9 - age, 1e9 - age))
+    assert pulled.plan() == (set(), set())
+    # Were their jobs to run again, they would find their checkpoints.
+    before = pulled.times(CONTROLLERS)
+    pulled.snakemake(CHEAP_RUN, "--force")
+    assert pulled.times(CONTROLLERS) == before
+
+
+def test_pulled_results_of_other_settings_code_or_prices_are_not_current(pulled):
+    pulled.set_params(pinn={"initial_points": 9})
+    pulled.edit_code("learning/adaptive.py")
+    shutil.rmtree(pulled.path / "results/runs/koopman_si/seed0/.records")
+    changed = {"koopman_pinn", "mlp_pinn", "koopman_adaptive", "koopman_nophysics", "koopman_si"}
+    assert pulled.plan()[1] == {(variant, 0) for variant in changed}
+
+    prices = pulled.path / "results/prices/train.csv"
+    prices.write_text(prices.read_text() + "\n")
+    os.utime(prices, (1e9, 1e9))
+    assert pulled.plan()[1] == {(variant, 0) for variant in VARIANTS}
 
 
 def test_a_study_killed_under_dvc_resumes_and_leaves_snakemake_nothing(reference, tracked):

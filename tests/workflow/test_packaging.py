@@ -2,16 +2,20 @@
 
 import ast
 import configparser
+import json
 import subprocess
 import sys
 import tomllib
-from importlib.metadata import packages_distributions
+from importlib.metadata import packages_distributions, version
 from pathlib import Path
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
+from packaging.version import Version
 
+from koopman_enmpc.cli.conda_file import conda_file
 from koopman_enmpc.cli.init import TEMPLATE
 
 ROOT = Path(__file__).parents[2]
@@ -62,8 +66,43 @@ def test_every_dependency_is_pinned_within_its_range():
 
 def test_the_conda_environment_installs_what_make_does():
     dependencies = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert dependencies[0] == "python" + PYPROJECT["project"]["requires-python"]
+    assert dependencies[0] == "python" + PYPROJECT["project"]["requires-python"].lstrip(">")
     assert " ".join(dependencies[-1]["pip"]) in (ROOT / "Makefile").read_text().replace("'", "")
+
+
+def test_the_jobs_conda_environment_installs_the_checkout_with_its_pins():
+    file = ROOT / "workflow/envs/study.yaml"
+    lines = yaml.safe_load(file.read_text())["dependencies"][-1]["pip"]
+    # Conda runs pip beside the file, and Snakemake gives it a copy.
+    for folder in (file.parent, ROOT / ".snakemake/conda"):
+        paths = {option: (folder / path).resolve() for option, path in map(str.split, lines)}
+        assert paths == {"--constraint": ROOT / "constraints.txt", "--editable": ROOT}
+
+
+@pytest.mark.parametrize(
+    ("origin", "line"),
+    [
+        ({"url": "file:///a.whl", "archive_info": {}}, "koopman-enmpc @ file:///a.whl"),
+        ({"url": "file:///a", "dir_info": {"editable": True}}, "--editable file:///a"),
+        (
+            {"url": "file:///a", "vcs_info": {"vcs": "git", "commit_id": "12ab"}},
+            "koopman-enmpc @ git+file:///a@12ab",
+        ),
+        ({}, "koopman-enmpc==9.9"),
+    ],
+)
+def test_the_conda_file_of_a_study_folder_repeats_the_installation(
+    origin, line, tmp_path, monkeypatch
+):
+    info = tmp_path / "koopman_enmpc-9.9.dist-info"
+    info.mkdir()
+    needs = ["torch>=2", "absent; python_version < '3'", "pytest; extra == 'dev'"]
+    fields = ["Name: koopman-enmpc", "Version: 9.9", *(f"Requires-Dist: {n}" for n in needs)]
+    (info / "METADATA").write_text("\n".join(fields))
+    (info / "direct_url.json").write_text(json.dumps(origin))
+    monkeypatch.syspath_prepend(tmp_path)
+    lines = yaml.safe_load(conda_file())["dependencies"][-1]["pip"]
+    assert lines == [f"torch=={Version(version('torch')).public}", line]
 
 
 def test_the_wheel_carries_what_init_copies():

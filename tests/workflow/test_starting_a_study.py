@@ -7,6 +7,8 @@ import sys
 
 import pytest
 
+from koopman_enmpc.cli.init import init
+
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
@@ -32,6 +34,35 @@ def test_a_replaced_price_file_is_read_though_it_looks_old(fresh):
         fresh.snakemake("prepare_prices")
         checksums.add(json.loads(fresh.read("prices/source.json"))["sha256"])
     assert len(checksums) == 2
+
+
+def test_prepared_prices_stay_in_a_clone_that_lacks_their_file(fresh):
+    fresh.add_price_file("prices.csv", shift=5)
+    fresh.snakemake("prices")
+    (fresh.path / "data/prices/raw/prices.csv").unlink()
+    assert "Nothing to be done" in fresh.snakemake("prices")
+
+
+def test_dvc_watches_files_outside_a_folder_that_init_made(fresh, tmp_path):
+    study = type(fresh)(tmp_path / "made by init")
+    init(study.path)
+    fresh.add_price_file("prices.csv", shift=0)
+    prices, plant = fresh.path / "data/prices/raw/prices.csv", tmp_path / "plant.py"
+    plant.write_text("from koopman_enmpc.plants.cstr import plant\n")
+    study.set_params(plant="../plant.py", prices={"file": str(prices)})
+    study.commit()
+    study.run("dvc", "repro", "prices")
+    assert "prices" not in study.stale_stages()
+    for file in (prices, plant):
+        before = file.read_text()
+        file.write_text(before + "\n")
+        assert "prices" in study.stale_stages()
+        file.write_text(before)
+
+    # The old link now leads nowhere.
+    study.set_params(prices={"file": str(prices.rename(tmp_path / "moved.csv"))})
+    study.run("dvc", "repro", "prices")
+    assert json.loads(study.read("prices/source.json"))["name"] == "moved.csv"
 
 
 def test_jobs_start_from_an_environment_with_a_space_in_its_path(fresh):

@@ -4,10 +4,10 @@ Left in `.snakemake/`, they would be missing after `dvc pull`, and would describ
 `dvc checkout`. File times mean nothing after either, so the inputs are compared by content.
 """
 
+import sys
 from pathlib import Path
 from typing import Any
 
-import snakemake.workflow
 from snakemake.persistence.file import FilePersistence
 
 from koopman_enmpc.files import sha256_of
@@ -17,7 +17,7 @@ _FOLDER = ".records"
 
 def keep_records_with_results() -> None:
     """Call it in the Snakefile. Snakemake has no setting for this."""
-    vars(snakemake.workflow)["FilePersistence"] = _RecordsWithResults
+    vars(sys.modules["snakemake.workflow"])["FilePersistence"] = _RecordsWithResults
 
 
 class _RecordsWithResults(FilePersistence):
