@@ -43,6 +43,16 @@ def test_prepared_prices_stay_in_a_clone_that_lacks_their_file(fresh):
     assert "Nothing to be done" in fresh.snakemake("prices")
 
 
+def test_git_ignores_a_price_file_and_dvc_can_carry_it(fresh):
+    fresh.add_price_file("prices.csv", shift=0)
+    fresh.commit()
+    fresh.run("dvc", "add", "data/prices/raw/prices.csv")
+    fresh.commit()
+    tracked = fresh.run("git", "ls-files", "data/prices/raw").split()
+    assert [name.rpartition("/")[2] for name in tracked] == [".gitkeep", "prices.csv.dvc"]
+    assert "prices.csv.dvc" in fresh.run("dvc", "stage", "list", "--all")
+
+
 def test_dvc_watches_files_outside_a_folder_that_init_made(fresh, tmp_path):
     study = type(fresh)(tmp_path / "made by init")
     init(study.path)

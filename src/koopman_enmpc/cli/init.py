@@ -29,7 +29,8 @@ __pycache__/
 /dvc_plots/
 /results/*
 !/results/published/
-/data/prices/raw/*
+# With a plain *, DVC would take the folder as ignored, and overlook what `dvc add` writes there.
+/data/prices/raw/?*
 !/data/prices/raw/.gitkeep
 !/data/prices/raw/*.dvc
 """
