@@ -2,7 +2,7 @@
 name: koopman-enmpc
 channels: [conda-forge]
 dependencies:
-  - python>=3.11
+  - python=3.11  # the version that constraints.txt is tested with
   - pip
   - pip:
       - --constraint constraints.txt
