@@ -81,6 +81,7 @@ def test_every_published_run_of_todays_method_stays_with_its_rows_and_stamps(tmp
         ({"task": {"test_storage": 1}}, FIRST_SIX),
         ({"plant": str(ROOT / "examples" / "two_reactors.py")}, FIRST_SIX),
         ({"report": {"reward_target": 1}}, set()),
+        ({"ocp": {"solver": "cvxpylayers"}, "ppo": {"update": "stable-baselines3"}}, set()),
     ],
 )
 def test_a_changed_setting_drops_the_runs_that_read_it(tmp_path, changes, variants):

@@ -22,6 +22,8 @@ and begin with two dots.
     Sec. 3.2.4   its stopping rule            tuning.ppo.StoppingRule
     Sec. 3.2.5   the variants                 settings.Parts
 
+`kernels` has the compiled inner loops of all these.
+
 Where the paper is silent and params.yaml has no key, these are the choices. (A) marks those that
 come from third-party copies of the authors' code.
 

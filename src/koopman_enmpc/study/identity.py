@@ -63,7 +63,15 @@ def why_outdated(run: Mapping[str, Any], study: Mapping[str, Any], today: Identi
         return "other training prices"
     try:
         earlier = recorded_study({**study, "plant": settings.plant})
-        same = earlier.for_variant(run["variant"]).relevant() == settings.relevant()
+        same = _of_the_method(earlier.for_variant(run["variant"])) == _of_the_method(settings)
     except ValueError:
         same = False
     return None if same else "other settings"
+
+
+def _of_the_method(settings: RunSettings) -> dict[str, Any]:
+    """Without the choice of code that works out the same steps."""
+    relevant = settings.relevant()
+    for block, key in (("ocp", "solver"), ("ppo", "update")):
+        relevant.get(block, {}).pop(key, None)
+    return relevant

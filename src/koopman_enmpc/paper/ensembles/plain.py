@@ -57,13 +57,16 @@ class PlainTrainer:
         self, weights: np.ndarray, data: Transitions, steps: float, rng: np.random.Generator
     ) -> np.ndarray:
         settings, sizes = self._settings, np.array(self._network.sizes)
-        examples, rows = (_examples(data.training), _examples(data.validation)), len(data.training)
+        training, validation = _examples(data.training), _examples(data.validation)
+        rows = len(data.training)
         moments = np.zeros((len(weights), 2, weights.shape[1]), weights.dtype)
         stopping, taken = EarlyStopping(weights, settings.patience), 0
         for _ in range(settings.max_epochs):
             batches = shuffled(len(weights), rows, rng), settings.batch_size
             adam = moments, taken, settings.learning_rate
-            losses = plain_epoch(weights, sizes, *examples, *batches, stopping.running, *adam)
+            losses = plain_epoch(
+                weights, sizes, training, validation, *batches, stopping.running, *adam
+            )
             stopping.update(weights, losses)
             taken += ceil(rows / settings.batch_size)
             if taken >= steps or not stopping.running.any():

@@ -18,16 +18,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums keep their order, and a NaN stays one, so that a diverged fit shows.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
+_FOR_KERNELS_ALONE: dict[str, Any] = {"no_cpython_wrapper": True}
 _HERE = Path(__file__).parent
 
 
 def kernel(function: Function) -> Function:
     """Compiled at its first call and kept on disk. Other processes wait for that, and load it."""
-    users, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    config: Any = numba.config
+    users, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
     try:
         compiled: Any = numba.njit(cache=True, **_OPTIONS)(function)
     finally:
-        numba.config.CACHE_DIR = users
+        config.CACHE_DIR = users
     load_or_compile = compiled.compile
 
     def one_at_a_time(signature: Any) -> Any:
@@ -40,7 +42,8 @@ def kernel(function: Function) -> Function:
 
 def part(function: Function) -> Function:
     """For what only kernels call. It is compiled and kept with them."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[return-value]
+    compiled: Any = numba.njit(**_OPTIONS, **_FOR_KERNELS_ALONE)(function)
+    return compiled
 
 
 @cache

@@ -3,7 +3,7 @@
 import numpy as np
 
 from koopman_enmpc.paper.kernels.compiling import kernel, part
-from koopman_enmpc.paper.kernels.network import backward, forward
+from koopman_enmpc.paper.kernels.network import NO_TANGENTS, backward, forward
 
 
 @kernel
@@ -18,7 +18,7 @@ def loss(
     """Of the flat `weights` of a model whose encoder has `sizes`. An empty `gradient` stays so."""
     (steps, count, m), n, size = inputs.shape, sizes[0], sizes[-1]
     encoder, A, B, C = _parts(weights, n, size, m)
-    values = forward(encoder, sizes, states.reshape(-1, n).T.copy(), np.int64(0))
+    values = forward(encoder, sizes, states.reshape(-1, n).T.copy(), NO_TANGENTS)
     encoded = values[len(values) - size :]
     latent = np.empty((steps + 1, count, size))
     for j in range(count):
@@ -62,7 +62,7 @@ def loss(
     np.dot(of_latent[count:].T, flat[: steps * count], of_A)
     np.dot(of_latent[count:].T, inputs.reshape(-1, m), of_B)
     np.dot(of_states.T, flat, of_C)
-    for i, slope in enumerate(backward(encoder, sizes, values, of_encoded, np.int64(0))):
+    for i, slope in enumerate(backward(encoder, sizes, values, of_encoded, NO_TANGENTS)):
         of_encoder[i] = slope
     return total
 

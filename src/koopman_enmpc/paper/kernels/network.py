@@ -4,6 +4,8 @@
 derivatives at the first points along some direction, and pass through as such.
 """
 
+from typing import Any
+
 import numpy as np
 
 from koopman_enmpc.paper.kernels.compiling import kernel, part
@@ -12,6 +14,8 @@ from koopman_enmpc.paper.kernels.compiling import kernel, part
 _SATURATED = 20.0
 # So many points pass at once, which fit the cache.
 _BLOCK = 256
+NO_TANGENTS: Any = np.int64(0)
+"""For kernels to pass on. For a plain 0, numba would compile the network a second time."""
 
 
 @kernel
@@ -91,7 +95,7 @@ def squared_error(
     total, share = 0.0, factor / targets.size
     for first in range(0, inputs.shape[1], _BLOCK):
         block = np.ascontiguousarray(inputs[:, first : first + _BLOCK])
-        values = forward(weights, sizes, block, np.int64(0))
+        values = forward(weights, sizes, block, NO_TANGENTS)
         of_outputs = np.zeros((sizes[-1], block.shape[1]), weights.dtype)
         for i in range(len(targets)):
             for j in range(block.shape[1]):
@@ -99,7 +103,7 @@ def squared_error(
                 total += share * error * error
                 of_outputs[i, j] = 2 * share * error
         if len(gradient):
-            more = backward(weights, sizes, values, of_outputs, np.int64(0))
+            more = backward(weights, sizes, values, of_outputs, NO_TANGENTS)
             for i in range(len(more)):
                 gradient[i] += more[i]
     return total

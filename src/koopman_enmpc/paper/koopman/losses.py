@@ -55,7 +55,8 @@ def koopman_loss(model: KoopmanModel, data: Sequences, into: KoopmanModel | None
     The gradient goes `into` the weights of a second model, if one is given.
     """
     gradient = np.empty(0) if into is None else into.weights
-    return loss(model.weights, np.array(model.encoder_sizes), *vars(data).values(), gradient)
+    sizes = np.array(model.encoder_sizes)
+    return loss(model.weights, sizes, data.states, data.inputs, data.weights, gradient)
 
 
 def fit_koopman(
