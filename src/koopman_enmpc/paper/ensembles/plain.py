@@ -62,10 +62,17 @@ class PlainTrainer:
         moments = np.zeros((len(weights), 2, weights.shape[1]), weights.dtype)
         stopping, taken = EarlyStopping(weights, settings.patience), 0
         for _ in range(settings.max_epochs):
-            batches = shuffled(len(weights), rows, rng), settings.batch_size
-            adam = moments, taken, settings.learning_rate
             losses = plain_epoch(
-                weights, sizes, training, validation, *batches, stopping.running, *adam
+                weights,
+                sizes,
+                training,
+                validation,
+                shuffled(len(weights), rows, rng),
+                settings.batch_size,
+                stopping.running,
+                moments,
+                taken,
+                settings.learning_rate,
             )
             stopping.update(weights, losses)
             taken += ceil(rows / settings.batch_size)
