@@ -88,7 +88,7 @@ def test_an_interruption_ends_without_a_traceback(command, monkeypatch, error, c
     def fail(*_):
         raise error
 
-    monkeypatch.setattr("shutil.copyfile", fail)
+    monkeypatch.setattr("pathlib.Path.write_bytes", fail)
     result = command("init", "study")
     assert (result.code, result.err.strip()) == (code, message)
 
