@@ -26,7 +26,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 # Torch goes first, so that a CPU build, installed or on offer, is the one that the rest sees.
+# OCHRE asks for older numpy, pandas and Python, but the parts that the test bed uses run on ours.
 $(INSTALLED): pyproject.toml constraints.txt | $(BIN)/pip
 	$(BIN)/python -m pip install --compile --constraint constraints.txt torch
 	$(BIN)/python -m pip install --compile --constraint constraints.txt --editable '.[dev]'
+	$(BIN)/python -m pip install --compile --constraint constraints.txt --no-deps --ignore-requires-python ochre-nrel
 	touch $@

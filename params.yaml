@@ -221,7 +221,10 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   log_hours: 200
   weeks: 4  # of the run, which has no restart
   first_week: 1  # of the test period, counted from 0
+  first_day: null  # such as 2018-02-05: run from this day of the training period instead, to choose settings
   horizon: 24  # hours of prices that are known in the run
+  frozen: true  # also run each rig's controller with `learn=False`
+  price_blind: true  # also run each rig's controller on flat prices
   # By name, as in studies/plants.yaml and studies/testbed.yaml. A case has these keys:
   #   plant              cstr, a plant file with `dynamics`, or the file of a rig
   #   seeds, log_hours   in place of the study's; each seed logs other days
@@ -236,5 +239,6 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   #   rig                the function in the file that makes it; its steps are hours
   #   log                ordinary, or stepped for random steps on top of the plant's own control
   #   risk               for every state with a bound
+  #   events             of the rig's; each lasts for `weeks`, one more week follows, and its results are the case NAME_EVENT
   #   label, simulator   for the figure: what the plant is, and who wrote its simulator
   cases: {}

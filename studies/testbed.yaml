@@ -1,6 +1,6 @@
 # Controllers fitted to the logs of plants' own controls, and run for two weeks against those.
 #   snakemake --cores 2 plants --configfile studies/testbed.yaml
-# The networks, the sewage works and the office need the extra `testbed`.
+# The networks, the sewage works, the office and OCHRE's plants need what `make install` installs.
 
 results: results/testbed
 seeds: [0, 1, 2, 3, 4, 5, 6, 7, 8, 9]  # the slower cases have fewer
@@ -33,6 +33,10 @@ plants:
     house_no_setback:
       {plant: examples/testbed/heat_pump_house.py, rig: no_setback,
        label: 'House with no setback', simulator: this project}
+    event:
+      {plant: examples/testbed/house_events.py, rig: radiators, seeds: [0, 1, 2, 3],
+       events: [none, stove, open_window, holiday, stuck_sensor, defrosting, mild_spell, weaker_pump],
+       label: 'House, event', simulator: this project}
     site:
       {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2],
        label: 'Battery site with a tariff', simulator: this project}
@@ -53,6 +57,19 @@ plants:
     bsm1_stepped:
       {plant: examples/testbed/sewage_works.py, rig: bsm1, log: stepped, log_hours: 336, seeds: [0, 1, 2],
        label: 'Sewage works', simulator: BSM1 (bsm2-python)}
+
+    water_heater:
+      {plant: examples/testbed/ochre_home.py, rig: water_heater, seeds: [0, 1, 2, 3],
+       label: 'Water heater', simulator: OCHRE (NREL)}
+    water_heater_set_point:
+      {plant: examples/testbed/ochre_home.py, rig: water_heater_by_set_point, log: stepped, seeds: [0, 1, 2, 3],
+       label: 'Water heater by set-point', simulator: OCHRE (NREL)}
+    air_conditioner:
+      {plant: examples/testbed/ochre_home.py, rig: air_conditioner, risk: 0.05, seeds: [0, 1, 2, 3],
+       label: 'Air conditioner, 5% risk', simulator: OCHRE (NREL)}
+    air_conditioner_stepped:
+      {plant: examples/testbed/ochre_home.py, rig: air_conditioner, log: stepped, risk: 0.05, seeds: [0, 1, 2, 3],
+       label: 'Air conditioner, 5% risk', simulator: OCHRE (NREL)}
 
     # No setting was chosen on this plant.
     office:

@@ -34,6 +34,8 @@ class Build:
 
 
 class House:
+    copyable = True
+
     def __init__(self, build, times, seed):
         self.plant = Plant(
             name="Heat-pump house",
@@ -61,7 +63,7 @@ class House:
     def advance(self, inputs, stepped=False):
         time, (outdoor, sun, _) = self.times[self.step], self.known.iloc[self.step]
         set_point, powers = self.set_point(time, stepped), []
-        free_heat = self.build.windows * sun + 0.7 * (8 <= time.hour < 18) + self.upsets[self.step]
+        free_heat = self.build.windows * sun + people(time.hour) + self.upsets[self.step]
         for _ in range(TICKS):
             powers.append(inputs["heat_pump"] if inputs else self.thermostat(set_point))
             for _ in range(SUBSTEPS):
@@ -125,6 +127,11 @@ class HouseBySetPoint(House):
 
     def set_point(self, time, stepped):
         return self.chosen
+
+
+def people(hour):
+    """Their heat and that of their appliances, in kW."""
+    return 0.7 * ((hour >= 8) & (hour < 18))
 
 
 def cop(water, outdoor):

@@ -93,7 +93,12 @@ def test_the_own_control_takes_the_steps_that_are_handed_over():
 
 
 def study_with(folder, **case):
-    plants = {"weeks": 1, "log_hours": 336, "cases": {"house": {"plant": HOUSE} | case}}
+    plants = {
+        "weeks": 1,
+        "log_hours": 336,
+        "frozen": False,
+        "cases": {"house": {"plant": HOUSE} | case},
+    }
     settings = {"results": str(folder), "plants": plants, "adaptive": {"lifted_states": 0}}
     return load_runnable_study([ROOT / "studies" / "smoke.yaml"], settings)
 

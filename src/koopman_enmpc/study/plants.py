@@ -3,7 +3,8 @@
 A case with a `rig` is run against its plant's own control instead, as `testbed.py` has it.
 
 The log and the tuning are from the training period. The run, and the estimate that `fit` gives for
-it, are on the test period's prices, on which nothing is chosen.
+it, are on the test period's prices, on which nothing is chosen. `plants.first_day` moves them into
+the training period, where settings may be chosen.
 """
 
 import time
@@ -28,6 +29,7 @@ from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.readers.tables.options import parse_zone
 from koopman_enmpc.simulation.comparison import Comparison, observed, price_blind
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
 from koopman_enmpc.simulation.step_test import step_test
@@ -48,9 +50,10 @@ def run_case(study: Study, name: str, path: Path) -> None:
     settings, case = study.plants, study.plants.cases[name]
     # A rig brings its own disturbances, so its prices are prepared as for the built-in reactor.
     source = "cstr" if case.rig else case.plant
+    hours = 168 * (settings.weeks + bool(case.events))  # A week follows an event.
     lengths = {
         "horizon": settings.horizon,
-        "test_steps": load_plant(source).steps_in(168 * settings.weeks),
+        "test_steps": load_plant(source).steps_in(hours),
         "measurement_noise": case.measurement_noise,
     }
     task = study.task.model_copy(update=lengths)
@@ -61,15 +64,19 @@ def run_case(study: Study, name: str, path: Path) -> None:
         )
         training, ahead = (_prepared(Path(scratch, file)) for file in (TRAINING_FILE, TEST_FILE))
         origin = read_json(Path(scratch, SOURCE_FILE))
+    if settings.first_day:
+        ahead = _from_first_day(study, training, pd.DatetimeIndex(ahead.index))
 
     rows = []
     if case.rig:
         make = rig_maker(case, name)
-        known = ahead[PRICE].iloc[: 168 * settings.weeks + settings.horizon]
+        known = ahead[PRICE].iloc[: hours + settings.horizon]
+        if settings.first_day:  # A real fit knows no prices of the run, or of later weeks.
+            training = training[training.index < known.index[0]]
         for seed in case.seeds or study.seeds:
             rows += [
                 {"seed": seed} | row
-                for row in run_rig(study, case, make, training[PRICE], known, seed)
+                for row in run_rig(study, name, make, training[PRICE], known, seed)
             ]
     else:
         rows = _run_simulated(study, name, task, training, ahead)
@@ -83,6 +90,20 @@ def _prepared(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, index_col="utc_timestamp", parse_dates=True)
     table = table.drop(columns=["week", "hour"], errors="ignore")
     return table.rename(columns=lambda name: name.removeprefix(OF_THE_PLANT))
+
+
+def _from_first_day(study: Study, training: pd.DataFrame, like: pd.DatetimeIndex) -> pd.DataFrame:
+    """The rows of `training` from the local midnight of `plants.first_day`, as many as `like`."""
+    day, zone = study.plants.first_day, parse_zone(study.prices.period_timezone)
+    start = pd.Timestamp(str(day)).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    ahead = training.reindex(like + (start.tz_convert("UTC").floor("h") - like[0]))
+    if ahead[PRICE].isna().any() or ahead.index[0] <= training.index[0]:
+        first, last = pd.DatetimeIndex(training.index).tz_convert(zone).date[[0, -1]]
+        raise InputError(
+            f"plants.first_day: the training period, {first} to {last}, must have prices before "
+            f"{day}, and for every hour of the run from then on. Choose another day."
+        )
+    return ahead
 
 
 def _run_simulated(

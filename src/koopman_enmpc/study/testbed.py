@@ -1,6 +1,7 @@
 """A case of the test bed: fit to the log of a plant's own control, and then run against it.
 
-The log ends a week before the run. The fit gets the prices of the training period alone.
+The log ends a week before the run. The fit gets the prices of the training period alone. A case
+with events is fitted once, and run under each of them, with one more week after it.
 """
 
 import runpy
@@ -8,26 +9,38 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.operation import fitting
+from koopman_enmpc.operation.fit_result import Fit
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
-from koopman_enmpc.plants.variables import distance_beyond
 from koopman_enmpc.study.methods import method_of
 from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.params.trials import Case
-from koopman_enmpc.study.rigs import POWER, Rig, under_controller, under_own_control
+from koopman_enmpc.study.rig_scores import WEEK, scored
+from koopman_enmpc.study.rig_twins import Twins
+from koopman_enmpc.study.rigs import (
+    Control,
+    Rig,
+    WithEvents,
+    WithRule,
+    by_controller,
+    own_control,
+    plain_rule,
+)
 
 OWN_CONTROL, PRICE_BLIND = "own_control", "price_blind"
-_WEEK = 168
+FROZEN, PLAIN_RULE = "frozen", "plain_rule"
 
 RigMaker = Callable[[pd.DatetimeIndex, int], Rig]
+_Way = Callable[[Rig], Control]
 
 
 def rig_maker(case: Case, name: str) -> RigMaker:
@@ -39,7 +52,7 @@ def rig_maker(case: Case, name: str) -> RigMaker:
     except ModuleNotFoundError as error:
         raise InputError(
             f"plants.cases.{name}: {case.plant} needs the package '{error.name}'. Install the "
-            "outside simulators with `pip install '.[testbed]'` in a checkout."
+            "outside simulators with `make install` in a checkout, or as docs/workflow.md says."
         ) from error
     if case.rig not in names:
         hint = nearest(case.rig, [key for key, value in names.items() if callable(value)])
@@ -48,73 +61,96 @@ def rig_maker(case: Case, name: str) -> RigMaker:
 
 
 def run_rig(
-    study: Study, case: Case, make: RigMaker, training: pd.Series, ahead: pd.Series, seed: int
+    study: Study, name: str, make: RigMaker, training: pd.Series, ahead: pd.Series, seed: int
 ) -> list[dict[str, Any]]:
-    """Rows for the controller, for the same one told flat prices, and for the own control.
+    """A row for the controller and for each yardstick, and that under each of the case's events.
 
     `training` has the prices to fit with, and `ahead` those of the run and its last horizon. Both
     are hourly and by UTC time.
     """
-    hours, stepped = case.log_hours or study.plants.log_hours, case.log == "stepped"
-    run = slice(hours + _WEEK, hours + _WEEK + len(ahead) - study.plants.horizon)
+    settings, case = study.plants, study.plants.cases[name]
+    hours, stepped = case.log_hours or settings.log_hours, case.log == "stepped"
+    run = slice(hours + WEEK, hours + WEEK + len(ahead) - settings.horizon)
+    during = slice(run.start, run.start + WEEK * settings.weeks)
+    stretches = [during, slice(during.stop, run.stop)] if case.events else [during]
     first = ahead.index[0] - pd.Timedelta(hours=run.start)
     times = pd.date_range(first, ahead.index[-1], freq="h").tz_convert(study.prices.period_timezone)
 
-    def measured(rig: Rig, operate: Callable[[], pd.DataFrame]) -> tuple[pd.DataFrame, float]:
-        """The log of the run, and its bill with the stores charged."""
-        before, log, prices = rig.stored(), operate(), ahead.to_numpy()[: run.stop - run.start]
-        steps = Forecast.of(rig.plant, log.iloc[:-1].assign(**{PRICE: prices}))
-        if steps.has_calendar:  # As for the verdict, the run stands for a part of one month.
-            steps.values[..., -1] = 0
-        bill = steps.bill(rig.plant, log[POWER].to_numpy()[:-1]).pro_rata(rig.plant.step_hours)
-        price = steps.marginal_prices(fit.controller.plant).mean()
-        return log, bill.total.sum() + (before - rig.stored()) * price
+    twins = Twins(partial(make, times, seed), hours)
+    rig, log, past = twins.logged(stepped)
+    _check_events(case, name, rig)
+    fit, of_the_fit = _fitted(study, case, rig.plant, log, training, seed)
 
-    def yardstick(stepped: bool) -> tuple[pd.DataFrame, float]:
-        twin = make(times, seed)
-        under_own_control(twin, slice(0, run.start), stepped)
-        return measured(twin, lambda: under_own_control(twin, run, stepped))
+    def measured(event: str | None, history: tuple[bool, bool], way: _Way) -> list[dict[str, Any]]:
+        twin = twins.take(*history)
+        if event and isinstance(twin, WithEvents):
+            twin.schedule(event, during)
+        control = way(twin)
+        return [scored(twin, steps, control, ahead, fit.controller.plant) for steps in stretches]
 
-    def up_to_the_run() -> tuple[Rig, pd.DataFrame, pd.DataFrame]:
-        """A new rig, with the log for the fit and that of the week after it."""
-        rig = make(times, seed)
-        log = under_own_control(rig, slice(0, hours), stepped).tz_convert("UTC")
-        return rig, log, under_own_control(rig, slice(hours, run.start))
+    controlled = partial(_controlled, fit.controller, past, run)
+    ways: dict[str, _Way] = {settings.variant: partial(controlled, ahead.to_numpy())}
+    if settings.frozen:
+        ways[FROZEN] = partial(controlled, ahead.to_numpy(), learn=False)
+    if settings.price_blind:
+        ways[PRICE_BLIND] = partial(controlled, np.full(len(ahead), ahead.abs().mean()))
 
-    def controlled(rig: Rig, told: np.ndarray) -> tuple[pd.DataFrame, float]:
-        return measured(rig, lambda: under_controller(rig, run, fit.controller, past, told))
+    rows = []
+    for event in case.events or [None]:
+        runs = {key: measured(event, (stepped, False), way) for key, way in ways.items()}
+        if isinstance(rig, WithRule):
+            runs[PLAIN_RULE] = measured(event, (False, False), partial(plain_rule, prices=ahead))
+        own = as_logged = runs[OWN_CONTROL] = measured(event, (False, False), own_control)
+        if stepped:
+            as_logged = measured(event, (True, True), partial(own_control, stepped=True))
+        to_log = {"cost_to_log": runs[settings.variant][0]["bill"] / as_logged[0]["bill"]}
+        named = {"case": f"{name}_{event}", "event": event} if event else {}
+        ours, *others = (
+            named | {"plant": rig.plant.name, "operation": key} | _row(scores, own)
+            for key, scores in runs.items()
+        )
+        rows += [ours | of_the_fit | to_log, *others]
+    return rows
 
-    rig, log, past = up_to_the_run()
-    plant, started = _declared(rig.plant, case.risk), time.process_time()
+
+def _check_events(case: Case, name: str, rig: Rig) -> None:
+    offered = list(rig.events) if isinstance(rig, WithEvents) else []
+    for event in case.events:
+        if event not in offered:
+            hint = nearest(event, offered) if offered else "It offers none."
+            raise InputError(
+                f"plants.cases.{name}.events: the rig '{case.rig}' has no event '{event}'. {hint}"
+            )
+
+
+def _fitted(
+    study: Study, case: Case, plant: Plant, log: pd.DataFrame, prices: pd.Series, seed: int
+) -> tuple[Fit, dict[str, Any]]:
+    """The fit, and its columns. The log keeps its time zone, as a routine goes by local time."""
+    plant, started = _declared(plant, case.risk), time.process_time()
     method = method_of(study, study.plants.variant, plant)
     with warnings.catch_warnings(action="ignore"):  # The row holds them.
-        fit = fitting.fit(log, plant, training, seed=seed, method=method)
-    seconds = time.process_time() - started
-
-    ours, bill = controlled(rig, ahead.to_numpy())
-    blind, blind_bill = controlled(up_to_the_run()[0], np.full(len(ahead), ahead.abs().mean()))
-    own, own_bill = yardstick(stepped=False)
-    low, high = fit.as_dict()["relative_to_log_range"] or (None, None)
-    of_the_fit = {
+        fit = fitting.fit(log, plant, prices, seed=seed, method=method)
+    seconds, said = time.process_time() - started, fit.as_dict()
+    low, high = said["relative_to_log_range"] or (None, None)
+    return fit, {
         "fit_seconds": seconds,
         "model": fit.model,
         "log": case.log,
         "label": case.label,
         "simulator": case.simulator,
         "verdict": fit.verdict.word,
-        "promised_to_log": fit.as_dict()["relative_to_log"],
+        "promised_to_log": said["relative_to_log"],
         "promised_low": low,
         "promised_high": high,
-        "cost_to_log": bill / (yardstick(stepped=True)[1] if stepped else own_bill),
-        "hours_handed_over": int((ours["status"] == "hand_over").sum()),
-        "said_changed": bool(ours["warnings"].str.contains("The plant has changed").any()),
         "warnings": " ".join(fit.warnings),
     }
-    return [
-        _row(plant, study.plants.variant, ours, bill / own_bill) | of_the_fit,
-        _row(plant, PRICE_BLIND, blind, blind_bill / own_bill),
-        _row(plant, OWN_CONTROL, own, 1.0),
-    ]
+
+
+def _controlled(
+    controller: Controller, past: pd.DataFrame, run: slice, told: np.ndarray, rig: Rig, **how: Any
+) -> Control:
+    return by_controller(rig, run, controller.start(past, **how), told)
 
 
 def _declared(plant: Plant, risk: float | None) -> Plant:
@@ -122,28 +158,12 @@ def _declared(plant: Plant, risk: float | None) -> Plant:
     return checked_declaration(replace(plant, states=states))
 
 
-def _row(plant: Plant, operation: str, log: pd.DataFrame, cost: float) -> dict[str, Any]:
-    """`excess_per_week` adds up the distance beyond the bounds, as in kelvin-hours."""
-    steps, scaling = log.iloc[:-1], plant.state_scaling
-    bounds = Forecast.of(plant, steps.assign(**{PRICE: 0.0})).bounds(plant)
-    states = scaling.scale(log[plant.state_names].to_numpy()[1:])
-    beyond = distance_beyond(states, bounds).clip(min=0) * scaling.radius
-    return {
-        "plant": plant.name,
-        "operation": operation,
-        "cost_to_own_control": cost,
-        # A rounded reading on its bound must not count for the rounding of floating point.
-        "violations_per_week": float((beyond > 1e-9).any(axis=1).mean() * _WEEK),
-        "excess_per_week": float(beyond.sum(axis=1).mean() * _WEEK),
-        "starts_per_day": _starts(plant, steps),
-        "completed": True,
-    }
-
-
-def _starts(plant: Plant, steps: pd.DataFrame) -> float | None:
-    """Of all inputs with levels together. A step with any running time counts as on."""
-    inputs = [plant.inputs[i] for i in plant.switched_index]
-    starts = sum(
-        (steps[v.name] > min(v.levels or ())).astype(int).diff().gt(0).sum() for v in inputs
-    )
-    return float(24 * starts / len(steps)) if inputs else None
+def _row(scores: list[dict[str, Any]], own: list[dict[str, Any]]) -> dict[str, Any]:
+    """From the scores of the run's weeks and of any week after, and the own control's."""
+    row = {"cost_to_own_control": scores[0]["bill"] / own[0]["bill"], "completed": True}
+    row |= {key: value for key, value in scores[0].items() if key != "bill"}
+    if scores[1:]:
+        row["cost_after"] = scores[1]["bill"] / own[1]["bill"]
+        row["excess_after"] = scores[1]["excess_per_week"]
+        row["changed_share_after"] = scores[1].get("changed_share")
+    return row

@@ -2,21 +2,36 @@
 
 import pandas as pd
 
-from koopman_enmpc.study.testbed import OWN_CONTROL, PRICE_BLIND
+from koopman_enmpc.study.testbed import FROZEN, OWN_CONTROL, PLAIN_RULE, PRICE_BLIND
 
 VERDICTS = ("run", "trial", "do not run")
 COSTS = ["promised_to_log", "promised_low", "promised_high", "cost_to_log", "cost_to_own_control"]
 WEAR = ["violations_per_week", "excess_per_week", "starts_per_day"]
+_OURS = ["chatter", "changed_share", "cost_after", "excess_after", "changed_share_after"]
+# By column of `verdicts`: the operation and the column of `runs` that it comes from.
+_BESIDE = {
+    "own_chatter": (OWN_CONTROL, "chatter"),
+    "own_excess_after": (OWN_CONTROL, "excess_after"),
+    "frozen_cost": (FROZEN, "cost_to_own_control"),
+    "frozen_excess_per_week": (FROZEN, "excess_per_week"),
+    "frozen_cost_after": (FROZEN, "cost_after"),
+    "frozen_excess_after": (FROZEN, "excess_after"),
+    "rule_cost": (PLAIN_RULE, "cost_to_own_control"),
+    "rule_excess_per_week": (PLAIN_RULE, "excess_per_week"),
+}
 
 
 def verdicts(runs: pd.DataFrame) -> pd.DataFrame:
-    """A row for each fit, with the plant's own control and the price-blind run beside it."""
+    """A row for each fit, with its other runs beside it. Those that were not made are empty."""
     keys, way = ["case", "seed"], runs["operation"]
+    runs = _with_columns(runs, [*_OURS, "event"]).astype(dict.fromkeys(_OURS, float))
     said = ["log", "verdict", *COSTS, *WEAR, "hours_handed_over", "said_changed"]
     own = runs[way == OWN_CONTROL].set_index(keys)[WEAR].add_prefix("own_")
     blind = runs[way == PRICE_BLIND].set_index(keys)["cost_to_own_control"]
-    fits = runs[~way.isin([OWN_CONTROL, PRICE_BLIND])].set_index(keys)
+    beside = {name: runs[way == of].set_index(keys)[key] for name, (of, key) in _BESIDE.items()}
+    fits = runs[~way.isin([OWN_CONTROL, PRICE_BLIND, FROZEN, PLAIN_RULE])].set_index(keys)
     table = fits.reindex(columns=said).join(own)
+    blind = blind.reindex(table.index)
     in_range = table["cost_to_log"].between(table["promised_low"], table["promised_high"])
     # The range is against the control that wrote the log, whose steps may have made it dearer.
     log_to_own = table["cost_to_own_control"] / table["cost_to_log"]
@@ -29,6 +44,8 @@ def verdicts(runs: pd.DataFrame) -> pd.DataFrame:
         shifting_saving=blind - table["cost_to_own_control"],
         label=named["label"],
         simulator=named["simulator"],
+        **{name: fits[name] for name in ["event", *_OURS]},
+        **{name: values.reindex(table.index) for name, values in beside.items()},
     ).reset_index()
 
 
@@ -37,6 +54,7 @@ def by_case(fits: pd.DataFrame) -> pd.DataFrame:
     said = {word.replace(" ", "_"): fits["verdict"] == word for word in VERDICTS}
     means = ["low_to_own_control", "high_to_own_control", "cost_to_own_control"]
     means += ["flat_saving", "shifting_saving", *WEAR, *(f"own_{name}" for name in WEAR)]
+    fits = _with_columns(fits, ["event", *_OURS, *_BESIDE])
     table = fits.assign(**said, in_range=fits["in_range"].eq(True))
     return table.groupby("case", sort=False, as_index=False).agg(
         **{name: (name, "first") for name in ("label", "simulator", "log")},
@@ -47,4 +65,11 @@ def by_case(fits: pd.DataFrame) -> pd.DataFrame:
         least_cost=("cost_to_own_control", "min"),
         most_cost=("cost_to_own_control", "max"),
         **{name: (name, "mean") for name in means},
+        event=("event", "first"),
+        **{name: (name, "mean") for name in [*_OURS, *_BESIDE]},
     )
+
+
+def _with_columns(table: pd.DataFrame, names: list[str]) -> pd.DataFrame:
+    """Most cases have no events, and stored tables may lack the other columns too."""
+    return table.assign(**{name: float("nan") for name in names if name not in table})

@@ -25,6 +25,13 @@ _PARTS = {
 }
 _RANGE: dict[str, Any] = {"color": "#b5b5b5", "linewidth": 0.9}
 _OWN: dict[str, Any] = {"color": INK, "marker": "|", "ms": 11, "mew": 1.3, "ls": ""}
+# Means over the seeds, by their column of `by_case`.
+_MEANS = {
+    "frozen_cost": ("frozen", "D"),
+    "rule_cost": ("plain rule", "^"),
+    "cost_after": ("week after the event", ">"),
+}
+_HOLLOW: dict[str, Any] = {"color": INK, "mfc": "none", "ms": 4.5, "mew": 0.7, "ls": ""}
 # Costs within about this share of the own control's lie on an even scale. Failures are far out.
 _EVEN = 0.12
 
@@ -44,6 +51,9 @@ def against_own_controls(fits: pd.DataFrame, settings: dict[str, Any]) -> Drawin
                 values = seeds[name][said]
                 axes.plot(values, heights[said], look.marker, color=look.colour, ms=3.4, mew=0)
     violations.plot(cases["own_violations_per_week"], range(len(cases)), **_OWN)
+    means = {name: look for name, look in _MEANS.items() if cases[name].notna().any()}
+    for name, (_, marker) in means.items():
+        cost.plot(cases[name], range(len(cases)), marker=marker, **_HOLLOW)
     _draw_split(split, cases)
     _cost_axis(cost)
     violations_axis(violations)
@@ -55,22 +65,27 @@ def against_own_controls(fits: pd.DataFrame, settings: dict[str, Any]) -> Drawin
 
     entries: list[tuple[str, Artist]] = legend_entries(_LOOKS)
     entries += [("range that fit gave", Line2D([], [], **_RANGE))]
+    entries += [(label, Line2D([], [], marker=m, **_HOLLOW)) for label, m in means.values()]
     entries += [(label, Patch(color=colour)) for label, colour in _PARTS.values()]
     add_legend(figure, [*entries, ("own control", Line2D([], [], **_OWN))])
     caption = (
-        "Each marker is one seed: a controller fitted to a log of the plant's own control, and run "
-        f"for {counted(settings['weeks'], 'week')} whatever its verdict, {settings['horizon']} "
-        "hours ahead. Costs are relative to the own control's in the same weeks, with the stores "
+        "Each filled marker is one seed: a controller fitted to a log of the plant's own control, "
+        f"and run for {counted(settings['weeks'], 'week')} whatever its verdict, "
+        f"{settings['horizon']} hours ahead. "
+        "Costs are relative to the own control's in the same weeks, with the stores "
         "charged, on a scale that is compressed far from 1. The bars are means: what the "
         "controller saves if it is told that prices are flat, and what the true prices add."
     )
+    if means:
+        caption += " Hollow markers are means too."
     return Drawing(figure, "The test bed", caption)
 
 
 def _name(case: pd.Series) -> str:
     known = case.dropna()
     origin = f"; simulator: {known['simulator']}" if "simulator" in known else ""
-    return f"{known.get('label', case['case'])}\n{case['log']} log{origin}"
+    event = f": {known['event'].replace('_', ' ')}" if {"event", "label"} <= {*known.index} else ""
+    return f"{known.get('label', case['case'])}{event}\n{case['log']} log{origin}"
 
 
 def _draw_split(axes: Axes, cases: pd.DataFrame) -> None:

@@ -1,5 +1,6 @@
 """Settings of the two studies that leave the paper's task: stresses, and plants fitted to logs."""
 
+from datetime import date
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -36,12 +37,13 @@ class Case(Section):
     risk: Annotated[float, Field(gt=0, le=0.5)] | None = None
     label: str | None = None
     simulator: str | None = None
+    events: tuple[str, ...] = ()
 
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         """A rig brings its own sensors and control, and a plain simulator has neither."""
         plain = ("measurement_noise", "unmeasured", "undeclared", "balances", "rival", "optimum")
-        for key in plain if self.rig else ("log", "risk", "label", "simulator"):
+        for key in plain if self.rig else ("log", "risk", "label", "simulator", "events"):
             if getattr(self, key) != Case.model_fields[key].default:
                 raise ValueError(
                     f"`{key}` is for a case {'without' if self.rig else 'with'} a `rig`"
@@ -54,7 +56,10 @@ class PlantsSettings(Section):
     log_hours: LogHours = 200
     weeks: Annotated[int, Field(ge=1, le=52)] = 4
     first_week: Annotated[int, Field(ge=0)] = 1
+    first_day: date | None = None
     horizon: Horizon = 24
+    frozen: bool = True
+    price_blind: bool = True
     cases: dict[Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")], Case] = Field(
         default_factory=dict
     )

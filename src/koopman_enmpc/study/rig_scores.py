@@ -1,0 +1,58 @@
+"""What a stretch of a rig's run cost, how well it kept the bounds, and how it wore the plant."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import distance_beyond
+from koopman_enmpc.study.rigs import POWER, Control, Rig, under
+
+WEEK = 168
+
+
+def scored(
+    rig: Rig, steps: slice, control: Control, prices: pd.Series, fitted: Plant
+) -> dict[str, Any]:
+    """Run the rig's next `steps`. The `bill` charges for what they took out of the stores.
+
+    `prices` are by time. `fitted` is the plant with the power law that `fit` found for a meter.
+    """
+    plant, before, log = rig.plant, rig.stored(), under(rig, steps, control)
+    rows = log.iloc[:-1].assign(**{PRICE: prices})
+    forecast = Forecast.of(plant, rows)
+    if forecast.has_calendar:  # As for the verdict, the run stands for a part of one month.
+        forecast.values[..., -1] = 0
+    bill = forecast.bill(plant, rows[POWER].to_numpy()).pro_rata(plant.step_hours).total.sum()
+    states = plant.state_scaling.scale(log[plant.state_names].to_numpy()[1:])
+    beyond = distance_beyond(states, forecast.bounds(plant)).clip(min=0)
+    beyond = beyond * plant.state_scaling.radius
+    inputs = plant.input_scaling.scale(rows[plant.input_names].to_numpy())
+    return {
+        "bill": bill + (before - rig.stored()) * forecast.marginal_prices(fitted).mean(),
+        # A rounded reading on its bound must not count for the rounding of floating point.
+        "violations_per_week": float((beyond > 1e-9).any(axis=1).mean() * WEEK),
+        "excess_per_week": float(beyond.sum(axis=1).mean() * WEEK),  # Such as kelvin-hours.
+        "starts_per_day": _starts(plant, rows),
+        "chatter": float(np.abs(np.diff(inputs, axis=0)).mean()),
+    } | (_said(rows) if "status" in rows else {})
+
+
+def _said(rows: pd.DataFrame) -> dict[str, Any]:
+    changed = rows["warnings"].str.contains("The plant has changed")
+    return {
+        "hours_handed_over": int((rows["status"] == "hand_over").sum()),
+        "said_changed": bool(changed.any()),
+        "changed_share": float(changed.mean()),
+    }
+
+
+def _starts(plant: Plant, rows: pd.DataFrame) -> float | None:
+    """Of all inputs with levels together. A step with any running time counts as on."""
+    inputs = [plant.inputs[i] for i in plant.switched_index]
+    starts = sum(
+        (rows[v.name] > min(v.levels or ())).astype(int).diff().gt(0).sum() for v in inputs
+    )
+    return float(24 * starts / len(rows)) if inputs else None
