@@ -163,7 +163,7 @@ greybox:
   known_arguments: true  # false lets every term depend on the inputs as well as on the states
 
 adaptive:  # docs/adaptive.md explains these. It also reads ensemble.members and the greybox block
-  max_lags: 6  # the most past steps that the model may choose to use
+  max_lags: 6  # the most stages of the model's past; it uses up to five
   curved: true  # false allows only linear models
   lifted_states: 16  # learned ones, beside the measured states; half as many without physics
   physics: true  # false ignores the plant's balances
@@ -171,8 +171,8 @@ adaptive:  # docs/adaptive.md explains these. It also reads ensemble.members and
   terminal_storage: null  # hours that a plan must leave in storage, as in the ocp block
   filter: true  # false takes measurements as exact
   bias: true  # false takes the model as unbiased
-  back_off: 3.0  # from the bounds of a state with no risk, in standard deviations of recent errors
-  cautions: [2.0, 3.0, 5.0]  # and in those of the members' predictions; tuning picks one
+  back_off: 3.0  # the reserve of a state with no risk, in standard deviations of the latest errors
+  cautions: [2.0, 3.0, 5.0]  # and in those of the model's prediction; tuning picks one
 
 networks:  # the critic and the neural policy
   branches: [24, 8, 8, 24]  # states; storage; price and price range; forecast

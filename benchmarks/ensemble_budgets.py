@@ -41,7 +41,7 @@ def main(folder: RunFolder, step_counts: list[int]) -> None:
             fit_ensemble(trainer, None, data, 0, rng)[0],
         )
         default, exact = (
-            reactor.one_hour_error(e.predict_all(new.states, new.inputs), new) for e in ensembles
+            reactor.one_hour_error(e.predict_all(new.states, new.drives), new) for e in ensembles
         )
         print(
             f"{record['variant']}, {steps}, {default:.4f}, {exact:.4f}, {default / exact:.2f}",

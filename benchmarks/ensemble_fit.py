@@ -93,7 +93,7 @@ def fit_batched(variant: str, data: Transitions, new: Transitions) -> tuple[floa
     rng, fitted = np.random.default_rng(0), []
     trainer = make_trainer(PLANT, Study().for_variant(variant), rng)
     seconds = reactor.cpu_seconds(lambda: fitted.append(fit_ensemble(trainer, None, data, 0, rng)))
-    return seconds, reactor.one_hour_error(fitted[0][0].predict_all(new.states, new.inputs), new)
+    return seconds, reactor.one_hour_error(fitted[0][0].predict_all(new.states, new.drives), new)
 
 
 def main() -> None:

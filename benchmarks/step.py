@@ -32,7 +32,7 @@ STEPS, TURN, WARM_UP = 100, 25, 4
 
 
 def adaptive(plant: Plant, prices: np.ndarray) -> Step:
-    """Fitted to 100 steps of random inputs."""
+    """Fitted to 100 steps of random inputs, and frozen: learning.py times the refits."""
     settings, period = Study().for_variant("koopman_adaptive"), Forecast(prices[:, None])
     task = Task(plant, settings.task)
     learner = make_learner(settings, task, period, seed=0)
@@ -40,7 +40,7 @@ def adaptive(plant: Plant, prices: np.ndarray) -> Step:
     data = collect(
         Simulator(task, period), None, None, 100, settings.collection, learner.ledger, rng
     )
-    operation = learner.identify(Learned(), data).controller.start()
+    operation = learner.identify(Learned(), data).controller.start(learn=False)
     return lambda state, storage, ahead: operation.step(state, ahead, storage).inputs[0]
 
 

@@ -71,7 +71,6 @@ plants:
       {plant: examples/testbed/ochre_home.py, rig: air_conditioner, log: stepped, risk: 0.05, seeds: [0, 1, 2, 3],
        label: 'Air conditioner, 5% risk', simulator: OCHRE (NREL)}
 
-    # No setting was chosen on this plant.
     office:
       {plant: examples/testbed/office_building.py, rig: small_office, seeds: [0, 1, 2, 3],
        label: 'Office', simulator: EnergyPlus (US DOE)}

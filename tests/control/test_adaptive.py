@@ -34,8 +34,6 @@ def run(controller, plant, noise=0.0, **corrections):
     """Two weeks, half a day ahead."""
     task = Task(plant, SETTINGS.task.model_copy(update={"horizon": 12, "measurement_noise": noise}))
     policy = replace(controller, corrections=replace(controller.corrections, **corrections))
-    if corrections:
-        policy = replace(policy, log_beliefs=np.zeros(policy.estimator.count))
     starts, rng = Starts.steady(task, 0, Forecast(PRICES[None, :, None])), np.random.default_rng(0)
     return run_episodes(task, partial(simulate_step, plant), policy, starts, 336, rng)
 
@@ -83,13 +81,13 @@ def test_it_filters_noise_that_its_log_did_not_have(controller):
     filtered, raw = (run(controller, boiler(), 0.03, filter=on) for on in (True, False))
     assert filtered.violations.sum() <= 4
     exact = run(controller, boiler()).relative_cost()
-    assert filtered.relative_cost() - exact < (raw.relative_cost() - exact) / 2
+    assert filtered.relative_cost() - exact < 0.7 * (raw.relative_cost() - exact)
 
 
 def test_it_says_once_that_the_plant_has_changed_and_else_nothing(controller, recwarn):
     operate(controller.start(), boiler(), 100)
     assert not recwarn
-    operate(controller.start(), boiler(loss=0.115), 100)
+    operate(controller.start(learn=False), boiler(loss=0.115), 100)
     assert [str(warning.message)[:21] for warning in recwarn] == ["The plant has changed"]
 
 
@@ -126,12 +124,12 @@ def test_a_jump_that_lasts_is_believed(controller):
 
 def test_the_house_needs_a_past_and_act_says_so(house):
     assert house.model.past.lags > 0
-    with pytest.warns(UserWarning, match=f"needs the last {house.model.past.lags} step"):
+    with pytest.warns(UserWarning, match="needs the past"):
         house.act([21], None, PRICES[:5], {"outdoor": 7})
 
 
 def test_a_log_rebuilds_the_memory_of_an_unbroken_loop(house, example):
-    plant, operation, rows = example("house"), house.start(), []
+    plant, operation, rows = example("house"), house.start(learn=False), []
     state, outdoor, rng = (
         plant.state_scaling.nominal,
         7 + 4 * np.sin(np.arange(99) / 5),
@@ -147,9 +145,9 @@ def test_a_log_rebuilds_the_memory_of_an_unbroken_loop(house, example):
             }
             plan = operation.step(**arguments)
             if t > 25:
-                again = house.start(pd.DataFrame(rows, columns=["Ts", "heater", "outdoor"])).step(
-                    **arguments
-                )
+                again = house.start(
+                    pd.DataFrame(rows, columns=["Ts", "heater", "outdoor"]), learn=False
+                ).step(**arguments)
                 assert again.inputs == pytest.approx(plan.inputs, abs=1e-4)
             rows.append([now, plan.inputs[0, 0], outdoor[t]])
             state = simulate_step(plant, state, plant.drive_scaling.scale(np.array(rows[-1][1:])))

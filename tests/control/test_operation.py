@@ -141,7 +141,7 @@ def test_a_stored_size_beyond_its_limit_is_refused(path, change, message):
     with np.load(path) as stored:
         arrays = dict(stored)
     header = json.loads(arrays["header"].tobytes())
-    assert header["format_version"] == 3
+    assert header["format_version"] == 4
     text = json.dumps(header | change | {"plant": header["plant"] | change.get("plant", {})})
     np.savez(path, **arrays | {"header": np.frombuffer(text.encode(), np.uint8)})
     with pytest.raises(InputError, match=rf"tower\.npz.*{message}"):

@@ -13,6 +13,7 @@ from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
 from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.past import Past
+from koopman_enmpc.models.routine import N_ROUTINE
 from koopman_enmpc.plants.checks import checked_declaration
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -25,25 +26,17 @@ def random_model(rng, past):
     return LiftedModel(3, past, 2, rng.normal(size=(3, 4)), rng.normal(0, 0.03, (features, 2)))
 
 
-@pytest.mark.parametrize("past", [Past(), Past(2), Past(2, 4)], ids=str)
-def test_the_quick_rollout_is_the_models_prediction(past):
-    rng = np.random.default_rng(0)
-    model, offset = random_model(rng, past), rng.normal(0, 0.1, (3, 1, 2))
-    start, drives = rng.uniform(-1, 1, (3, 2 + model.n_past)), rng.uniform(-1, 1, (3, 6, 3))
-    offsets = np.tile(offset[:, 0], (6, 1, 1))
-    expected = model.predict(start[:, :2], start[:, 2:], drives.swapaxes(0, 1), offsets)
-    assert model.rollout(start, drives, offset)[:, 1:, :2] == pytest.approx(expected.swapaxes(0, 1))
-
-
 def test_the_surcharges_slopes_are_its_finite_differences():
     rng = np.random.default_rng(0)
-    model = random_model(rng, Past(1))
-    errors = rng.normal(0, 0.1, (6, len(model.weights)))
-    unsure, point = Uncertainty(model, model.weights[None], errors, 1), rng.uniform(-1, 1, (1, 10))
-    above, below = (
-        unsure.surcharge(unsure.features(point + h * np.eye(10))) for h in (1e-6, -1e-6)
-    )
-    slopes, _ = unsure.surcharge_slopes(point, unsure.features(point), 2)
+    model, calendar = random_model(rng, Past(1)), rng.normal(0, 0.1, N_ROUTINE)
+    deviations = rng.normal(0, 0.2, (6, len(model.weights) + N_ROUTINE, 2))
+    unsure, point = Uncertainty(model, deviations, np.ones(2), 1), rng.uniform(-1, 1, (1, 10))
+
+    def features(points):
+        return unsure.features(points, np.tile(calendar, (len(points), 1)))
+
+    above, below = (unsure.surcharge(features(point + h * np.eye(10))) for h in (1e-6, -1e-6))
+    slopes, _ = unsure.surcharge_slopes(point, features(point), 2)
     assert slopes[0] == pytest.approx((above - below)[:9] / 2e-6, abs=0.02)
 
 
@@ -55,14 +48,18 @@ def test_no_qp_makes_the_plan_worse_on_the_nonlinear_model(pytestconfig, monkeyp
     model, rng = stored.model, np.random.default_rng(0)
     bent = model.weights.copy()
     bent[: len(model.terms)] += 0.3 * (model.terms.degrees == 2)[:, None] * [1, -1]
-    controller, improve = replace(stored, model=replace(model, weights=bent)), Sqp._improved
+    posterior = replace(stored.posterior, model=replace(model, weights=bent))
+    controller, improve = replace(stored, posterior=posterior), Sqp._improved
     gains, of_whole_moves = [], []
 
     def watched(self, problem, plans, move, bounds):
-        before, whole = self.merit(plans, bounds), self.simulate(problem, plans.inputs + move)
+        before, whole = (
+            self.merit(problem, plans, bounds),
+            self.simulate(problem, plans.inputs + move),
+        )
         after = improve(self, problem, plans, move, bounds)
-        gains.extend(before - self.merit(self.simulate(problem, after.inputs), bounds))
-        of_whole_moves.extend(before - self.merit(whole, bounds))
+        gains.extend(before - self.merit(problem, self.simulate(problem, after.inputs), bounds))
+        of_whole_moves.extend(before - self.merit(problem, whole, bounds))
         return after
 
     monkeypatch.setattr(Sqp, "_improved", watched)
@@ -76,7 +73,9 @@ def test_no_qp_makes_the_plan_worse_on_the_nonlinear_model(pytestconfig, monkeyp
 def share_out(controller, risk, steps=1500):
     """At flat prices the boiler rides its lower bound, while upsets with heavy tails push it."""
     states = [replace(controller.plant.states[0], risk=risk)]
-    operation = replace(controller, plant=replace(controller.plant, states=states)).start()
+    operation = replace(controller, plant=replace(controller.plant, states=states)).start(
+        learn=False
+    )
     upsets, T, heats, out = 0.2 * np.random.default_rng(0).standard_t(5, steps), 41.0, [], []
     for upset in upsets:
         heats.append(operation.step([T], [40] * 4).inputs[0, 0])
@@ -120,12 +119,12 @@ def boiler_log(heats, upsets=0.0):
 
 
 def test_a_plan_stays_near_a_narrow_log_and_goes_further_after_a_wide_one():
-    def swing(width):
+    def swing(width, learn=False):
         heats = 5 + width * np.random.default_rng(0).uniform(-1, 1, 300)
         controller = fitted_to(boiler(), boiler_log(heats, upsets=0.1))
-        return operate(controller.start(), boiler(), 72)[1].std()
+        return operate(controller.start(learn=learn), boiler(), 120)[1][-48:].std()
 
-    assert swing(0.5) < 0.7 * swing(5)
+    assert swing(0.5) < 0.7 * swing(5) < swing(0.5, learn=True)
 
 
 @pytest.mark.parametrize("max_change", [None, 1.0])

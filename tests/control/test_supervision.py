@@ -109,7 +109,7 @@ def test_with_no_reading_and_no_past_it_hands_over_at_once(controller, reading):
 
 def test_a_state_that_stays_far_out_is_handed_over_unless_its_bounds_allow_it(controller):
     def statuses(**bounds):
-        operation = controller.start()
+        operation = controller.start(learn=False)
         return [operation.step([30 + t / 10], PRICES[:5], bounds=bounds).status for t in range(8)]
 
     assert statuses() == ["degraded"] * 6 + ["hand_over"] * 2

@@ -152,7 +152,7 @@ def test_each_rows_inputs_lead_to_the_next_rows_states_and_never_across_a_gap(re
     data = read(log.drop(log.index[40:43]))
     assert len(data) == 39 + 56
     np.testing.assert_allclose(
-        simulate_step(plant, data.states, data.inputs), data.next_states, 1e-6
+        simulate_step(plant, data.states, data.drives), data.next_states, 1e-6
     )
     assert np.flatnonzero(data.first & ~data.held_out).tolist() == [0, 39]
     assert weaknesses(data, plant) + shortness(data, plant, with_physics=True) == []

@@ -115,7 +115,7 @@ def test_plan_from_a_log_gives_what_an_unbroken_loop_gives(plan):
     operation, volume, rows = load_controller("c.npz").start(), 400.0, []
     for t in range(10):
         inputs = operation.step(
-            [volume], prices.iloc[t:], forecast={"demand": demand.iloc[t:]}
+            [volume], prices.iloc[t:], forecast={"demand": demand.iloc[t:]}, time=prices.index[t]
         ).inputs[:, 0]
         rows.append([volume, inputs[0], demand.iloc[t]])
         volume += 0.9 * inputs[0] - demand.iloc[t]  # The pump is worn, which it has to remember.

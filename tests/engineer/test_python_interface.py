@@ -1,6 +1,7 @@
 """`fit`, `backtest` and `start` from Python give what the commands give."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 
 import koopman_enmpc
 from koopman_enmpc import InputError
+from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
@@ -89,11 +91,15 @@ def test_start_and_the_plan_command_agree_on_a_log(given, command, ending, form)
         rows.loc[now, "pump"] = np.nan
     rows.to_csv("recent.csv")
     options = ["--log", "recent.csv", "--prices", folder / "prices.csv", "--at", now.isoformat()]
-    printed = json.loads(command("plan", folder / "tank.npz", *options, "--json").out)
+    # The command knows the time, and `step` may not, so the routine must not matter here.
+    fitted = result.controller.posterior
+    controller = replace(result.controller, posterior=replace(fitted, routine=0 * fitted.routine))
+    save_controller(Path("plain.npz"), controller)
+    printed = json.loads(command("plan", "plain.npz", *options, "--json").out)
 
     recent = {"path": "recent.csv", "frame": rows}.get(form, pd.read_csv("recent.csv"))
     time = now if ending == "later rows" else None
-    plan = result.controller.start(recent).step([log["level"][now]], prices[now:], time=time)
+    plan = controller.start(recent).step([log["level"][now]], prices[now:], time=time)
     assert plan.inputs[:, 0] == pytest.approx(
         [h["inputs"]["pump"] for h in printed["hours"]], abs=1e-5
     )
@@ -105,6 +111,7 @@ def test_a_log_that_ends_long_before_the_time_is_not_used(given):
     now = log.index[-1] + pd.Timedelta(hours=5)
     with pytest.warns(UserWarning, match="does not hold the step before"):
         plan = result.controller.start(log).step([3.0], prices[now:], time=now)
-    assert plan.inputs == pytest.approx(result.controller.start().step([3.0], prices[now:]).inputs)
+    fresh = result.controller.start().step([3.0], prices[now:], time=now)
+    assert plan.inputs == pytest.approx(fresh.inputs)
     with pytest.raises(InputError, match="datetime with a zone"):
         result.controller.start().step([3.0], prices, time=now.tz_localize(None))

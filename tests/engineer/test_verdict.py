@@ -129,7 +129,7 @@ def test_a_log_that_shows_only_a_thermostat_is_told_from_one_with_a_setback(
     )
     said = fit(under_own_control(runpy.run_path(file)[rig](times, 0), slice(0, 504)), "--json")
     assert (said["verdict"] == "do not run") == learned_the_loop
-    assert ("has learned that loop" in said["reason"]) == learned_the_loop
+    assert ("shows that loop" in said["reason"]) == learned_the_loop
     assert (said["relative_to_log"] is None) == learned_the_loop
 
 

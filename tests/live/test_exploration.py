@@ -40,9 +40,10 @@ def test_it_moves_an_input_most_where_the_members_disagree():
     def mean_pump(sign):
         """The members agree at one end of the pump's range, and differ most at the other."""
         plain = controller_of()
-        apart = np.zeros(plain.members.shape)
+        apart = np.zeros(plain.posterior.deviations.shape)
         apart[0, :2, 0] = 0.001, 0.001 * sign
-        unsure = replace(plain, members=np.vstack([plain.members + apart, plain.members - apart]))
+        posterior = replace(plain.posterior, deviations=np.vstack([apart, -apart]))
+        unsure = replace(plain, posterior=posterior)
         plans = [
             Explorer.of(unsure, {}, time).start().step([5.0], PRICES[:12], forecast={"demand": 1})
             for time in TIMES[::5]

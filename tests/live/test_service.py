@@ -362,10 +362,11 @@ def test_a_refitted_controller_is_taken_up_at_the_next_step_unless_it_is_unfit(b
         return bench.poll()
 
     bench.poll()
-    held = controller_of(input_bounds=np.zeros((1, 2)), promise={"verdict": "trial"})
+    in_the_middle = replace(controller_of().input_limits, bounds=np.zeros((1, 2)))
+    held = controller_of(input_limits=in_the_middle, promise={"verdict": "trial"})
     assert after_saving(held)["inputs"]["pump"] == pytest.approx(1.05)
     narrow = replace(TANK, states=[Variable("level", 4.0, 8.0, 5.0, "m")])
-    after_saving(controller_of(narrow, input_bounds=np.full((1, 2), 0.0)))
+    after_saving(controller_of(narrow, input_limits=in_the_middle))
     assert bench.log["level_lower"].iloc[-2:].tolist() == [0, 4]
     for unfit, words in [
         (controller_of(promise={"verdict": "do not run"}), "Its verdict is `do not run`"),

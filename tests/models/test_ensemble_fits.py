@@ -83,7 +83,7 @@ def test_members_differ_predict_new_hours_and_survive_storage(
     data, new = plant_hours[np.arange(hours)], plant_hours[np.arange(300, 600)]
     new = new[(np.abs(new.states) < 1).all(axis=1)]
     ensemble, restarts = fit_ensemble(trainer_of(variant), None, data, 0, np.random.default_rng(0))
-    predicted = ensemble.predict_all(new.states, new.inputs)
+    predicted = ensemble.predict_all(new.states, new.drives)
     assert restarts == 0
     # Each member explains most of each state's change, which an unfitted one does not.
     errors, changes = predicted - new.next_states, new.states - new.next_states
@@ -92,7 +92,7 @@ def test_members_differ_predict_new_hours_and_survive_storage(
 
     save_ensemble(tmp_path / "ensemble.npz", ensemble)
     stored = load_ensemble(tmp_path / "ensemble.npz", KNOWN)
-    assert (stored.predict_all(new.states, new.inputs) == predicted).all()
+    assert (stored.predict_all(new.states, new.drives) == predicted).all()
 
 
 class Saboteur:

@@ -13,13 +13,13 @@ def random_model():
 
 
 def one_hour_errors(model, data):
-    return model.predict(data.states, data.inputs[:, None])[:, 0] - data.next_states
+    return model.predict(data.states, data.drives[:, None])[:, 0] - data.next_states
 
 
 def test_the_loss_is_the_mean_of_the_three_of_the_paper(plant_hours):
     model, data = random_model(), plant_hours
     now, then = model.encode(data.states), model.encode(data.next_states)
-    ahead = now @ model.A.T + data.inputs @ model.B.T
+    ahead = now @ model.A.T + data.drives @ model.B.T
     errors = (now @ model.C.T - data.states, ahead - then, ahead @ model.C.T - data.next_states)
     expected = np.mean([np.mean(error**2) for error in errors])
     assert koopman_loss(model, sequences_of(data, 1)) == pytest.approx(expected)
@@ -57,7 +57,7 @@ def test_windows_stop_at_the_end_of_their_episode():
 def test_a_fit_is_about_as_good_as_least_squares(settings, plant_hours):
     data, start = plant_hours, random_model()
     model = fit_koopman(start, data, settings, np.random.default_rng(0))
-    features = np.column_stack([data.states, data.inputs, np.ones(len(data))])
+    features = np.column_stack([data.states, data.drives, np.ones(len(data))])
     linear = features @ np.linalg.lstsq(features, data.next_states)[0] - data.next_states
     assert one_hour_errors(model, data).std() < 1.2 * linear.std()
     assert (start.weights == random_model().weights).all()

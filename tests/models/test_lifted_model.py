@@ -1,4 +1,4 @@
-"""The lifted model: its slopes, its fit over whole days, and the choice of its structure."""
+"""The lifted model: its slopes, and the choice of its structure."""
 
 from dataclasses import replace
 
@@ -9,11 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from koopman_enmpc import Plant, UnknownTerm, Variable
-from koopman_enmpc.models.fit_lifted import Structure, refine, regress
+from koopman_enmpc.models.identification import identify
 from koopman_enmpc.models.past import Past
 from koopman_enmpc.models.plausibility import Region
+from koopman_enmpc.models.routine import NO_CLOCK
 from koopman_enmpc.models.stretches import Stretches
-from koopman_enmpc.models.structure import identify
+from koopman_enmpc.models.structure import Structure
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.training_data import transitions
 from koopman_enmpc.plants import cstr
@@ -29,9 +30,9 @@ def log_of(plant, hours=100):
 def identified(plant, log, declared=None, **adaptive):
     overrides = {"ensemble": {"members": 2}, "greybox": {"lbfgs_epochs": 3}, "adaptive": adaptive}
     data, known = transitions([[log]], plant, 0.25), (declared or plant).observable
-    region = Region.of(known, known.state_scaling.bounds, data)
+    region = Region.of(known, known.state_scaling.bounds)
     run = load_study([], overrides).for_variant("koopman_adaptive")
-    return identify(known, data, None, region, run, np.random.default_rng(0))
+    return identify(known, data, NO_CLOCK, region, run, np.random.default_rng(0))
 
 
 @settings(derandomize=True, deadline=None, database=None, max_examples=40)
@@ -39,10 +40,10 @@ def identified(plant, log, declared=None, **adaptive):
 def test_the_tangent_is_that_of_finite_differences(n, drives, lags, degree, learned, seed):
     rng, structure = (
         np.random.default_rng(seed),
-        Structure(Past(lags, 1 + seed % 3), degree, True, learned),
+        Structure(Past(lags, 1 + seed % 3, 1 + seed % 2), degree, True, learned),
     )
     model = structure.untrained(n, drives, rng)
-    model = replace(model, weights=rng.normal(size=(len(structure.prior(model)), n)))
+    model = replace(model, weights=rng.normal(size=model.weights.shape))
     size = n + model.n_past
 
     def ahead(points):
@@ -55,26 +56,11 @@ def test_the_tangent_is_that_of_finite_differences(n, drives, lags, degree, lear
         (ahead(point + moves) - ahead(point - moves)).T / 2e-6, abs=1e-6
     )
     assert np.hstack([A, B]) @ point + c == pytest.approx(ahead(point))
-
-
-def test_a_fit_over_whole_days_sees_through_noise_that_misleads_a_fit_over_one_step():
-    rng, states = np.random.default_rng(0), [0.0]
-    inputs = rng.uniform(-1, 1, 2000)
-    for value in inputs:
-        states.append(0.95 * states[-1] + 0.1 * value)
-    # The noise has a quarter of the state's variance, so regression finds 0.95 / 1.25 = 0.76.
-    measured = rng.normal(states, np.std(states) / 2)[:, None]
-    data, usable = (
-        Transitions.episode(measured, inputs[:, None], np.zeros((2000, 0))),
-        np.ones(2000, bool),
-    )
-    model = Structure().untrained(1, 1, rng)
-    prior = Structure().prior(model)
-    short = regress(model, prior, Stretches.of(data, usable, Past(), 1))[0]
-    long = refine(short, prior, Stretches.of(data, usable, Past(), 24), 2000)
-    kept = [fit.linearised(np.zeros(1), np.zeros(1))[0].item() for fit in (short, long)]
-    assert kept[0] == pytest.approx(0.76, abs=0.05)
-    assert kept[1] == pytest.approx(0.95, abs=0.04)
+    offsets, held = rng.normal(size=(1, 2, n)), np.tile(point[size:], (1, 2, 1))
+    expected = [point[:size]]
+    for offset in np.pad(offsets[0], [(0, 0), (0, model.n_past)]):
+        expected.append(ahead(np.append(expected[-1], point[size:])) + offset)
+    assert model.rollout(point[None, :size], held, offsets)[0] == pytest.approx(np.array(expected))
 
 
 def test_stretches_stop_at_gaps_but_not_at_the_cut_before_the_held_out_end():
@@ -83,16 +69,17 @@ def test_stretches_stop_at_gaps_but_not_at_the_cut_before_the_held_out_end():
         return Transitions.episode(rows, -rows[:-1], rows[:-1])
 
     data = Transitions.join([episode(0, 3), episode(10, 15)]).holding_out_last(0.25)
-    found = Stretches.of(data, np.ones(8, bool), Past(1), steps=3)
-    assert found.states[:, 0].tolist() == [1, 2, 11, 12, 13, 14]
-    assert found.past[2].tolist() == [10, -10]
-    assert found.present.sum(axis=0)[:, 0].tolist() == [2, 1, 3, 3, 2, 1]
+    found = Stretches.of(data, np.ones(8, bool), steps=3, most=99)
+    assert found.states[:, 0].tolist() == [0, 1, 2, 10, 11, 12, 13, 14]
+    assert found.present.sum(axis=0)[:, 0].tolist() == [3, 2, 1, 3, 3, 3, 2, 1]
 
 
-def test_a_slow_past_follows_a_step_as_a_chain_of_lags_does():
-    steps = np.array([[0.0], [4], [4], [4]])
-    assert Past(2).of(steps[:2]).tolist() == [4, 0]
-    assert Past(2, slowness=2).of(steps).tolist() == [3.5, 2]
+@pytest.mark.parametrize(
+    ("past", "expected"),
+    [(Past(2), [4, 4]), (Past(2, slowness=2), [3.5, 2]), (Past(2, growth=4), [4, 1.75])],
+)
+def test_a_past_follows_a_step_as_a_chain_of_lags_does(past, expected):
+    assert past.along(np.array([0.0] * 9 + [4] * 4)[:, None])[-1].tolist() == expected
 
 
 def test_hidden_states_bring_a_past_unless_the_settings_forbid_it(example):
@@ -100,8 +87,8 @@ def test_hidden_states_bring_a_past_unless_the_settings_forbid_it(example):
     found, without = (
         identified(example("house"), log, max_lags=lags, curved=False) for lags in (6, 0)
     )
-    assert (found.model.past.lags > 0, without.model.past.lags) == (True, 0)
-    assert found.trial.score < without.trial.score / 10
+    assert (found.posterior.model.past.lags > 0, without.posterior.model.past.lags) == (True, 0)
+    assert found.validation.score < without.validation.score / 10
 
 
 def test_a_linear_plant_gets_a_linear_model_with_no_past(example):
@@ -114,7 +101,7 @@ def test_the_reactor_gets_curves_from_its_log_alone():
         identified(cstr.plant, log_of(cstr.plant, 150), physics=False, max_lags=0, curved=on)
         for on in (True, False)
     )
-    assert found.trial.score < linear.trial.score / 3
+    assert found.validation.score < linear.validation.score / 3
 
 
 def test_right_physics_is_used_and_wrong_physics_changes_nothing():
@@ -134,6 +121,8 @@ def test_right_physics_is_used_and_wrong_physics_changes_nothing():
     )
     assert (right.uses_physics, wrong.uses_physics) == (True, False)
     assert (
-        wrong.model.weights
-        == identified(tank(1), log_of(tank(1), 60), physics=False, lifted_states=4).model.weights
+        wrong.posterior.model.weights
+        == identified(
+            tank(1), log_of(tank(1), 60), physics=False, lifted_states=4
+        ).posterior.model.weights
     ).all()

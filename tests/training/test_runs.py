@@ -72,7 +72,7 @@ def test_a_single_episode_gives_its_last_quarter_and_has_its_own_noise(daily_pri
             env, steady, None, 20, CollectionSettings(), Ledger(), np.random.default_rng(seed)
         )
         if data.held_out.tolist() == [False] * 15 + [True] * 5:
-            spreads.append(data.inputs.std(axis=0).mean())
+            spreads.append(data.drives.std(axis=0).mean())
     assert len(spreads) > 50  # Now and then the noise ends an episode early, and a second begins.
     # Each episode draws its noise evenly from 0 to 0.1: a mean of 0.05, and a deviation of 0.029.
     assert (np.mean(spreads), np.std(spreads)) == pytest.approx((0.05, 0.029), abs=0.016)

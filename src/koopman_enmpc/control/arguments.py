@@ -3,11 +3,12 @@
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import datetime
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from koopman_enmpc.control.decider import Decider
 from koopman_enmpc.control.observation import PRICE, TIME, Forecast, Observation
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
@@ -15,16 +16,13 @@ from koopman_enmpc.plants.checks import check_bounds
 from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.variables import Scaling, names_of
 
-if TYPE_CHECKING:
-    from koopman_enmpc.control.controller import Controller
-
 Named = ArrayLike | Mapping[str, float | None]
 """Values by name, or in the plant's order."""
 Bounds = Mapping[str, tuple[ArrayLike | None, ArrayLike | None]]
 
 
 def observation_of(
-    controller: "Controller",
+    controller: Decider,
     state: Named,
     storage: float | None,
     prices: ArrayLike,
@@ -64,6 +62,7 @@ def observation_of(
         _storage(plant, storage)[None],
         last[None],
         Forecast.of(plant, series)[None],
+        seconds=series[TIME][:1] if time else None,
     )
 
 

@@ -53,7 +53,7 @@ class Bookkeeper:
         """The logged `rows`. The last is left open, since the next step may know better of it."""
         plant, m, months = self._plant, len(self._plant.inputs), np.zeros(len(rows), int)
         if plant.tariff and plant.tariff.peak and time:
-            months = history.months(plant.tariff, time)[rows]
+            months = plant.tariff.calendar(history.seconds(time)[rows])[:, 1]
         states, drives, metered = history.states[rows], history.drives[rows], history.metered[rows]
         power = self._power(states, drives, metered)
         recent = np.arange(len(rows))[-self._rules.length - 1 :]

@@ -10,13 +10,18 @@ import numpy as np
 from koopman_enmpc.control.arguments import as_numbers
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.models.experience import Experience
+from koopman_enmpc.models.past import Past
+from koopman_enmpc.models.routine import NO_TIME
+from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR, detached
-from koopman_enmpc.plants.tariff import Tariff
 from koopman_enmpc.plants.variables import Scaling, bound_names, names_of
 
 # Older steps have faded from a controller's memory, and would only take time.
 _REMEMBERED_STEPS = 2000
+# In scaled units: a reading beyond this is a fault code, even under a holiday's bounds.
+_FARTHEST = 10.0
 
 
 @dataclass(frozen=True)
@@ -96,15 +101,31 @@ class History:
         first = np.flatnonzero(~usable[:end]).max(initial=-1) + 1
         return sound, np.arange(first, end)[-_REMEMBERED_STEPS:]
 
-    def months(self, tariff: Tariff, time: datetime) -> np.ndarray:
-        """(rows,), as a tariff counts them. Rows without dates are taken to lead up to `time`."""
-        step = self.step / np.timedelta64(1, "s")
-        seconds = time.timestamp() - step * np.arange(len(self.states), 0, -1)
-        if self.times is not None:
+    def seconds(self, time: datetime | None) -> np.ndarray:
+        """(rows,), in UTC. Rows without dates are taken to lead up to `time`, if there is one."""
+        if self.times is not None and (self.has_zone or time):
             seconds = self.times.astype("datetime64[s]").astype(float)
-            if not self.has_zone:
-                seconds -= (time.utcoffset() or timedelta()).total_seconds()
-        return tariff.calendar(seconds)[:, 1]
+            offset = time.utcoffset() if time and not self.has_zone else None
+            return seconds - (offset or timedelta()).total_seconds()
+        if time is None:
+            return np.full(len(self.states), NO_TIME)
+        step = self.step / np.timedelta64(1, "s")
+        return time.timestamp() - step * np.arange(len(self.states), 0, -1)
+
+    def steps(self, rows: np.ndarray, seconds: np.ndarray, plant: Plant, past: Past) -> Experience:
+        """Those of the `rows` that a model can learn from. `plant` is as the model has it."""
+        states = self.states
+        if plant.has_meter_state:
+            last_reading = np.append(np.nan, self.metered[:-1])[:, None]
+            states = np.hstack([states, Scaling(plant.states[-1:]).scale(last_reading)])
+        measured = (np.abs(states) <= _FARTHEST).all(axis=1)
+        usable = np.isin(np.arange(len(states) - 1), rows) & measured[:-1] & measured[1:]
+        if self.times is not None:
+            usable &= np.diff(self.times) == self.step
+        kept = np.flatnonzero(usable)
+        first, none = np.diff(kept, prepend=-2) > 1, np.zeros(len(kept), bool)
+        data = Transitions(states[kept], self.drives[kept], states[kept + 1], none, first, none)
+        return Experience.of(data, past, seconds[kept])
 
 
 def _utc_or_as_written(times: Any) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What a controller is told at a step, and what it answers. All is scaled, and for a batch."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -133,24 +133,22 @@ class Observation:
     """(batch, steps), from this step on and as far as prices are known."""
     record: Record | None = None
     """None stands for a plant that has long been at its last inputs, and has drawn no power."""
+    seconds: np.ndarray | None = None
+    """(batch,): the step's start in UTC, if it is known."""
 
     def __len__(self) -> int:
         return len(self.states)
 
     def up_to(self, steps: int) -> "Observation":
         """With the forecast of no more than `steps`."""
-        ahead = self.forecast[:, :steps]
-        return Observation(self.states, self.storage, self.last_inputs, ahead, self.record)
+        return replace(self, forecast=self.forecast[:, :steps])
 
     def record_of(self, plant: Plant) -> Record:
         return self.record or Record.first(Switching(plant), self.last_inputs)
 
     def __getitem__(self, rows: Any) -> "Observation":
-        parts = self.states, self.storage, self.last_inputs
-        states, storage, inputs = (part[rows] for part in parts)
-        return Observation(
-            states, storage, inputs, self.forecast[rows], self.record and self.record[rows]
-        )
+        parts: list[Any] = [None if part is None else part[rows] for part in vars(self).values()]
+        return Observation(*parts)
 
 
 @dataclass(frozen=True)

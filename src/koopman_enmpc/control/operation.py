@@ -4,13 +4,14 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_enmpc.control.arguments import Bounds, Named, as_time, observation_of, split_applied
 from koopman_enmpc.control.bookkeeping import Bookkeeper
+from koopman_enmpc.control.decider import Decider
 from koopman_enmpc.control.history import History
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.supervision.drives import with_sound_forecast, with_sound_inputs
@@ -20,10 +21,13 @@ from koopman_enmpc.control.supervision.watchdog import Watchdog
 from koopman_enmpc.control.switching import at_declared_levels
 from koopman_enmpc.plants.tariff import Bill
 
-if TYPE_CHECKING:
-    from koopman_enmpc.control.controller import Controller
-
 _HAND_OVER = "Hand the plant over to its own control."
+# A log's last hours are learned from step by step, as they were, and all before in one refit.
+_RELIVED_HOURS = 12
+_NO_TIME = (
+    "The step has no `time`, so the controller leaves out what it knows of the daily and weekly "
+    "routine. Give one, such as `datetime.now(UTC)`."
+)
 
 
 @dataclass(frozen=True)
@@ -55,12 +59,16 @@ class Plan:
 class Operation:
     """It holds what `controller` remembers between steps. Get one from `controller.start`."""
 
-    def __init__(self, controller: "Controller", log: Any = None) -> None:
+    def __init__(self, controller: Decider, log: Any = None, learn: bool | None = None) -> None:
         self.controller = controller
+        """As it has learned so far."""
+        self._learning = controller.learning(learn)
         self._memory: Any = None
         self._last = controller.plant.input_scaling.nominal
         self._warned: set[str] = set()
-        self._sensors = Sensors(controller) if controller.estimates_state else None
+        self._sensors = (
+            Sensors(len(controller.plant.measured_index)) if controller.estimates_state else None
+        )
         self._watchdog = Watchdog(controller.plant.observable)
         self._bounds = controller.plant.observable.state_scaling.bounds
         self._books = Bookkeeper(controller.plant.observable)
@@ -95,17 +103,22 @@ class Operation:
                 own. Each is a number, or one for the end of each step. None keeps the plant's own.
             applied: The last step's inputs in their units, if they were not the planned ones.
                 By name, it may also hold the power meter's mean over that step.
-            time: The step's start, with a zone. A tariff may need it, and it says which rows of a
-                log are the past.
+            time: The step's start, with a zone. The routine and a tariff go by it, and it says
+                which rows of a log are the past.
         """
         applied, metered = split_applied(self.controller.plant, applied)
         observation = observation_of(
             self.controller, state, storage, prices, forecast, bounds, applied, time
         )
         time = as_time(time)
+        if self._learning and time:
+            self._learning.follow_clock(time)
         if self._history is not None:
             self._take_up(self._history, observation.states[0], time)
             self._history = None
+        if time is None and self.controller.knows_a_routine and _NO_TIME not in self._warned:
+            self._warned.add(_NO_TIME)
+            warnings.warn(_NO_TIME, stacklevel=2)
         if applied is None:
             observation = replace(observation, last_inputs=self._last[None])
         plan, found = self.decide(observation, metered)
@@ -121,7 +134,7 @@ class Operation:
         self, observation: Observation, metered: float = np.nan
     ) -> tuple[Plan, dict[str, str]]:
         """Take a step on a checked observation. Warnings are returned, by their subject."""
-        controller = self.controller
+        controller = self._learning.acting(self.controller) if self._learning else self.controller
         with np.errstate(all="ignore"):
             last_bounds = self._bounds
             observation, found, reasons = self._screened(observation, metered)
@@ -136,12 +149,21 @@ class Operation:
             # The solver keeps a hard bound only to its tolerance.
             first = controller.plant.reachable(decision.inputs[0, 0], observation.last_inputs[0])
             first[plant.switched_index] = decision.inputs[0, 0, plant.switched_index]
+            before = self._memory
             self._memory, self._last, decision.inputs[0, 0] = decision.memory, first, first
             plan = self._physical(observation, decision)
+            self._learn(before, observation.last_inputs)
         urgent = {f"{key} {_HAND_OVER}": f"{text} {_HAND_OVER}" for key, text in reasons.items()}
         found = urgent | found
         status: Any = "hand_over" if reasons else "degraded" if found else "ok"
         return replace(plan, status=status, warnings=list(found.values())), found
+
+    def _learn(self, before: Any, inputs: np.ndarray) -> None:
+        """From the step at `inputs` that has led from the memory `before` to the present one."""
+        if self._learning:
+            self.controller, self._memory = self._learning.from_step(
+                self.controller, before, inputs, self._memory
+            )
 
     def _screened(
         self, observation: Observation, metered: float
@@ -153,8 +175,10 @@ class Operation:
         found |= of_inputs
         observation = replace(observation, record=self._books.end(observation.last_inputs, metered))
         if self._sensors is not None:
-            observation, self._memory = self._sensors.screen(observation, self._memory)
-            found |= self._sensors.warnings()
+            observation, self._memory = self._sensors.screen(
+                self.controller, observation, self._memory
+            )
+            found |= self._sensors.warnings(plant)
         # A log may lack the bounds that were in force, so the coming step's count as well.
         coming = observation.forecast[0, 0].bounds(plant)
         reasons |= self._watchdog.reasons(observation.states[0], loosest(self._bounds, coming))
@@ -194,14 +218,25 @@ class Operation:
                 "a past. Give a log that reaches up to now.",
                 stacklevel=3,
             )
+        seconds = history.seconds(time)
+        last = rows[-plant.steps_in(_RELIVED_HOURS) :]
+        if self._learning:
+            earlier = np.setdiff1d(sound, last)
+            self.controller = self._learning.from_log(self.controller, history, earlier, seconds)
         # Neither prices nor the storage leave a trace in the memory.
         storage = np.zeros((1, len(plant.stores)))
         for row in rows[:, None]:
             seen = Observation(
-                history.states[row], storage, self._last[None], history.known[row, None]
+                history.states[row],
+                storage,
+                self._last[None],
+                history.known[row, None],
+                seconds=seconds[row],
             )
             seen = self._screened(seen, history.metered[row[0] - 1] if row > rows[0] else np.nan)[0]
-            self._memory = self.controller.remember(seen, self._memory)
+            before, self._memory = self._memory, self.controller.remember(seen, self._memory)
+            if row >= last[0]:
+                self._learn(before if row > last[0] else None, seen.last_inputs)
             self._last = history.drives[row[0], : len(plant.inputs)]
         if len(sound):
             self._books.take_up(history, sound, time)

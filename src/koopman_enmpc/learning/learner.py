@@ -12,7 +12,8 @@ from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.learning.ledger import PHASES, Ledger
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.held_out import HeldOut
-from koopman_enmpc.models.structure import Identified
+from koopman_enmpc.models.identification import Identification
+from koopman_enmpc.models.routine import NO_CLOCK, Clock
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.process import keep_freed_memory
 from koopman_enmpc.simulation.surrogate import Surrogate
@@ -27,7 +28,7 @@ class Learned:
     ensemble: Ensemble | None = None
     critic: np.ndarray | None = None
     uses_physics: bool = False
-    identified: Identified | None = None
+    identification: Identification | None = None
     """How a lifted model was chosen. It is not stored."""
 
 
@@ -50,9 +51,9 @@ class Learner(ABC):
         learned: Learned,
         data: Transitions,
         iteration: int = 0,
-        hours: np.ndarray | None = None,
+        clock: Clock = NO_CLOCK,
     ) -> Learned:
-        """Fit the models to the data. `hours` (rows,) is each step's hour of the day, if known."""
+        """Fit the models to the data."""
 
     @abstractmethod
     def tune(self, learned: Learned, data: Transitions, iteration: int = 0) -> Learned:
@@ -65,10 +66,6 @@ class Learner(ABC):
     def surrogate(self, learned: Learned) -> Surrogate:
         assert learned.ensemble is not None
         return Surrogate(self.task, learned.ensemble, self.period)
-
-    def for_weeks(self, learned: Learned, data: Transitions, bounds: np.ndarray) -> Learned:
-        """With an ensemble that can stand in for the plant for weeks, under these `bounds`."""
-        return learned
 
 
 @dataclass(frozen=True)

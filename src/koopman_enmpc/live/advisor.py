@@ -18,7 +18,7 @@ from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.exploration import Explorer, small_moves
 from koopman_enmpc.live.logbook import Logbook
 from koopman_enmpc.live.score import IN_CONTROL
-from koopman_enmpc.live.sources import Outlook, is_advised_against, watched_controller
+from koopman_enmpc.live.sources import ComingSeries, is_advised_against, watched_controller
 from koopman_enmpc.live.status import Advice
 from koopman_enmpc.operation.planning import step_with
 from koopman_enmpc.plants.base import Plant
@@ -46,9 +46,11 @@ class Advisor:
                 file.refuse(Problem(("mode",), "only an adaptive controller can explore. Fit one."))
         else:
             self.plant = load_plant(str(settings.plant), with_simulator=False).observable
+        if settings.learn and not isinstance(self.controller, AdaptiveController):
+            file.refuse(Problem(("learn",), "only an adaptive controller can learn. Fit one."))
         file.check_against(self.plant)
         self._step = pd.Timedelta(minutes=self.plant.step_minutes)
-        self._outlook = Outlook(settings, self.plant)
+        self._coming = ComingSeries(settings, self.plant)
         self._operation: Operation | None = None
         self._due: tuple[pd.Timestamp, Controller] | None = None
         """The step and the controller for which the operation's memory is right."""
@@ -79,7 +81,7 @@ class Advisor:
             found += self._file.warnings
 
         values, seen_now = _known(values), [*self.plant.levels, *self.plant.disturbances]
-        row = self._outlook.move_to(start) | {TIME: time, IN_CONTROL: 0}
+        row = self._coming.move_to(start) | {TIME: time, IN_CONTROL: 0}
         row |= {name: values[name] for name in names_of(seen_now) if name in values}
         is_far = logbook.last_start is not None and start > logbook.last_start + _FAR_AHEAD
         if is_far and self.controller and PRICE not in row:
@@ -94,7 +96,7 @@ class Advisor:
             except InputError as error:
                 advice = Advice().withdrawn(str(error))
         logbook.begin(row)
-        found += [*self._outlook.warnings, *caught]
+        found += [*self._coming.warnings, *caught]
         return replace(advice, warnings=list(dict.fromkeys(advice.warnings + found)))
 
     def alarm(self, values: Mapping[str, float]) -> str | None:
@@ -115,7 +117,7 @@ class Advisor:
                 raise InputError(alarm)
             return Advice(small_moves(plant, self._settings.limits, start, applied | now))
         self.plant = self.logbook.plant = plant = controller.plant.observable
-        ahead, acting = self._outlook.ahead(controller), controller
+        ahead, acting = self._coming.ahead(controller), controller
         if plant.stores and "storage" not in now:
             raise InputError("The storage is not known.")
         if self._settings.mode == "explore":
@@ -126,11 +128,14 @@ class Advisor:
             applied = {}
         if not last.keys() >= set(plant.input_names):  # A present reading is no step's mean.
             self._due = None
+        # An explorer is made anew for each step, from the controller as it was fitted.
+        learn = self._settings.learn if acting is controller else False
         if self._operation is None or self._due != (start, controller):
-            self._operation = acting.start(self.logbook.past(start))
+            self._operation = acting.start(self.logbook.past(start), learn=learn)
         if plant.meter and plant.meter.name in last:
             applied[plant.meter.name] = last[plant.meter.name]
-        self._operation.controller = acting
+        if acting is not controller:
+            self._operation.controller = acting
         states = {name: now.get(name, math.nan) for name in plant.state_names}
         plan = step_with(self._operation, states, ahead, now.get("storage"), applied or None)
         self._due = start + self._step, controller

@@ -9,9 +9,10 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.control.adaptive.controller import AdaptiveController, Memory
+from koopman_enmpc.control.adaptive.controller import AdaptiveController
+from koopman_enmpc.control.adaptive.memory import Memory
 from koopman_enmpc.control.adaptive.problem import Problem, Trajectory
-from koopman_enmpc.control.adaptive.search import obeying
+from koopman_enmpc.control.adaptive.search import with_discrete_rules
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
@@ -50,12 +51,13 @@ class Explorer(AdaptiveController):
     @classmethod
     def of(cls, controller: AdaptiveController, limits: Limits, start: pd.Timestamp) -> "Explorer":
         """For the step from `start`. An input that the log never moved needs `limits` to move."""
-        bounds = controller.input_bounds.copy()
+        bounds = controller.input_limits.bounds.copy()
         for i, each in enumerate(controller.plant.inputs):
             if each.name in limits:
                 bounds[i] = Scaling([each]).scale(np.array(limits[each.name]))
         parts = {field.name: getattr(controller, field.name) for field in fields(controller)}
-        return replace(cls(**parts, start_time=start), input_bounds=bounds)
+        parts["input_limits"] = replace(controller.input_limits, bounds=bounds)
+        return cls(**parts, start_time=start)
 
     def __call__(self, observation: Observation, memory: Memory | None = None) -> Decision:
         decision = super().__call__(observation, memory)
@@ -74,14 +76,15 @@ class Explorer(AdaptiveController):
         return decision
 
     def _least_known(self, problem: Problem, own: Trajectory) -> np.ndarray:
-        """Inputs (m,), drawn with a chance in proportion to the members' variance at them."""
+        """Inputs (m,), drawn with a chance in proportion to the model's variance at them."""
         rng = _numbers_at(self.start_time)
-        lowest, highest = self.input_bounds.T
+        lowest, highest = self.input_limits.bounds.T
         inputs = rng.uniform(lowest, highest, (_CANDIDATES, len(lowest)))
         now = np.concatenate([own.states[0, 0], problem.drives(own.inputs)[0, 0]])
         points, first = np.tile(now, (_CANDIDATES, 1)), own.states.shape[-1]
         points[:, first : first + inputs.shape[1]] = inputs
-        variance = (self.sqp.uncertainty.features(points) @ self.members).var(axis=0).sum(axis=1)
+        uncertainty, calendar = self.sqp.uncertainty, problem.calendar[0, [0] * _CANDIDATES]
+        variance = uncertainty.variance(uncertainty.features(points, calendar)).sum(axis=1)
         # The winner of such a race stays the same while the variances change a little.
         return inputs[np.argmin(rng.exponential(size=_CANDIDATES) / (variance + 1e-12))]
 
@@ -92,10 +95,11 @@ class Explorer(AdaptiveController):
         for block in discrete:
             first = block.obeyed(first, problem.situation.observation)
         bounds[:, :1] = first[..., None]
-        problem, plan, solved, _ = self.sqp.solve(replace(problem, input_bounds=bounds), ())
+        problem = replace(problem, input_bounds=bounds)
+        plan, solved, _ = self.sqp.solve(problem, ())
         if not solved.all():
             return None
-        return obeying(self.sqp, problem, plan, solved) if discrete else plan
+        return with_discrete_rules(self.sqp, problem, plan, solved) if discrete else plan
 
     def _excess(self, problem: Problem, plan: Trajectory) -> np.ndarray:
         """How far each level passes its bounds and their back-off, and each state the reach."""
@@ -103,7 +107,7 @@ class Explorer(AdaptiveController):
         points = np.concatenate([plan.states[:, :-1], problem.drives(plan.inputs)], axis=-1)
         beyond = distance_beyond(plan.levels, problem.parameters.bounds[:, :, :levels])
         beyond[..., : self.model.n_states] += (1 - _SPENT) * uncertainty.back_off(
-            uncertainty.features(points), problem.back_off, problem.caution
+            uncertainty.features(points, problem.calendar), problem.caution
         )
         far = distance_beyond(plan.levels[0, 0, : self.model.n_states], self.data_range.T) - _REACH
         return np.append(beyond[0].max(axis=0), far).clip(min=0)

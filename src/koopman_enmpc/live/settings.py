@@ -161,6 +161,7 @@ class Settings(Section):
     controller: File | None = None
     plant: File | None = None
     mode: Literal["advise", "control", "explore"] = "advise"
+    learn: bool | None = None
     prices: File | None = None
     forecast: File | None = None
     options: FileOptions = FileOptions()

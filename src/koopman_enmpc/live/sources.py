@@ -76,7 +76,7 @@ def is_advised_against(controller: Controller) -> bool:
     return (controller.promise or {}).get("verdict") == "do not run"
 
 
-class Outlook:
+class ComingSeries:
     """The prices, and the forecast of the disturbances and bounds."""
 
     def __init__(self, settings: Settings, plant: Plant) -> None:

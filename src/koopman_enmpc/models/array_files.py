@@ -13,7 +13,7 @@ import numpy as np
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_BYTES = 500_000_000
 """Of a file's arrays together, unpacked. The paper's largest file has less than a megabyte."""
 

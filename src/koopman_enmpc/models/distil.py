@@ -1,4 +1,4 @@
-"""A lifted model that has learned from the data and from a grey-box ensemble's days."""
+"""A lifted model that has learned from a grey-box ensemble's days."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,11 +7,13 @@ import numpy as np
 
 from koopman_enmpc.config.learning import LearningSettings
 from koopman_enmpc.models.ensembles import GreyboxEnsemble
-from koopman_enmpc.models.fit_lifted import FLOOR, Structure, learn_lifting, refine, regress
-from koopman_enmpc.models.folds import NEGLIGIBLE, Step
+from koopman_enmpc.models.experience import Experience
 from koopman_enmpc.models.lifted import LiftedModel
+from koopman_enmpc.models.lifting import learn_lifting
+from koopman_enmpc.models.noise import FLOOR
 from koopman_enmpc.models.past import NO_PAST
-from koopman_enmpc.models.stretches import Stretches
+from koopman_enmpc.models.selection import NEGLIGIBLE, Step
+from koopman_enmpc.models.structure import Structure
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 
@@ -46,7 +48,7 @@ def teach(
         return lambda states, _, drives: alone.predict_all(states, drives)[0]
 
     # A member that is stuck far from the data would spoil the mean. The best takes its place.
-    errors = fitted.predict_all(real.states, real.inputs)[:members] - real.next_states
+    errors = fitted.predict_all(real.states, real.drives)[:members] - real.next_states
     misfit = np.nan_to_num(np.abs(errors).mean(axis=(1, 2)), nan=np.inf)
     sound = misfit <= 10 * np.median(misfit) + NEGLIGIBLE
     teacher = fitted.of_members(np.where(sound, np.arange(members), misfit.argmin()))
@@ -60,28 +62,15 @@ def _spread(data: Transitions) -> np.ndarray:
 def distil(
     teacher: GreyboxEnsemble, structure: Structure, data: Transitions, rng: np.random.Generator
 ) -> tuple[LiftedModel, np.ndarray]:
-    """The model of the members' mean, and each member's weights (members, features, n)."""
+    """The model of the members' mean, and how each one's weights (members, features, n) differ."""
     made, by_member = _made_up(teacher, data, rng)
-    real = data[_spread(data)]
-    both = Transitions.join([made, real])
-    model = structure.untrained(data.states.shape[1], data.inputs.shape[1], rng)
-    prior, is_made = structure.prior(model), np.arange(len(both)) < len(made)
+    model = structure.untrained(data.states.shape[1], data.drives.shape[1], rng)
     if structure.learned:
-        model = learn_lifting(model, prior, Stretches.of(both, is_made, NO_PAST, 1, 1500), _EPOCHS)
-
-    # Measured steps count for less if the physics leaves more of them unexplained, as under noise.
-    own = regress(model, prior, Stretches.of(both, is_made, NO_PAST, 1))[1].noise.max()
-    taught = teacher.predict_all(real.states, real.inputs)
-    unexplained = np.sqrt(((taught.mean(axis=0) - real.next_states) ** 2).mean(axis=0)).max()
-    trust = np.where(is_made, 1, min(1, own / max(unexplained, FLOOR)))[:, None]
-    model, regression = regress(
-        model, prior, Stretches.of(both, np.ones(len(both), bool), NO_PAST, 1), trust
-    )
-    model = refine(
-        model, prior, Stretches.of(both, is_made, NO_PAST, _STEPS, _STRETCHES), len(made)
-    )
-    by_member = np.concatenate([by_member, taught], axis=1)
-    return model, model.weights + regression.weights((by_member - by_member.mean(axis=0)) * trust)
+        model = replace(model, lifting=learn_lifting(model, Experience.of(made, NO_PAST), _EPOCHS))
+    features = model.products(made.states, made.drives)
+    gram = features.T @ features + len(made) * FLOOR**2 * np.eye(features.shape[1])
+    members = np.linalg.solve(gram, features.T @ (by_member - made.states))
+    return replace(model, weights=members.mean(axis=0)), members - members.mean(axis=0)
 
 
 def _made_up(
@@ -94,8 +83,8 @@ def _made_up(
     """
     n, reach = data.states.shape[1], np.maximum(_REACH, np.abs(data.state_range()).max(axis=0))
     reach = reach.clip(max=2 * _REACH)
-    low = np.minimum(data.inputs.min(axis=0), -1)
-    high = np.maximum(data.inputs.max(axis=0), 1)
+    low = np.minimum(data.drives.min(axis=0), -1)
+    high = np.maximum(data.drives.max(axis=0), 1)
 
     def fresh() -> np.ndarray:
         logged = data.states[rng.integers(len(data), size=_STRETCHES)]

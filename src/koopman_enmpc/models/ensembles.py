@@ -5,7 +5,7 @@ Here, as in all models, `inputs` are the plant's drives: its inputs and then its
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from types import ModuleType
 from typing import Any, ClassVar, Self
 
@@ -117,16 +117,17 @@ class LiftedEnsemble(Ensemble):
     slowness: int
     degree: int
     lifting: np.ndarray
+    growth: float = 1.0
 
     @classmethod
     def of(cls, plant: Plant, model: LiftedModel, members: np.ndarray) -> "LiftedEnsemble":
         return cls(
-            plant, (), members, model.past.lags, model.past.slowness, model.degree, model.lifting
+            plant, (), members, degree=model.degree, lifting=model.lifting, **asdict(model.past)
         )
 
     @property
     def past(self) -> Past:
-        return Past(self.lags, self.slowness)
+        return Past(self.lags, self.slowness, self.growth)
 
     def predict(self, states: np.ndarray, inputs: np.ndarray) -> np.ndarray:
         return self.runner()(states, inputs)

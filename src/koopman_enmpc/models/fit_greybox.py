@@ -56,7 +56,7 @@ class GreyboxTrainer:
             return start
         shares = torch.from_numpy(weighting[..., None])
         states, inputs, targets, prior = map(
-            torch.tensor, (data.states, data.inputs, data.next_states, self._prior)
+            torch.tensor, (data.states, data.drives, data.next_states, self._prior)
         )
 
         def objective(trial: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

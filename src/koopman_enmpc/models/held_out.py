@@ -15,8 +15,6 @@ class HeldOut:
     stretches: Stretches
     errors: np.ndarray
     """(steps, count, n)."""
-    residuals: np.ndarray
-    """(rows, n): held-out errors over one step, in the order of the log."""
 
     @property
     def longest(self) -> int:

@@ -7,7 +7,7 @@ y are the measured states and v the drives, all scaled. `past` holds earlier y a
 stands in for states that have no sensor. Each step lifts y anew.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -39,13 +39,6 @@ class LiftedModel:
     def terms(self) -> Monomials:
         return monomials(self.n_drives, self.degree)
 
-    def with_squares(self) -> "LiftedModel":
-        """The same model of degree 1, as one of degree 2. Its monomials begin with those."""
-        n, added = self.n_states, len(monomials(self.n_drives, 2)) - len(self.terms)
-        products = self.weights[self.n_past :].reshape(-1, len(self.terms), n)
-        padded = np.pad(products, [(0, 0), (0, added), (0, 0)]).reshape(-1, n)
-        return replace(self, degree=2, weights=np.vstack([self.weights[: self.n_past], padded]))
-
     def lift(self, states: np.ndarray) -> np.ndarray:
         plain = monomials(self.n_states, 1)(states)
         return np.concatenate([plain, np.tanh(plain @ self.lifting)], axis=-1)
@@ -69,50 +62,36 @@ class LiftedModel:
         """The past of a plant that has stood at these values."""
         return self.past.at_rest(np.concatenate([states, drives], axis=-1))
 
-    def predict(
-        self,
-        states: np.ndarray,
-        past: np.ndarray,
-        drives: np.ndarray,
-        offsets: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """The states (steps, batch, n) after each of the drives (steps, batch, ...).
-
-        `offsets` (steps, batch, n) are added in each step.
-        """
-        predicted = []
-        for now, offset in zip(
-            drives, np.zeros(len(drives)) if offsets is None else offsets, strict=True
-        ):
-            states, past = self.step(states, past, now) + offset, self.shifted(states, past, now)
-            predicted.append(states)
-        return np.stack(predicted)
-
-    def rollout(self, start: np.ndarray, drives: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    def rollout(self, start: np.ndarray, drives: np.ndarray, offsets: np.ndarray) -> np.ndarray:
         """[y; past] (batch, steps + 1, size), from `start` on, under `drives` (batch, steps, ...).
 
-        `offset` (batch, 1, n) is added in each step. It is `predict` for few rows and in a hurry:
-        with its drives known, a step is one matrix on [1, y, past, lifted states], and a tanh.
+        `offsets` (batch, steps, n) are added to the states in each step.
         """
-        (batch, steps, _), n, size = drives.shape, self.n_states, start.shape[1]
-        (A, B), lifting = self._shift, self.lifting
+        n, size, maps = self.n_states, start.shape[1], self._step_maps(drives, offsets)
+        rows = np.ones((len(maps) + 1, len(start), 1, maps.shape[-2]))
+        rows[0, :, 0, 1:] = np.hstack([start, self.lift(start[:, :n])[:, 1 + n :]])
+        for step, before, after in zip(maps, rows, rows[1:, ..., 1:], strict=False):
+            np.matmul(before, step, out=after)
+            if self.lifting.size:
+                np.tanh(after[..., size:], out=after[..., size:])
+        return rows[:, :, 0, 1 : 1 + size].swapaxes(0, 1)
+
+    def _step_maps(self, drives: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+        """(steps, batch, rows, columns). With its drives known, a step is one matrix.
+
+        It takes [1, y, past, lifted states] to the next [y, past], and to the tanh's arguments.
+        """
+        (batch, steps, _), (A, B), n = drives.shape, self._shift, self.n_states
+        size, learned = len(A), self.lifting.shape[1]
         by_lifted = (self.terms(drives) @ self._by_term).reshape(batch, steps, -1, n)
-        maps = np.zeros((batch, steps, 1 + size + lifting.shape[1], size + lifting.shape[1]))
+        maps = np.zeros((batch, steps, 1 + size + learned, size + learned))
         maps[..., 0, :size], maps[..., 1 : 1 + size, :size] = drives @ B.T, A.T
-        maps[..., 0, :n] += offset
+        maps[..., 0, :n] += offsets
         maps[..., : 1 + n, :n] += by_lifted[..., : 1 + n, :]
         maps[..., 1 + size :, :n] = by_lifted[..., 1 + n :, :]
-        np.matmul(maps[..., :n], lifting[1:], out=maps[..., size:])
-        maps[..., 0, size:] += lifting[0]
-
-        rows = np.ones((steps + 1, batch, 1, maps.shape[-2]))
-        rows[0, :, 0, 1 : 1 + size] = start
-        rows[0, :, 0, 1 + size :] = self.lift(start[:, :n])[:, 1 + n :]
-        each_step = maps.swapaxes(0, 1), rows, rows[1:, ..., 1:], rows[1:, ..., 1 + size :]
-        for step, before, after, lifted in zip(*each_step, strict=False):
-            np.matmul(before, step, out=after)
-            np.tanh(lifted, out=lifted)
-        return rows[:, :, 0, 1 : 1 + size].swapaxes(0, 1)
+        np.matmul(maps[..., :n], self.lifting[1:], out=maps[..., size:])
+        maps[..., 0, size:] += self.lifting[0]
+        return maps.swapaxes(0, 1)
 
     def linearised(
         self, states: np.ndarray, drives: np.ndarray
@@ -160,4 +139,6 @@ class LiftedModel:
 
 
 def _outer(lifted: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    return (lifted[..., None] * terms[..., None, :]).reshape(*lifted.shape[:-1], -1)
+    return (lifted[..., None] * terms[..., None, :]).reshape(
+        *lifted.shape[:-1], lifted.shape[-1] * terms.shape[-1]
+    )

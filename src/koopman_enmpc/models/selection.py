@@ -1,165 +1,172 @@
-"""Search the structures of a lifted model for the best one that can be a plant."""
+"""Choose a model's structure by day-long predictions of steps that it was fitted without.
 
+The data is cut into folds. The first is the data's own validation part, which for a log is its end.
+"""
+
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from koopman_enmpc.config.learning import AdaptiveSettings
-from koopman_enmpc.models.fit_lifted import (
-    Structure,
-    daily_routine,
-    learn_lifting,
-    refinable,
-    refine,
-    regress,
-)
-from koopman_enmpc.models.folds import NEGLIGIBLE, Folds, Trial
-from koopman_enmpc.models.lifted import LiftedModel
+from koopman_enmpc.models.experience import Experience
+from koopman_enmpc.models.held_out import HeldOut
+from koopman_enmpc.models.lifting import learn_lifting
+from koopman_enmpc.models.noise import BANK, innovations_of
 from koopman_enmpc.models.past import NO_PAST, Past
-from koopman_enmpc.models.plausibility import PROVEN_GROWTH, Region
-from koopman_enmpc.models.stretches import Stretches
-from koopman_enmpc.models.taming import tamed
+from koopman_enmpc.models.plausibility import Region
+from koopman_enmpc.models.posterior import Outcome, Posterior, Prior, fit_posterior
+from koopman_enmpc.models.routine import Clock, routine_terms
+from koopman_enmpc.models.stretches import MOST_DAYS, Stretches
+from koopman_enmpc.models.structure import Structure
 from koopman_enmpc.models.transitions import Transitions
 
-WORTH_IT = 0.95
-"""A richer structure must leave less than this share of the error."""
-# Squares of the drives and a routine must do better than that. So must a curve in the states, and
-# by more, since it can go far wrong outside the data.
-_WORTH_A_TERM, _WORTH_A_CURVE = 0.9, 0.85
-# A curve in the states has proven itself if it also halves the error. Those that had learned a
-# thermostat never gained as much on the test bed.
-_PROOF = 0.5
-# These bound the work: rows that a lifting sees, steps in the stretches of a fit, and
-# multiplications in a Gauss-Newton step.
-_MOST_ROWS, _MOST_STEPS, _MOST_WORK = 400, 9600, 2e8
+Step = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
+"""States, their past and the drives, to the next states."""
+
+NEGLIGIBLE = 1e-3
+"""Errors below this, in scaled units, are as good as none."""
+# A larger first fold would leave too little to fit.
+_FOLDS, _LARGEST_FOLD = 4, 0.4
+# A curve can go far wrong outside the data, and a loop's law can pass for one. So each degree and
+# each kind of curve in the states counts as this factor on the error.
+_PRICE_OF_A_CURVE = 1.25
+# A model that lacks a past can never learn one, so its error counts by this factor.
+_PRICE_OF_NO_PAST = 1.6
 
 
 @dataclass(frozen=True)
-class Fitted:
+class Validation:
+    score: float
+    """The geometric mean over the states of the root mean square error over a day."""
+    held_out: HeldOut
+    """The days of the first fold."""
+    step_errors: np.ndarray
+    """(n,): the root mean square over one step, in all folds."""
+
+
+@dataclass(frozen=True)
+class Choice:
     structure: Structure
-    model: LiftedModel
-    routine: np.ndarray
-    """(rows, n): what the hour of the day adds to each step of the data. The model lacks it."""
-    steps: Stretches
-    """Those that it was fitted to."""
+    posterior: Posterior
+    validation: Validation
+    is_plausible: bool
+    """False if no model of the data can be a plant."""
 
 
 class Selection:
-    """`hours` (rows,) is each step's hour of the day, if that is known."""
+    def __init__(self, data: Transitions, clock: Clock, region: Region) -> None:
+        self.data, self.clock, self.region = data, clock, region
+        rows = np.arange(len(data))
+        first = data.held_out if data.held_out.mean() < _LARGEST_FOLD else rows >= 0.75 * len(data)
+        parts = [rows[first], *np.array_split(rows[~first], _FOLDS - 1)]
+        self.folds = [np.isin(rows, part) for part in parts if len(part)]
 
-    def __init__(
-        self,
-        data: Transitions,
-        hours: np.ndarray | None,
-        region: Region,
-        settings: AdaptiveSettings,
-        seed: int,
-    ) -> None:
-        self._data, self._hours, self.region = data, hours, region
-        self._settings, self._seed, self._day = settings, seed, 24 * region.per_hour
-        self._n, self._drives = data.states.shape[1], data.inputs.shape[1]
-        self.folds = Folds(data, region.per_hour, settings.max_lags)
-        self.best, self.trial = self.fit(Structure()), self._try(Structure())
-        self.is_plausible, self._tried = False, set[Structure]()
+    def best(self, settings: AdaptiveSettings, seed: int) -> Choice:
+        best, lowest = None, np.inf
+        for structure in self.candidates(settings):
+            curves = structure.degree - 1 + structure.interacts + bool(structure.learned)
+            curves += not structure.conserves and self.data.states.shape[1] > 1
+            price = _PRICE_OF_A_CURVE**curves * (1 if structure.past.lags else _PRICE_OF_NO_PAST)
+            if best is None or lowest > price * NEGLIGIBLE:
+                choice = self._try(structure, seed)
+                score = price * choice.validation.score if choice.is_plausible else np.inf
+                if best is None or score < lowest:
+                    best, lowest = choice, score
+                if choice.is_plausible and choice.validation.score < 1.1 * NEGLIGIBLE:
+                    return best
+        assert best is not None
+        return best
 
-    def search(self) -> None:
-        """From the plainest on: pasts, squares of the drives, curves in the states, a routine."""
-        for past in [NO_PAST, *self.folds.pasts]:
-            self._consider(Structure(past))
-        # A past and a curve can stand in for each other, or help only together.
-        short = [NO_PAST, *self.folds.pasts[:2]]
-        for past in [*short, self.best.structure.past]:
-            for structure in self._curved(past, 0)[:1]:
-                self._consider(structure)
-        for past in [NO_PAST, self.best.structure.past]:
-            for structure in self._curved(past, self._settings.lifted_states // 2):
-                self._consider(structure)
-        best = self.best.structure
-        for past in [best.past] if best.interacts else [best.past, *short]:
-            for degree in range(best.degree, 2 + self._settings.curved):
-                self._consider(
-                    replace(best, past=past, degree=degree, daily=self._hours is not None)
-                )
+    def candidates(self, settings: AdaptiveSettings) -> list[Structure]:
+        """From the plainest on."""
+        past, learned = (
+            Past.spread(settings.max_lags, self.region.per_hour),
+            settings.lifted_states // 2,
+        )
+        found = [Structure(), Structure(past, conserves=True)]
+        found += [Structure(past)] * (self.data.states.shape[1] > 1)
+        if self.region.hidden_effects(Experience.of(self.data, NO_PAST)).any():
+            return found[1:2]  # Such a log would only choose the best model of its loop.
+        if settings.curved:
+            for degree, interacts in ((2, False), (1, True)):
+                found += [Structure(each, degree, interacts) for each in (NO_PAST, past)]
+            found += [Structure(NO_PAST, degree, True, learned) for degree in (1, 2)]
+        sizes = self.data.states.shape[1], self.data.drives.shape[1]
+        return [each for each in dict.fromkeys(found) if each.is_small(*sizes)]
 
-    def richest(self) -> Structure:
-        return [Structure(), *self._curved(NO_PAST, self._settings.lifted_states)][-1]
+    def _try(self, structure: Structure, seed: int) -> Choice:
+        steps = Experience.of(self.data, structure.past, self.clock.seconds)
 
-    def _consider(self, structure: Structure) -> None:
-        """Take it if it can be a plant, and is enough better than the best one for what it adds."""
-        share = WORTH_IT
-        if replace(structure, past=self.best.structure.past) != self.best.structure:
-            share = _WORTH_A_CURVE if structure.interacts else _WORTH_A_TERM
-        if structure in self._tried or (self.is_plausible and self.trial.score < 1.1 * NEGLIGIBLE):
-            return
-        self._tried.add(structure)
-        if structure.degree > 1 and not structure.is_small(self._n, self._drives):
-            return
-        trial = self._try(structure)
-        most = share * self.trial.score if self.is_plausible else np.inf
-        if trial.score >= most:
-            return
-        is_proven = self.is_plausible and trial.score < _PROOF * most
-        region = self.region
-        if structure.interacts and is_proven:
-            region = replace(region, most_growth=PROVEN_GROWTH)
-        fitted = self.fit(structure)
-        if region.faults_at(fitted.model, fitted.steps).any():
-            if structure.interacts and trial.score >= _PROOF * most:
-                return
-            prior = structure.prior(fitted.model, self._data.moving())
-            fitted = replace(fitted, model=tamed(fitted.model, prior, fitted.steps, region))
-            # Taming may have cost it what it gained.
-            own = self._judge([fitted] * len(self.folds.masks))
-            trial = max(trial, own, key=lambda tried: tried.score)
-            if trial.score >= most or region.faults_at(fitted.model, fitted.steps).any():
-                return
-        self.best, self.trial, self.region, self.is_plausible = fitted, trial, region, True
+        n = steps.states.shape[1]
 
-    def _curved(self, past: Past, learned: int) -> list[Structure]:
-        shapes = [(2, False, 0), (1, True, 0), (1, True, learned), (2, True, learned)]
-        curved = [Structure(past, *shape) for shape in shapes if self._settings.curved]
-        return [structure for structure in curved if structure.is_small(self._n, self._drives)]
-
-    def _try(self, structure: Structure) -> Trial:
-        return self._judge([self.fit(structure, ~mask) for mask in self.folds.masks])
-
-    def _judge(self, fits: list[Fitted]) -> Trial:
-        steps = [fit.model.step for fit in fits]
-        routines = [fit.routine for fit in fits]
-        return self.folds.judge(steps, fits[0].structure.past, routines)
-
-    def fit(self, structure: Structure, usable: np.ndarray | None = None) -> Fitted:
-        """To the `usable` rows, or to all."""
-        data, past = self._data, structure.past
-        usable = np.ones(len(data), bool) if usable is None else usable
-        model = structure.untrained(self._n, self._drives, np.random.default_rng(self._seed))
-        prior = structure.prior(model, data.moving())
-        routine = np.zeros(data.states.shape)
-        if structure.learned:
-            model = learn_lifting(
-                model, prior, self._shaken(Stretches.of(data, usable, past, 1, _MOST_ROWS)), 1
+        def fitted(rows: np.ndarray | slice, weekly: bool) -> Outcome:
+            kept, rng = steps[rows].thinned(self.region.per_hour), np.random.default_rng(seed)
+            centre = structure.untrained(n, steps.drives.shape[1], rng)
+            if structure.learned:
+                centre = replace(centre, lifting=learn_lifting(centre, kept, epochs=1))
+            prior = Prior(
+                centre,
+                structure.interacts,
+                structure.conserves or n == 1,
+                None,
+                self.clock.timezone,
             )
-        steps = self._shaken(Stretches.of(data, usable, past, 1, 10 * _MOST_ROWS))
-        if structure.daily and self._hours is not None:
-            routine = daily_routine(model, prior, steps, self._hours)
-        steps = steps.with_offsets(routine)
-        model = regress(model, prior, steps)[0]
+            return fit_posterior(prior, kept, self.region, weekly)
 
-        moved = self._n * refinable(prior, self._n).sum()
-        work = (self._n + model.n_past / 4) * max(moved, 1) ** 2
-        most = max(10, int(min(_MOST_WORK / work, _MOST_STEPS) / self._day))
-        days = self._shaken(Stretches.of(data, usable, past, self._day, most)).with_offsets(routine)
-        model = refine(model, prior, days, min(usable.sum(), days.present.sum()))
-        return Fitted(structure, model, routine, steps)
+        whole = fitted(slice(None), weekly=True)
+        weekly = bool(whole.posterior.routine[24:].any())
+        others = [
+            (fitted(~fold, weekly) if whole.is_plausible else whole).posterior
+            for fold in self.folds
+        ]
+        calendar = routine_terms(steps.seconds, self.clock.timezone)
+        routines = [calendar @ other.routine for other in others]
+        validation = self.validate([other.model.step for other in others], structure.past, routines)
+        posterior = whole.posterior
+        optimism = max(
+            float((validation.step_errors / np.hypot(posterior.errors[1], NEGLIGIBLE)).max()), 1
+        )
+        prior, deviations = (
+            replace(posterior.prior, optimism=optimism),
+            optimism * posterior.deviations,
+        )
+        posterior = replace(posterior, prior=prior, deviations=deviations)
+        return Choice(structure, posterior, validation, whole.is_plausible)
 
-    def _shaken(self, stretches: Stretches) -> Stretches:
-        """With noise on the starts, in the directions in which the states never part.
+    def validate(
+        self, models: Sequence[Step], past: Past = NO_PAST, routines: Sequence[np.ndarray] = ()
+    ) -> Validation:
+        """`models` has one for each fold, and so may `routines` (rows, n), which add to them."""
+        data, steps, day = self.data, Experience.of(self.data, past), 24 * self.region.per_hour
+        found = []
+        for number, (step, fold) in enumerate(zip(models, self.folds, strict=True)):
+            routine = routines[number] if routines else np.zeros(data.states.shape)
+            days = Stretches.of(data, fold, day, MOST_DAYS)
+            residuals = steps.reached - step(steps.states, steps.past, steps.drives) - routine
+            offsets = _expected(np.nan_to_num(residuals), steps.follows, ~fold, days.rows, day)
+            offsets += routine.take(np.arange(day)[:, None] + days.rows, axis=0, mode="clip")
+            states, stages, predicted = days.states, steps.past[days.rows], []
+            for drives, offset in zip(days.drives, offsets, strict=True):
+                predicted.append(step(states, stages, drives) + offset)
+                states, stages = predicted[-1], past.after(stages, np.hstack([states, drives]))
+            found.append(HeldOut(days, days.errors(np.stack(predicted))))
+        # Geometric means keep one fold with a wild excursion from deciding.
+        of_step, of_day = (
+            np.log([each.sizes() ** 2 + NEGLIGIBLE**2 for each in found]).mean(axis=0) / 2
+        )
+        return Validation(float(np.exp(of_day.mean())), found[0], np.exp(of_step))
 
-        A plant damps those. A fit that never saw them would take them for stores, of any worth.
-        """
-        (tied, size), (count, n) = self._data.tied_directions(), stretches.states.shape
-        stages = stretches.past.reshape(count, -1, n + self._drives).copy()
-        noise = np.random.default_rng(self._seed).normal(0, size, (count, 1 + len(stages[0]), n))
-        stages[..., :n] += noise[:, 1:] @ tied
-        states = stretches.states + noise[:, 0] @ tied
-        return replace(stretches, states=states, past=stages.reshape(count, -1))
+
+def _expected(
+    residuals: np.ndarray, follows: np.ndarray, seen: np.ndarray, starts: np.ndarray, steps: int
+) -> np.ndarray:
+    """(steps, starts, n): the coming residuals, by the noise model that is best on `seen` rows."""
+    by_model = innovations_of(residuals[:, None], follows, BANK)
+    chosen = (by_model[seen] ** 2).sum(axis=0).argmin(axis=0)
+    (echo, _, persistence), own = BANK[:, chosen, 0], by_model[:, chosen, np.arange(len(chosen))]
+    taken_back = -echo * own[starts - 1] * follows[starts, None]
+    bias = residuals[starts] - own[starts] - taken_back
+    expected = bias * persistence ** np.arange(steps)[:, None, None]
+    expected[0] += taken_back
+    return expected

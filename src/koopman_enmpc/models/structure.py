@@ -1,104 +1,83 @@
-"""Identify a lifted model: from the data alone, or with the physics if held-out days allow."""
+"""The structure of a lifted model, and what is believed of its weights before any data."""
 
 from dataclasses import dataclass
+from math import comb
 
 import numpy as np
 
-from koopman_enmpc.config.learning import LearningSettings
-from koopman_enmpc.models.distil import distil, teach
-from koopman_enmpc.models.fit_lifted import Structure
-from koopman_enmpc.models.folds import NEGLIGIBLE, Trial
 from koopman_enmpc.models.lifted import LiftedModel
-from koopman_enmpc.models.members import with_members
-from koopman_enmpc.models.plausibility import Region
-from koopman_enmpc.models.selection import WORTH_IT, Selection
-from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.trials import substeps_for_balances, try_gradients
+from koopman_enmpc.models.past import NO_PAST, Past
+from koopman_enmpc.models.routine import N_ROUTINE
 
-# Runge-Kutta steps of the physics in a plant's step. More would take too long to fit.
-_MOST_SUBSTEPS = 8
+# Weights come in families. Each has a normal prior, whose width the data sets, starting from these
+# standard deviations in scaled units.
+WIDTHS = np.array([3.0, 0.3, 0.3, 0.3, 0.3, 0.1, 0.03, 0.002, 1.0, 0.02, 0.02, 0.02])
+DIRECT, OWN_PAST, COUPLING, INPUTS_PAST, DISTURBANCES_PAST, CURVE, CURVE_OF_CURVE = range(7)
+CORRECTION, DOUBT, DAILY, WEEKLY, WEEKEND = range(7, len(WIDTHS))
+LEFT_OUT = -1
+# A regression costs the cube of its features.
+_MOST_FEATURES = 400
 
 
 @dataclass(frozen=True)
-class Identified:
-    model: LiftedModel
-    members: np.ndarray
-    """(members, features, n): the weights of models that the data allows as well."""
-    meter_errors: np.ndarray
-    """(members, features): how far the law of a power meter may be off, in scaled power."""
-    trial: Trial
-    uses_physics: bool
-    is_plausible: bool
-    """False if no model of the data can be a plant."""
-    description: str
-    """What was chosen, in sentences."""
+class Structure:
+    past: Past = NO_PAST
+    degree: int = 1
+    """Of the monomials of the drives."""
+    interacts: bool = False
+    """Whether the lifted state multiplies them."""
+    learned: int = 0
+    """Lifted states beyond the measured ones."""
+    conserves: bool = False
+    """Whether states of one unit only even out, as a house's rooms do, and gain nothing by it."""
+
+    def untrained(self, n: int, n_drives: int, rng: np.random.Generator) -> LiftedModel:
+        """A model whose next states are zero, which is where the prior is centred."""
+        lifting = rng.normal(0, n**-0.5, (1 + n, self.learned))
+        products = np.zeros((1 + n + self.learned, comb(n_drives + self.degree, self.degree), n))
+        products[1 : 1 + n, 0] = -np.eye(n)
+        past = np.zeros((self.past.lags * (n + n_drives), n))
+        weights = np.vstack([past, products.reshape(-1, n)])
+        return LiftedModel(n_drives, self.past, self.degree, lifting, weights)
+
+    def is_small(self, n: int, n_drives: int) -> bool:
+        """Whether it can be fitted in good time."""
+        lifted = 1 + n + self.learned if self.interacts else 1
+        return lifted * comb(n_drives + self.degree, self.degree) <= _MOST_FEATURES
+
+    def in_words(self) -> str:
+        shape = "nonlinear" if self.interacts or self.degree > 1 else "linear"
+        past = "the past as well as" if self.past.lags else "only"
+        return f"The model is {shape}, and uses {past} the present."
 
 
-def identify(
-    plant: Plant,
-    data: Transitions,
-    hours: np.ndarray | None,
-    region: Region,
-    settings: LearningSettings,
-    rng: np.random.Generator,
-) -> Identified:
-    """`plant` is as its sensors show it. `hours` (rows,) are those of the day, if known."""
-    with np.errstate(all="ignore"):
-        selection = Selection(data, hours, region, settings.adaptive, int(rng.integers(2**63)))
-        selection.search()
-        why_not = _why_no_physics(plant, settings)
-        if why_not is None:
-            if taught := _with_physics(plant, data, selection, settings, rng):
-                return taught
-            why_not = "The plant's balances predicted held-out days no better, and are not used."
-        best, count = selection.best, settings.ensemble.members
-        model, members, unit_errors = with_members(
-            best, data.moving(), selection.region, count, rng
-        )
-    meter_errors = unit_errors * plant.power_law.error * 2 / plant.power_span
-    chose = f"{_in_words(best.structure)} {why_not}".strip()
-    return Identified(
-        model, members, meter_errors, selection.trial, False, selection.is_plausible, chose
+def variables_of(model: LiftedModel) -> np.ndarray:
+    """(features + N_ROUTINE,): the state or drive that a feature is, now or earlier, or else -1."""
+    n, terms = model.n_states, len(model.terms)
+    products = np.full((sum(model.lifting.shape), terms), -1)
+    products[1 : 1 + n, 0] = np.arange(n)
+    products[0, 1 : 1 + model.n_drives] = n + np.arange(model.n_drives)
+    past = model.past.at_rest(np.arange(n + model.n_drives))
+    return np.concatenate([past, products.ravel(), np.full(N_ROUTINE, -1)])
+
+
+def families_of(model: LiftedModel, interacts: bool, m: int, moving: np.ndarray) -> np.ndarray:
+    """(n, features + N_ROUTINE), in the equation of each state.
+
+    A drive that is not `moving` (drives,) is left out: it could only stand for a constant.
+    """
+    n, degrees = model.n_states, model.terms.degrees
+    of_states = np.repeat([0, 1, 2], [1, n, model.lifting.shape[1]])[:, None]
+    order = of_states + degrees
+    products = np.select([order > 2, order == 2], [CURVE_OF_CURVE, CURVE], DIRECT)
+    products[:, model.terms(moving.astype(float)) == 0] = LEFT_OUT
+    if not interacts:
+        products[1:, 1:] = LEFT_OUT
+    of_drives = np.where(np.arange(model.n_drives) < m, INPUTS_PAST, DISTURBANCES_PAST)
+    past = model.past.at_rest(
+        np.append(np.full(n, OWN_PAST), np.where(moving, of_drives, LEFT_OUT))
     )
-
-
-def _with_physics(
-    plant: Plant,
-    data: Transitions,
-    selection: Selection,
-    settings: LearningSettings,
-    rng: np.random.Generator,
-) -> Identified | None:
-    """Physics holds beyond the data too, so it is given up only for a clearly better model."""
-    most = selection.trial.score / WORTH_IT + 2 * NEGLIGIBLE if selection.is_plausible else np.inf
-    teacher, by_fold = teach(plant, data, selection.folds.masks, settings, rng)
-    if (trial := selection.folds.judge(by_fold)).score > most:
-        return None
-    model, members = distil(teacher, selection.richest(), data, rng)
-    # The lifted model must have kept what made the physics the better choice.
-    if (own := selection.folds.judge([model.step] * len(by_fold))).score > most:
-        return None
-    trial = max(trial, own, key=lambda tried: tried.score)
-    chose = "The model has learned from the log and from the plant's balances."
-    return Identified(model, members, np.zeros(members.shape[:2]), trial, True, True, chose)
-
-
-def _in_words(structure: Structure) -> str:
-    shape = "nonlinear" if structure.interacts or structure.degree > 1 else "linear"
-    steps = structure.past.lags * structure.past.slowness
-    past = f"the last {steps} step(s) as well as" if steps else "only"
-    routine = " Its fit allows for a daily routine that the log does not hold." * structure.daily
-    return f"The model is {shape}, and uses {past} the present.{routine}"
-
-
-def _why_no_physics(plant: Plant, settings: LearningSettings) -> str | None:
-    if plant.balances is None:
-        return ""
-    if not settings.adaptive.physics:
-        return "The plant's balances are turned off."
-    try_gradients(plant)
-    substeps = substeps_for_balances(plant, settings.greybox.substeps)
-    if plant.unknowns and substeps * plant.step_hours > _MOST_SUBSTEPS:
-        return "The plant's balances are too stiff to fit in good time, and are not used."
-    return None
+    routine = np.repeat([DAILY, WEEKLY, WEEKEND], 24)
+    variables = variables_of(model)
+    is_other_state = (variables >= 0) & (variables < n) & (variables != np.arange(n)[:, None])
+    return np.where(is_other_state, COUPLING, np.concatenate([past, products.ravel(), routine]))

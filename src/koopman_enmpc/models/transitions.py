@@ -9,18 +9,16 @@ Transition = Callable[[np.ndarray, np.ndarray], np.ndarray]
 """Scaled states (batch, n) and drives (batch, m + d) to the scaled states a step later."""
 
 # A drive that spans less than this in scaled units, which is 2% of its range, has never moved.
-_STILL = 0.04
-# States are tied in a direction in which they vary by less than this share of their most.
-_TIED = 0.01
+_LEAST_SPAN = 0.04
 
 
 @dataclass(frozen=True)
 class Transitions:
-    """One row per step, in the order they were taken. States and inputs are scaled."""
+    """One row per step, in the order they were taken. States and drives are scaled."""
 
     states: np.ndarray
     """(rows, n): the measured states."""
-    inputs: np.ndarray
+    drives: np.ndarray
     """(rows, m + d): the inputs, and then the disturbances."""
     next_states: np.ndarray
     storage: np.ndarray
@@ -36,11 +34,11 @@ class Transitions:
 
     @classmethod
     def episode(
-        cls, states: np.ndarray, inputs: np.ndarray, storage: np.ndarray, held_out: bool = False
+        cls, states: np.ndarray, drives: np.ndarray, storage: np.ndarray, held_out: bool = False
     ) -> "Transitions":
-        """From states (steps + 1, n), inputs (steps, m) and storage (steps, stores)."""
-        first = np.arange(len(inputs)) == 0
-        return cls(states[:-1], inputs, states[1:], storage, first, np.full(len(inputs), held_out))
+        """From states (steps + 1, n), drives (steps, m + d) and storage (steps, stores)."""
+        first = np.arange(len(drives)) == 0
+        return cls(states[:-1], drives, states[1:], storage, first, np.full(len(drives), held_out))
 
     @classmethod
     def join(cls, parts: Sequence["Transitions"]) -> "Transitions":
@@ -65,21 +63,21 @@ class Transitions:
         rows, cut = np.arange(len(self)), len(self) - max(1, int(share * len(self)))
         return replace(self, held_out=rows >= cut, first=self.first | (rows == cut))
 
+    def starts(self) -> np.ndarray:
+        """The first row of each episode. One that was only cut to hold its end out goes on."""
+        goes_on = (self.states[1:] == self.next_states[:-1]).all(axis=1)
+        cut = np.append(False, self.held_out[1:] & ~self.held_out[:-1] & goes_on)
+        return np.union1d(0, np.flatnonzero(self.first & ~cut))
+
     def moving(self) -> np.ndarray:
-        """(m + d,): whether each drive ever moved."""
-        return np.ptp(self.inputs, axis=0) > _STILL
-
-    def tied_directions(self) -> tuple[np.ndarray, float]:
-        """The projection (n, n) on the directions in which the states never part, and their limit.
-
-        The trays of a column, for one, move as a whole. The limit is a standard deviation.
-        """
-        variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(self.states.T)))
-        limit = _TIED**2 * variances.max()
-        tied = axes[:, variances < limit]
-        return tied @ tied.T, float(np.sqrt(limit))
+        return are_moving(self.drives)
 
     def state_range(self) -> np.ndarray:
         """The lowest and the highest value (2, n) seen of each state."""
         seen = np.concatenate([self.states, self.next_states])
         return np.stack([seen.min(axis=0), seen.max(axis=0)])
+
+
+def are_moving(drives: np.ndarray) -> np.ndarray:
+    """(drives,): whether each column of `drives` ever moved."""
+    return np.ptp(drives, axis=0) > _LEAST_SPAN

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from koopman_enmpc.control.adaptive.controller import AdaptiveController
+from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.variables import Scaling
 
 # Hours of log for each state and input. Known balances leave much less to learn.
 _HOURS_WITH_PHYSICS, _HOURS_WITHOUT = 12, 25
 # Standard deviations in scaled units: 5% of an input's range, and next to nothing of a state's.
-_STILL, _FROZEN = 0.1, 1e-6
+_NARROW, _FROZEN = 0.1, 1e-6
 # The share of an input's variance that other columns may explain.
 _TOGETHER = 0.95
 
@@ -27,12 +30,20 @@ def shortness(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
 
 def unmoved(data: Transitions, plant: Plant, is_held: bool) -> list[str]:
     """A sentence for each drive that never moved. Such an input `is_held` there, or not."""
-    found, usual = [], plant.drive_scaling.unscale(np.median(data.inputs, axis=0))
+    found, usual = [], plant.drive_scaling.unscale(np.median(data.drives, axis=0))
     for i in np.flatnonzero(~data.moving()).tolist():
         variable = plant.drives[i]
         value = f"{usual[i]:.4g} {variable.unit}".rstrip()
         if i < len(plant.inputs):
             result = f"leaves it at {value}" if is_held else "can only guess what it does"
+            if (
+                is_held
+                and not data.moving()[: len(plant.inputs)].any()
+                and not plant.switched_index
+            ):
+                result = (
+                    f"tries small steps around {value} if it may learn, and else leaves it there"
+                )
             found.append(
                 f"The input '{variable.name}' never moved, so the controller {result}. To put it "
                 "to use, log hours in which it steps."
@@ -45,12 +56,27 @@ def unmoved(data: Transitions, plant: Plant, is_held: bool) -> list[str]:
     return found
 
 
+def idle_inputs(controller: Controller) -> list[str]:
+    """A sentence for each position of a switch in which the controller will not move an input."""
+    if not isinstance(controller, AdaptiveController):
+        return []
+    found, plant = [], controller.plant
+    for i, j, *scaled in controller.input_limits.idle_at.tolist():
+        switch, held = plant.disturbances[int(j)], plant.inputs[int(i)]
+        position, value = Scaling([switch, held]).unscale(np.array(scaled))
+        found.append(
+            f"The input '{held.name}' never moved while '{switch.name}' was {position:.4g}, so the "
+            f"controller then leaves it at {f'{value:z.4g} {held.unit}'.rstrip()}."
+        )
+    return found
+
+
 def weaknesses(data: Transitions, plant: Plant) -> list[str]:
     """A sentence for each effect that the model needs, and that the log hardly shows."""
     found, m = [], len(plant.inputs)
-    moving = data.inputs[:, :m].std(axis=0) >= _STILL
-    logged = plant.input_scaling.unscale(data.inputs[:, :m])
-    is_narrow = np.ptp(data.inputs[:, :m], axis=0) < 1
+    moving = data.drives[:, :m].std(axis=0) >= _NARROW
+    logged = plant.input_scaling.unscale(data.drives[:, :m])
+    is_narrow = np.ptp(data.drives[:, :m], axis=0) < 1
     for i in np.flatnonzero(~moving & is_narrow & data.moving()[:m]).tolist():
         variable = plant.inputs[i]
         found.append(
@@ -58,7 +84,7 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
             f"{logged[:, i].max():.4g}, of {variable.span}. Check its unit, or log hours in which "
             "it steps."
         )
-    inputs = data.inputs[:, :m][:, moving]
+    inputs = data.drives[:, :m][:, moving]
     names = np.array(plant.input_names)[moving]
     tied = [n for i, n in enumerate(names) if _explained(inputs[:, i], np.delete(inputs, i, 1))]
     if tied:
@@ -74,7 +100,7 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
                 f"The input '{name}' follows the states, as under a control loop, so the log "
                 "hardly shows its own effect. Log hours with steps added to it."
             )
-        elif _explained(column, np.hstack([data.states, data.inputs[:, m:]])):
+        elif _explained(column, np.hstack([data.states, data.drives[:, m:]])):
             found.append(
                 f"The input '{name}' follows the disturbances, so the log hardly shows its own "
                 "effect. Log hours with steps added to it."
@@ -89,8 +115,8 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
 
 def looped(data: Transitions, m: int) -> np.ndarray:
     """(m,): the share of each input's variance that follows the states and the disturbances."""
-    causes = np.hstack([data.states, data.inputs[:, m:]])
-    return np.array([share_explained(column, causes) for column in data.inputs.T[:m]])
+    causes = np.hstack([data.states, data.drives[:, m:]])
+    return np.array([share_explained(column, causes) for column in data.drives.T[:m]])
 
 
 def _explained(column: np.ndarray, by: np.ndarray) -> bool:

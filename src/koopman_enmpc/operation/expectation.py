@@ -117,8 +117,8 @@ def logged_values(plant: Plant, data: Transitions) -> np.ndarray:
     acted on the plant. So neither the controller nor its model has a say in it.
     """
     length, count = min(plant.steps_in(_BALANCE_HOURS), len(data) // 2), len(plant.levels)
-    disturbances = data.inputs[:, len(plant.inputs) :]
-    power = plant.step_power(data.states, data.inputs, data.next_states)
+    disturbances = data.drives[:, len(plant.inputs) :]
+    power = plant.step_power(data.states, data.drives, data.next_states)
     columns = np.column_stack([logged_gains(plant, data), data.states, disturbances, power])
     if plant.has_meter_state:  # It would explain the energy by itself.
         columns[:, [len(plant.states) - 1, count + len(plant.states) - 1]] = 0

@@ -13,9 +13,10 @@ from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.errors import InputError, blaming, collected_warnings
 from koopman_enmpc.learning.adaptive import ADAPTIVE
 from koopman_enmpc.learning.learner import Learned, Learner, Method
+from koopman_enmpc.models.routine import zone_name
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation import model_checks
-from koopman_enmpc.operation.excitation import looped, shortness, unmoved, weaknesses
+from koopman_enmpc.operation.excitation import idle_inputs, looped, shortness, unmoved, weaknesses
 from koopman_enmpc.operation.expectation import expectation
 from koopman_enmpc.operation.fit_result import Fit
 from koopman_enmpc.operation.meter import with_metered_power, with_readings_as_states
@@ -24,10 +25,12 @@ from koopman_enmpc.operation.training_data import LoggedHours, transitions, typi
 from koopman_enmpc.operation.verdict import judge
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import as_plant
+from koopman_enmpc.plants.tariff import MARKET_ONLY
 from koopman_enmpc.readers.formats.frame import Tabular, name_of
 from koopman_enmpc.readers.plant_logs import read_logs
 from koopman_enmpc.readers.plant_series import read_market
 from koopman_enmpc.readers.tables.options import ReadOptions
+from koopman_enmpc.readers.times.zone_names import named_zone
 from koopman_enmpc.simulation.task import Task
 from koopman_enmpc.simulation.windows import longest_stretch
 
@@ -81,7 +84,7 @@ def fit(
         market = read_market(prices, plant, reading).series
         period = typical_period(plant, market, logs)
         task = _task(plant, method.task, period, name_of(prices))
-        hours = LoggedHours.of(plant, market, logs)
+        hours = LoggedHours.of(plant, market, logs, _local_zone(plant, sources, reading))
     learner = method.learner(task, period, seed)
     result = fit_steps(method.name, learner, data, hours, on_phase)
     for text in result.warnings:
@@ -100,7 +103,7 @@ def fit_steps(
     """Identify, tune and judge, on steps that have been read."""
     plant = learner.task.plant
     on_phase(PHASES[0])
-    learned = learner.identify(Learned(), data, hours=hours.places // plant.steps_in(1) % 24)
+    learned = learner.identify(Learned(), data, clock=hours.clock)
     on_phase(PHASES[1])
     learned = learner.tune(learned, data)
     assert learned.controller is not None
@@ -110,14 +113,14 @@ def fit_steps(
     # Known physics says what an input does even where the log hardly shows it.
     from_log_alone = not learned.uses_physics
     loops = looped(data, len(plant.inputs)) * from_log_alone
-    faults = model_checks.faults(plant, learned, data, tested, loops)
+    faults = model_checks.faults(plant, learned, data, tested)
     gaps = shortness(data, plant, learned.uses_physics)
     if from_log_alone:
         gaps += weaknesses(data, plant)
     expected = None
     if not faults:
         on_phase(PHASES[3])
-        members = learner.surrogate(learner.for_weeks(learned, data, hours.forecast.bounds(plant)))
+        members = learner.surrogate(learned)
         rng = np.random.default_rng(learner.seed)
         expected = expectation(replay(learned.controller, members, data, hours, loops, rng), data)
         if from_log_alone:
@@ -125,8 +128,9 @@ def fit_steps(
 
     texts = (faults or model_checks.model_warnings(plant, tested)) + gaps
     if from_log_alone:
-        texts += unmoved(data, plant, is_held=learned.identified is not None)
-    model = learned.identified.description if learned.identified else ""
+        texts += unmoved(data, plant, is_held=learned.identification is not None)
+    texts += idle_inputs(learned.controller)
+    model = learned.identification.description if learned.identification else ""
     if model and learner.plant.balances and not plant.balances:
         model += " The plant's balances need a sensor on every state, and are not used."
     if plant.has_meter_state:
@@ -134,6 +138,13 @@ def fit_steps(
     verdict = judge(plant, expected, faults, gaps)
     logged = len(data) * plant.step_hours
     return Fit(learned.controller, variant, logged, model, tested, expected, verdict, texts)
+
+
+def _local_zone(plant: Plant, sources: list[Any], reading: ReadOptions) -> str:
+    """That of the routine: the one that is stated, or else a table's own, or else the tariff's."""
+    of_tables = [zone_name(getattr(getattr(log, "index", None), "tz", None)) for log in sources]
+    stated = zone_name(named_zone(reading.timezone)) if reading.timezone else None
+    return next(filter(None, [stated, *of_tables]), (plant.tariff or MARKET_ONLY).timezone)
 
 
 def _task(plant: Plant, settings: TaskSettings, period: Forecast, source: str) -> Task:

@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.models.experience import Experience
 from koopman_enmpc.models.past import Past
-from koopman_enmpc.models.stretches import Stretches
+from koopman_enmpc.models.routine import NO_TIME, routine_terms
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.excitation import share_explained
 from koopman_enmpc.operation.training_data import logged_steps
@@ -32,16 +34,17 @@ def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> tuple[Plant, b
     episodes = [rows for log in logs for rows in log]
     data = Transitions.join([logged_steps(rows, plant) for rows in episodes])
     readings = np.concatenate([rows[meter.name].to_numpy()[:-1] for rows in episodes])
-    points = np.hstack([data.states, data.inputs])
+    points = np.hstack([data.states, data.drives])
     law = PowerLaw.fitted(points, readings, meter.unit, metered=True)
     law = replace(law, meter=(meter.name, meter.lower, meter.upper, meter.nominal))
     errors, spread = readings - law.at(points), readings.std()
     missed = errors.std()
     # Known balances have no place for a meter among their states.
-    if (
-        missed > _UNEXPLAINED * spread
-        and not plant.observable.balances
-        and _follows_the_past(data, errors)
+    # And only a model that goes on learning can find out what an unmoved input does to the power.
+    seconds = np.concatenate([_seconds(rows.index[:-1]) for rows in episodes])
+    if not plant.observable.balances and (
+        not data.moving()[: len(plant.inputs)].any()
+        or (missed > _UNEXPLAINED * spread and _follows_the_past(data, seconds, errors))
     ):
         return replace(plant, power=law), True
     if not missed < _UNRELATED * spread:
@@ -60,11 +63,18 @@ def with_metered_power(plant: Plant, logs: Sequence[Episodes]) -> tuple[Plant, b
     return replace(plant, power=law), False
 
 
-def _follows_the_past(data: Transitions, errors: np.ndarray) -> bool:
-    """Whether the last steps explain much of the `errors` (rows,) of a law of the present."""
-    steps = Stretches.of(data, np.ones(len(data), bool), _PAST, 1)
-    causes = np.hstack([steps.past, steps.states, steps.drives[0]])
-    return share_explained(errors[steps.rows], causes) > 1 - _CUT**2
+def _follows_the_past(data: Transitions, seconds: np.ndarray, errors: np.ndarray) -> bool:
+    """Whether the last steps or a routine explain much of a present law's `errors` (rows,)."""
+    steps = Experience.of(data, _PAST)
+    causes = np.hstack([steps.past, steps.points])
+    with_routine = np.hstack([causes, routine_terms(seconds, "UTC")])
+    return max(share_explained(errors, each) for each in (causes, with_routine)) > 1 - _CUT**2
+
+
+def _seconds(times: pd.Index) -> np.ndarray:
+    if isinstance(times, pd.DatetimeIndex):
+        return times.to_numpy("datetime64[s]").astype(float)
+    return np.full(len(times), NO_TIME)
 
 
 def with_readings_as_states(logs: Sequence[Episodes], meter: str) -> list[Episodes]:

@@ -4,8 +4,7 @@ import numpy as np
 
 from koopman_enmpc.learning.learner import Learned
 from koopman_enmpc.models.held_out import HeldOut
-from koopman_enmpc.models.lifted import LiftedModel
-from koopman_enmpc.models.plausibility import effects
+from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 
@@ -15,12 +14,6 @@ _LARGE_ERROR, _USELESS_ERROR = 0.2, 0.5
 _FEWEST_HOURS, _ABOUT_A_DAY = 6, 20
 # A plan that needs less than this share of the power of the log's thriftiest day is suspect.
 _LEAST_POWER = 0.75
-# An input was set by a loop if this share of its variance follows the states and disturbances. Some
-# input's range must then move some state by this much in scaled units, which is that state's range.
-_LOOPED, _LEAST_REACH = 0.5, 2.0
-# Standard deviations of the states in scaled units: of those that a loop holds within their range,
-# and of those that it hides altogether, if it also explains the third share of an input.
-_STEADY, _STILL, _ALL_LOOP = 0.5, 0.1, 0.85
 _LOG_MORE = (
     "Declare and log whatever else acts on it, such as weather or demand, and log more days in "
     "which every input steps."
@@ -48,21 +41,25 @@ def _mispredicted(plant: Plant, tested: HeldOut, size: float, how: str) -> list[
     ]
 
 
-def faults(
-    plant: Plant, learned: Learned, data: Transitions, tested: HeldOut, looped: np.ndarray
-) -> list[str]:
-    """A sentence, if the fit is too poor to be replayed. `looped` (m,) is as in `replay`."""
+def faults(plant: Plant, learned: Learned, data: Transitions, tested: HeldOut) -> list[str]:
+    """A sentence, if the fit is too poor to be replayed."""
     if learned.ensemble is None:
         return ["This variant tunes no bounds. Expect its controller to break them often."]
     if (hours := tested.longest * plant.step_hours) < _FEWEST_HOURS:
         return [_untested(hours)]
-    if (found := learned.identified) and not found.uses_physics:
+    if (found := learned.identification) and not found.uses_physics:
         if not data.moving()[: len(plant.inputs)].any():
             return ["No input moved in the log, so nothing shows how to steer the plant."]
         if not found.is_plausible:
             return ["Every model of this log runs away within the bounds, as no plant would."]
-        if loop := _learned_a_loop(plant, found.model, data, looped):
-            return loop
+        hidden = Region.of(plant, plant.state_scaling.bounds).hidden_effects(
+            found.posterior.experience
+        )
+        if hidden.any():
+            return [
+                f"A control loop set {', '.join(np.array(plant.input_names)[hidden.any(axis=0)])} "
+                "and kept the states steady, so the log shows that loop, and not the plant."
+            ]
     return _mispredicted(plant, tested, _USELESS_ERROR, "cannot predict")
 
 
@@ -72,42 +69,13 @@ def model_warnings(plant: Plant, tested: HeldOut) -> list[str]:
     return untested + _mispredicted(plant, tested, _LARGE_ERROR, "only roughly predicts")
 
 
-def _learned_a_loop(
-    plant: Plant, model: LiftedModel, data: Transitions, looped: np.ndarray
-) -> list[str]:
-    """A sentence, if a loop kept the states still, or the model's inputs can hardly move them.
-
-    Under a set-point that never moves, the states are the same whatever the inputs were.
-    """
-    middle, m = np.hstack([data.states, data.inputs]).mean(axis=0)[None], len(plant.inputs)
-    bounded = np.isfinite(plant.state_scaling.bounds).any(axis=1)
-    soon, late = (
-        np.abs(effects(model, middle, m, plant.steps_in(hours))[0][:, bounded]).max(
-            axis=1, initial=0
-        )
-        for hours in (12, 48)
-    )
-    # A large tank moves slowly too, but it goes on moving.
-    powerless, set_by_loop = (late < _LEAST_REACH) & (late <= 2 * soon), looped > _LOOPED
-    spread = data.states.std(axis=0)[bounded].max(initial=0)
-    # Where the loop left nothing to see, whatever effect the model has is a guess.
-    hidden = spread < _STILL and looped.max() > _ALL_LOOP
-    misled = spread < _STEADY and powerless.all() and set_by_loop.any()
-    if not (bounded.any() and (hidden or misled)):
-        return []
-    return [
-        f"A control loop set {', '.join(np.array(plant.input_names)[set_by_loop])} and kept the "
-        "states steady, so the model has learned that loop, and not the plant."
-    ]
-
-
 def unlogged_saving(plant: Plant, data: Transitions, power: np.ndarray) -> list[str]:
     """A sentence, if runs at `power` (runs, steps) use far less than any whole day of the log.
 
     Without physics, a model's errors may add up over weeks while no held-out day shows them. A tank
     with an unknown outflow, for one, may look as if it hardly drained once it is low.
     """
-    day, logged = plant.steps_in(24), plant.step_power(data.states, data.inputs, data.next_states)
+    day, logged = plant.steps_in(24), plant.step_power(data.states, data.drives, data.next_states)
     days = logged[: len(logged) // day * day].reshape(-1, day)
     lowest = days.mean(axis=1).min(initial=np.inf)
     needed = np.median(power.mean(axis=1))

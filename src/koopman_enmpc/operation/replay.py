@@ -12,8 +12,7 @@ import numpy as np
 
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Forecast, Observation
-from koopman_enmpc.models.folds import NEGLIGIBLE
-from koopman_enmpc.models.stretches import with_a_past
+from koopman_enmpc.models.selection import NEGLIGIBLE
 from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.operation.training_data import LoggedHours
 from koopman_enmpc.simulation.comparison import observed, price_blind
@@ -42,6 +41,9 @@ _WEEKS, _HOURS_AHEAD = 3, 24
 _MOST_AHEAD, _MOST_WORK, _FEWEST_STEPS = 48, 3e6, 240
 # A plan for inputs with levels takes ten times as long.
 _SEARCHED_STEPS = 216
+# With more such inputs the search takes minutes, and their whole steps matter less. The runs then
+# let them take any value.
+_MOST_SEARCHED = 2
 
 
 @dataclass(frozen=True)
@@ -66,6 +68,8 @@ def replay(
     hour, ensemble = plant.steps_in(1), surrogate.ensemble
     ahead = plant.steps_in(min(_HOURS_AHEAD, _MOST_AHEAD // hour))
     controller = controller.with_horizon(min(ahead, controller.horizon))
+    if len(plant.switched_index) > _MOST_SEARCHED:
+        plant, controller = plant.relaxed(), replace(controller, plant=controller.plant.relaxed())
     changes = {
         "horizon": math.ceil(controller.horizon / hour),
         "measurement_noise": 0.0,
@@ -74,20 +78,23 @@ def replay(
     task = Task(plant, settings.model_copy(update=changes))
     rows = _rows(len(data), task)
     measured = replace(data[rows], first=data.first[rows] | (np.diff(rows, prepend=-2) != 1))
-    log = controller.denoised(measured)  # Noise breaks no bound.
+    seconds = None if hours.clock.seconds is None else hours.clock.seconds[rows]
+    log = controller.denoised(measured, seconds)  # Noise breaks no bound.
 
     ensemble = ensemble.of_members(_MEMBERS % len(ensemble))
     members = Surrogate(task, ensemble, surrogate.period)
     transition = _transition(members, log, looped)
-    noise = iter(measured.states - log.states)
+    noise, steps = measured.states - log.states, iter(range(len(rows)))
     forecast = _forecast(hours, rows, task)
     policy = price_blind(controller, BLIND, forecast)
 
     def noisy(observation: Observation) -> Observation:
-        return replace(observation, states=observation.states + next(noise))
+        step = next(steps)
+        now = None if seconds is None else np.full(len(observation), seconds[step])
+        return replace(observation, states=observation.states + noise[step], seconds=now)
 
     starts = Starts.steady(task, sum(settings.initial_storage) / 2, forecast)
-    starts.states[:], starts.last_inputs[:] = log.states[0], log.inputs[0, : len(plant.inputs)]
+    starts.states[:], starts.last_inputs[:] = log.states[0], log.drives[0, : len(plant.inputs)]
     runs = run_episodes(task, transition, observed(policy, noisy), starts, len(rows), rng)
     return Replay(runs, log, looped, hours.are_priced)
 
@@ -95,11 +102,11 @@ def replay(
 def _transition(members: Surrogate, log: Transitions, looped: np.ndarray) -> Transition:
     """The plant of each run, which must be called for the steps of `log` in turn."""
     step, m = members.ensemble.in_blocks(), len(looped)
-    misses = _unexplained(members, log) * with_a_past(log, members.ensemble.past)[:, None, None]
+    misses = _unexplained(members, log)
     if np.abs(misses).mean() < NEGLIGIBLE:  # Then the inputs did act just as they were logged.
         looped = 0 * looped
-    unexplained, logged = iter(misses), iter(log.inputs)
-    late = np.zeros((len(_MEMBERS), log.inputs.shape[1]))
+    unexplained, logged = iter(misses), iter(log.drives)
+    late = np.zeros((len(_MEMBERS), log.drives.shape[1]))
     shares = np.zeros(late.shape)
     shares[:, :m] = _MOST_DELAY * np.outer(_DELAYS, looped)
 
@@ -134,7 +141,7 @@ def _unexplained(members: Surrogate, log: Transitions) -> np.ndarray:
     each = (len(members.ensemble), 1)
     predicted = [
         step(np.tile(states, each), np.tile(drives, each))
-        for states, drives in zip(log.states, log.inputs, strict=True)
+        for states, drives in zip(log.states, log.drives, strict=True)
     ]
     return log.next_states[:, None] - np.array(predicted)
 

@@ -9,6 +9,7 @@ import pandas as pd
 
 from koopman_enmpc.control.observation import PRICE, TIME, Forecast
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.models.routine import NO_TIME, Clock
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import names_of
@@ -53,9 +54,12 @@ class LoggedHours:
     """(count, steps): the whole weeks of the price file, or its days if it has no week."""
     places: np.ndarray
     """(rows,): each row's step in such a cycle."""
+    clock: Clock
 
     @classmethod
-    def of(cls, plant: Plant, prices: pd.Series, logs: Sequence[Episodes]) -> "LoggedHours":
+    def of(
+        cls, plant: Plant, prices: pd.Series, logs: Sequence[Episodes], timezone: str = "UTC"
+    ) -> "LoggedHours":
         """`prices` are by UTC time. A log with no zone is taken to be so too."""
         usable = [log for log in logs if sum(len(rows) - 1 for rows in log) > 1]
         episodes = [rows.iloc[:-1] for log in usable for rows in log]
@@ -73,13 +77,14 @@ class LoggedHours:
                 "local time, the estimate rests on the wrong hours: give --timezone.",
                 stacklevel=2,
             )
+        seconds = prices.index[0].timestamp() + 60.0 * plant.step_minutes * steps
         if needs_time:
             if not isinstance(logged.index, pd.DatetimeIndex):
                 raise InputError(
                     "The tariff goes by the `time`, so each log needs dates, and all or none a "
                     "zone."
                 )
-            series[TIME] = prices.index[0].timestamp() + 60 * plant.step_minutes * steps
+            series[TIME] = seconds
 
         week, longest = plant.steps_in(168), longest_stretch(Forecast(values[:, None]))
         length = week if longest >= week else plant.steps_in(24)
@@ -89,7 +94,8 @@ class LoggedHours:
             -1, length
         )
         cycles = cycles[np.isfinite(cycles).all(axis=1)]
-        return cls(Forecast.of(plant, series), cycles, (steps - first) % length)
+        clock = Clock(seconds.clip(min=NO_TIME), timezone)
+        return cls(Forecast.of(plant, series), cycles, (steps - first) % length, clock)
 
     @property
     def are_priced(self) -> bool:

@@ -12,11 +12,10 @@ from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.control.ocp.problem import OcpOptions
 from koopman_enmpc.learning.adaptive import AdaptiveLearner
 from koopman_enmpc.learning.learner import Learned, Learner
-from koopman_enmpc.models.folds import MOST_DAYS
 from koopman_enmpc.models.held_out import HeldOut
 from koopman_enmpc.models.koopman import KoopmanModel
-from koopman_enmpc.models.past import NO_PAST
-from koopman_enmpc.models.stretches import Stretches
+from koopman_enmpc.models.routine import NO_CLOCK, Clock
+from koopman_enmpc.models.stretches import MOST_DAYS, Stretches
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.paper.ensembles.training import fit_ensemble, make_trainer
 from koopman_enmpc.paper.koopman.identification import identify_koopman
@@ -46,7 +45,7 @@ class PaperLearner(Learner):
         learned: Learned,
         data: Transitions,
         iteration: int = 0,
-        hours: np.ndarray | None = None,
+        clock: Clock = NO_CLOCK,
     ) -> Learned:
         """System identification: fit the ensemble, and then the Koopman model."""
         settings, ensemble, surrogate = self._settings, None, None
@@ -94,7 +93,7 @@ class PaperLearner(Learner):
         # Some fits use every row they get, so only a fit without the held-out rows can be tested.
         rest = data.training.holding_out_last(self._settings.collection.validation_share)
         other: Any = self.identify(Learned(), rest)
-        days = Stretches.of(data, data.held_out, NO_PAST, self.plant.steps_in(24), MOST_DAYS)
+        days = Stretches.of(data, data.held_out, self.plant.steps_in(24), MOST_DAYS)
         with np.errstate(all="ignore"):
             if other.ensemble is None:
                 by_day = other.controller.model.predict(days.states, days.drives.swapaxes(0, 1))
@@ -104,8 +103,7 @@ class PaperLearner(Learner):
                 for drives in days.drives:
                     states.append(other.ensemble.predict_all(states[-1], drives).mean(axis=0))
                 predicted = np.stack(states[1:])
-        errors = days.errors(predicted)
-        return HeldOut(days, errors, errors[0])
+        return HeldOut(days, days.errors(predicted))
 
     def _untrained(self, data: Transitions, rng: np.random.Generator) -> Controller:
         seen, settings = self.task.plant, self._settings

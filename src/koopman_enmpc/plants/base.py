@@ -279,6 +279,10 @@ class Plant:
         """The plant as learners may know it."""
         return replace(self, dynamics=None)
 
+    def relaxed(self) -> "Plant":
+        """The plant whose inputs may take any value between their levels."""
+        return replace(self, inputs=[replace(each, levels=None) for each in self.inputs])
+
     def with_power_law(self) -> "Plant":
         """The plant as a controller file can hold it."""
         return self if self.power_input else replace(self, power=self.power_law)

@@ -26,7 +26,7 @@ _SIGNS = ("positive", "negative", "any")
 _STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
 # Each option of a variable, with the one kind of variable that can have it.
 _OPTIONS = {
-    **dict.fromkeys(["enforce", "measured", "risk"], "states"),
+    **dict.fromkeys(["enforce", "measured", "risk", "violation_cost"], "states"),
     **dict.fromkeys(
         ["max_change", "levels", "min_on_hours", "min_off_hours", "max_starts_per_day"], "inputs"
     ),
@@ -131,11 +131,28 @@ def _with_options(variable: Variable, kind: str) -> Variable:
         raise InputError(f"'{name}' has enforce={enforce!r}. {nearest(enforce, ENFORCED_SIDES)}")
     if not isinstance(variable.measured, bool):
         raise InputError(f"`measured` of '{name}' must be True or False.")
+    if variable.violation_cost is not None:
+        variable = replace(variable, violation_cost=_violation_cost(variable))
     if variable.risk is not None:
         variable = replace(variable, risk=_risk(variable))
     if variable.max_change is None:
         return variable
     return replace(variable, max_change=_positive(f"max_change of '{name}'", variable.max_change))
+
+
+def _violation_cost(state: Variable) -> float:
+    cost = finite_number(f"the violation_cost of '{state.name}'", state.violation_cost)
+    if cost <= 0:
+        raise InputError(
+            f"the violation_cost of '{state.name}' must be above 0, not {cost:g}. For a bound that "
+            "need not be kept, set `enforce`."
+        )
+    if not state.measured or state.enforce == "none":
+        raise InputError(
+            f"'{state.name}' sets `violation_cost`, but has no sensor or no bound to keep. Leave "
+            "it out."
+        )
+    return cost
 
 
 def _risk(state: Variable) -> float:

@@ -29,6 +29,8 @@ class Variable:
         min_on_hours: Once such an input is switched on, it stays on for this long.
         min_off_hours: Once it is switched off, it stays off for this long.
         max_starts_per_day: How often it may be switched on within any 24 hours.
+        violation_cost: For a state, what one `unit` beyond a bound for one hour costs, in the
+            currency of the prices. With None it is several times what would keep the bound.
     """
 
     name: str
@@ -44,6 +46,7 @@ class Variable:
     min_on_hours: float = 0
     min_off_hours: float = 0
     max_starts_per_day: int | None = None
+    violation_cost: float | None = None
 
     @property
     def span(self) -> str:

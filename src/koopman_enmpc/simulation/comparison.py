@@ -46,7 +46,7 @@ class Comparison:
         levels = np.concatenate([runs.states[..., plant.measured_index], runs.storage], axis=-1)
         power, gains = runs.steady_power, np.zeros(len(values))
         if log is not None:
-            power = plant.step_power(log.states, log.inputs, log.next_states)
+            power = plant.step_power(log.states, log.drives, log.next_states)
             gains = logged_gains(plant, log)
         ours, theirs = runs.bill(runs.power), runs.bill(power)
         if pro_rata:
@@ -89,7 +89,7 @@ class Comparison:
 
 def logged_gains(plant: Plant, log: Transitions) -> np.ndarray:
     """(steps, levels): how far the states and the storage rose in each logged step."""
-    produced = [plant.storage_change(log.inputs[:, : len(plant.inputs)]) for _ in plant.stores]
+    produced = [plant.storage_change(log.drives[:, : len(plant.inputs)]) for _ in plant.stores]
     return np.column_stack([log.next_states - log.states, *produced])
 
 

@@ -1,32 +1,41 @@
-"""Notice that a plant is no longer the one that its model was fitted to."""
+"""Notice that a plant is no longer the one that its model was fitted to, by a CUSUM."""
 
 import numpy as np
 
 from koopman_enmpc.plants.base import Plant
 
-# A step is a miss if the fitted model errs by this multiple of its held-out error, which noise
-# alone almost never does, and by 1% of the range, below which no user would care.
-_MISS_FACTOR, _MISS_SIZE = 4.0, 0.02
-# Misses must make up this share of about the last hours, so that one upset raises no alarm.
-_CHANGE_SHARE, _CHANGE_HOURS = 0.75, 12
+# Residuals count in multiples of the usual ones, or of 0.5% of the range, below which no user would
+# care. The sum grows by what they have beyond one such, and by no more than one. So a few bad hours
+# each day add up to nothing.
+_LEAST_SIZE = 0.01
+CHANGE_HOURS = 48
+"""The sum at which the plant has changed. It takes at least as many hours."""
 
 
-def misses_after(
-    plant: Plant, misses: np.ndarray, errors: np.ndarray, usual: np.ndarray
+def sums_after(
+    plant: Plant, sums: np.ndarray, residuals: np.ndarray, usual: np.ndarray
 ) -> np.ndarray:
-    """The running share of `misses` (batch, n), after a step with these `errors`."""
-    missed = np.abs(errors) > np.maximum(_MISS_FACTOR * usual, _MISS_SIZE)
-    return misses + (missed - misses) / plant.steps_in(_CHANGE_HOURS)
+    """The `sums` (batch, 2, n), downwards and upwards, after a step with `residuals` (batch, n).
+
+    Only states with a bound count.
+    """
+    sizes = residuals[:, None] / np.maximum(usual, _LEAST_SIZE) * [[-1], [1]]
+    sizes *= np.isfinite(plant.state_scaling.bounds).any(axis=1)
+    return (sums + (sizes - 1).clip(-1, 1) * plant.step_hours).clip(0, 1.5 * CHANGE_HOURS)
 
 
-def change_warning(plant: Plant, misses: np.ndarray) -> dict[str, str]:
-    """By subject, for one sample's `misses` (n,)."""
-    changed = misses > _CHANGE_SHARE
-    if not changed.any():
+def changed(sums: np.ndarray) -> np.ndarray:
+    """(n,), from one sample's `sums`."""
+    return sums.max(axis=0) >= CHANGE_HOURS
+
+
+def change_warning(plant: Plant, sums: np.ndarray) -> dict[str, str]:
+    """By subject."""
+    if not changed(sums).any():
         return {}
-    names = ", ".join(np.array(plant.observable.state_names)[changed])
+    names = ", ".join(np.array(plant.state_names)[changed(sums)])
     return {
-        "change": f"The plant has changed: for most of the last day, the errors in predicting "
-        f"{names} have been far above those of the fit. Check the sensors, check that the "
-        "inputs are delivered as they are logged, and fit the controller to a new log."
+        "change": f"The plant has changed: for two days or more, {names} has moved otherwise than "
+        "it used to. Check the sensors, and that the inputs are delivered as they are logged. If "
+        "the controller does not learn as it runs, fit it to a new log."
     }

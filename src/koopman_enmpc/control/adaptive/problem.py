@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from koopman_enmpc.control.adaptive.uncertainty import Caution
 from koopman_enmpc.control.ocp.block import Situation
 from koopman_enmpc.control.ocp.problem import Parameters
 
@@ -16,19 +17,18 @@ class Problem:
     parameters: Parameters
     input_bounds: np.ndarray
     """(batch, steps, m, 2)."""
-    offset: np.ndarray
-    """(batch, 1, n): what the plant adds to the model's prediction in each step."""
-    gain: np.ndarray
-    """(batch, 1, m): the plant acts as the model would on the inputs times this."""
-    back_off: np.ndarray
-    """(batch, 1, n): the part of it that the recent errors call for."""
-    caution: np.ndarray
-    """(batch, 1, n): the factor on the members' spread in the rest."""
+    calendar: np.ndarray
+    """(batch, steps, terms): those of the routine."""
+    offsets: np.ndarray
+    """(batch, steps, n): what the routine and the noise model add to each step."""
+    violation_prices: np.ndarray
+    """(batch, levels): the weight of each scaled unit beyond a soft bound, beside its square's."""
+    caution: Caution
     curvature: np.ndarray
     """(batch, steps, m): half the cost's second derivative by each input."""
 
     def __getitem__(self, rows: np.ndarray) -> "Problem":
-        if len(rows) == len(self.gain):
+        if len(rows) == len(self.offsets):
             return self
         return Problem(*(part[rows] for part in vars(self).values()))
 

@@ -26,7 +26,9 @@ def whole_steps(plant: Plant) -> int:
     return max(_FEWEST_WHOLE_STEPS, _CHOICES // max(len(plant.switched_index), 1))
 
 
-def obeying(sqp: Sqp, problem: Problem, plans: Trajectory, solved: np.ndarray) -> Trajectory:
+def with_discrete_rules(
+    sqp: Sqp, problem: Problem, plans: Trajectory, solved: np.ndarray
+) -> Trajectory:
     """`plans` are the relaxed ones, of which those that were `solved` (batch,) are searched."""
     blocks, situation, whole = sqp.formulation.discrete, problem.situation, whole_steps(sqp.plant)
 
@@ -55,19 +57,21 @@ def obeying(sqp: Sqp, problem: Problem, plans: Trajectory, solved: np.ndarray) -
 
 def programme(sqp: Sqp, problem: Problem, plan: Trajectory, whole: int) -> Search:
     """The QP around one `plan`, with straight lines for its squares, and with the rules."""
-    solver, parameters, anchor, bounds = sqp.linearised(
+    solver, parameters, proximal, bounds = sqp.linearised(
         problem, plan.states[:, :-1], plan.inputs, 0
     )
-    squares, cost, limits, _ = solver.programme(parameters, anchor, bounds)
-    (steps, width), m = anchor[0].shape[1:], plan.inputs.shape[2]
+    squares, cost, limits, _ = solver.programme(parameters, proximal, bounds)
+    (steps, width), m = proximal[0].shape[1:], plan.inputs.shape[2]
     lower, upper = limits[:, 0]
     size, milp = steps * width, Milp()
-    tangent = cost[0] + squares[0] * anchor[0].ravel()
+    tangent = cost[0] + squares[0] * proximal[0].ravel()
     columns = milp.variables(size, lower[:size], upper[:size], tangent)
 
     # The rows go step by step, and those of soft bounds come first in each.
     weights = np.zeros((steps, len(solver.G[0]) // steps))
-    weights[:, : len(sqp.plant.levels)] = _CROSSING * sqp.formulation.slack_weights
+    weights[:, : len(sqp.plant.levels)] = (
+        problem.violation_prices + _CROSSING * sqp.formulation.slack_weights
+    )
     matters = np.abs(limits[:, 0, size:]).min(axis=0) < 1e20
     weights = weights.ravel()[matters]
     below, above = milp.variables((2, len(weights)), 0, np.where(weights, np.inf, 0), weights)

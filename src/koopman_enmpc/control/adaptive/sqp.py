@@ -7,7 +7,7 @@ import numpy as np
 from koopman_enmpc.control.adaptive.problem import Problem, Trajectory
 from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
 from koopman_enmpc.control.ocp.block import Course, LinearModel
-from koopman_enmpc.control.ocp.condensed import CondensedSolver, Solution
+from koopman_enmpc.control.ocp.condensed import CondensedSolver, Moves, Solution
 from koopman_enmpc.control.ocp.formulation import Formulation
 from koopman_enmpc.control.ocp.problem import Parameters
 from koopman_enmpc.models.lifted import LiftedModel
@@ -20,10 +20,7 @@ _DAMPING = (0.0, 0.05, 0.5)
 _SHARES = (1.0, 0.5, 0.25, 0.1)
 # Only the first step is applied. So the series ends once a QP hardly moves its inputs, or foresees
 # its states and its surcharge this well, in scaled units.
-_STILL, _FORESEEN = 0.05, 2e-3
-# A QP has failed a bound if it crosses it by more than a soft bound gives way. The bounds of
-# the next hours are then still kept in full.
-_GIVE, _SOON_HOURS = 0.02, 3
+_SETTLED, _FORESEEN = 0.05, 2e-3
 _INWARD = np.array([1.0, -1.0])
 
 
@@ -36,11 +33,13 @@ class Sqp:
     uncertainty: Uncertainty
     ends: np.ndarray
     """(n, 2): values that the states cannot pass, such as a concentration's zero, or infinities."""
+    move_weights: np.ndarray
+    """(m,): of the square of each input's change from one step to the next."""
 
     def solve(
         self, problem: Problem, guesses: tuple[np.ndarray, ...]
-    ) -> tuple[Problem, Trajectory, np.ndarray, tuple[np.ndarray, ...]]:
-        """The problem as it was solved, the plans, whether each was solved, and active sets.
+    ) -> tuple[Trajectory, np.ndarray, tuple[np.ndarray, ...]]:
+        """The plans, whether each was solved, and active sets.
 
         `guesses` are those of the last step's first QPs. They only change how long it takes.
         """
@@ -51,14 +50,13 @@ class Sqp:
         inputs = self.plant.input_scaling.nominal.clip(lower, upper)
         states = problem.parameters.start[:, None, : self.model.n_states].repeat(steps, axis=1)
         states = np.concatenate([states, self.model.at_rest(states, problem.drives(inputs))], -1)
-        solution, bounds = self._qp(problem, states, inputs, 0.0, guesses[0] if guesses else None)
-        problem = self._within_reach(problem, solution, bounds)
+        solution, _ = self._qp(problem, states, inputs, 0.0, guesses[0] if guesses else None)
         plans = self.simulate(problem, solution.inputs)
         solved = solution.solved & np.isfinite(plans.cost)
         rows = np.flatnonzero(solved)
         guess = (guesses[1] if len(guesses) > 1 else solution.active)[rows]
         plans, second = self.refined(problem, plans, rows, guess)
-        return problem, plans, solved, (solution.active, *second)
+        return plans, solved, (solution.active, *second)
 
     def refined(
         self, problem: Problem, plans: Trajectory, rows: np.ndarray, guess: np.ndarray | None
@@ -76,7 +74,7 @@ class Sqp:
             new = self._improved(part, last, move, bounds)
             missed = np.abs(new.levels[:, 0] - solution.outputs[:, 0, : new.levels.shape[-1]])
             unforeseen = missed.max(axis=1) + np.maximum(new.surcharge, last.surcharge) > _FORESEEN
-            unsettled = unforeseen & (np.abs(move[:, 0]).max(axis=1) > _STILL)
+            unsettled = unforeseen & (np.abs(move[:, 0]).max(axis=1) > _SETTLED)
             plans = plans.with_rows(rows, new)
             rows, guess = rows[unsettled], solution.active[unsettled]
         return plans, active
@@ -84,49 +82,36 @@ class Sqp:
     def simulate(self, problem: Problem, inputs: np.ndarray) -> Trajectory:
         """What `inputs` (batch, steps, m) lead to on the nonlinear model."""
         start, n = problem.parameters.start, self.model.n_states
-        drives, acting = problem.drives(inputs), problem.drives(inputs * problem.gain)
-        states = self.model.rollout(start[:, : n + self.model.n_past], acting, problem.offset)
+        drives = problem.drives(inputs)
+        states = self.model.rollout(start[:, : n + self.model.n_past], drives, problem.offsets)
         priced = states[:, 1:] if self.plant.has_meter_state else states[:, :-1]
         power = self.plant.power_law.at(np.concatenate([priced[..., :n], drives], axis=-1))
         points = np.concatenate([states[:, :-1], drives], axis=-1)
-        surcharge = self.uncertainty.surcharge(self.uncertainty.features(points))
+        surcharge = self.uncertainty.surcharge(self.uncertainty.features(points, problem.calendar))
         outputs = self.formulation.outputs_on(
             Course(problem.situation, start, inputs, states[:, 1:], power, surcharge)
         )
         effort = self.formulation.settings.input_weight * np.vecdot(inputs, inputs)
+        last = problem.situation.observation.last_inputs[:, None]
+        effort += np.diff(inputs, axis=1, prepend=last) ** 2 @ self.move_weights
         cost = (np.vecdot(problem.parameters.weights, outputs) + effort).sum(axis=1)
         levels = outputs[..., : len(self.plant.levels)]
         return Trajectory(inputs, states, levels, cost, power, surcharge[:, 0])
 
-    def merit(self, plans: Trajectory, bounds: np.ndarray) -> np.ndarray:
+    def merit(self, problem: Problem, plans: Trajectory, bounds: np.ndarray) -> np.ndarray:
         """(batch,): the OCP's objective, for the soft `bounds` (batch, steps, levels, 2)."""
         slack = np.maximum(distance_beyond(plans.levels, bounds), 0)
-        return plans.cost + (slack**2).sum(axis=1) @ self.formulation.slack_weights
-
-    def _within_reach(self, problem: Problem, first: Solution, bounds: np.ndarray) -> Problem:
-        """`problem` with later bounds moved within reach, where the `first` QP fails them.
-
-        A bound that cannot be kept would otherwise be worth any price, for gains that are smaller
-        than the model's errors. The next hours' bounds stay, so a plant that is out gets all help.
-        """
-        n, soon = self.model.n_states, self.plant.steps_in(_SOON_HOURS)
-        beyond = (bounds[..., :n, :] - first.outputs[..., :n, None]) * _INWARD
-        failed = beyond > _GIVE
-        failed[:, :soon] = False
-        if not failed.any():
-            return problem
-        moved = problem.parameters.bounds.copy()
-        moved[..., :n, :] -= np.where(failed, beyond + problem.back_off[..., None], 0) * _INWARD
-        return replace(problem, parameters=replace(problem.parameters, bounds=moved))
+        priced = np.vecdot(slack.sum(axis=1), problem.violation_prices)
+        return plans.cost + priced + (slack**2).sum(axis=1) @ self.formulation.slack_weights
 
     def _improved(
         self, problem: Problem, plans: Trajectory, move: np.ndarray, bounds: np.ndarray
     ) -> Trajectory:
         """`plans`, after the largest share of their `move` that lowers the merit, if any does."""
-        to_beat, rows = self.merit(plans, bounds), np.arange(len(move))
+        to_beat, rows = self.merit(problem, plans, bounds), np.arange(len(move))
         for share in _SHARES:
             trial = self.simulate(problem[rows], plans.inputs[rows] + share * move[rows])
-            better = self.merit(trial, bounds[rows]) <= to_beat[rows] + 1e-9
+            better = self.merit(problem[rows], trial, bounds[rows]) <= to_beat[rows] + 1e-9
             plans = plans.with_rows(rows[better], trial[np.flatnonzero(better)])
             rows = rows[~better]
             if not len(rows):
@@ -142,8 +127,10 @@ class Sqp:
         guess: np.ndarray | None,
     ) -> tuple[Solution, np.ndarray]:
         """The solution of `linearised`, and its soft bounds."""
-        solver, parameters, anchor, input_bounds = self.linearised(problem, states, inputs, damping)
-        solution = solver.solve(parameters, guess, anchor, input_bounds)
+        solver, parameters, proximal, input_bounds = self.linearised(
+            problem, states, inputs, damping
+        )
+        solution = solver.solve(parameters, guess, proximal, input_bounds)
         if self.formulation.n_variables:
             solution = replace(solution, inputs=solution.inputs[..., : inputs.shape[-1]])
         return solution, parameters.bounds[:, :, : len(self.plant.levels)]
@@ -155,16 +142,15 @@ class Sqp:
         (batch, steps, m), n, plant = inputs.shape, self.model.n_states, self.plant
         drives = problem.drives(inputs)
         points, states = np.concatenate([states, drives], axis=-1), states[..., :n]
-        A, B, c = self.model.linearised(states, problem.drives(inputs * problem.gain))
-        c[..., :n] += problem.offset
+        A, B, c = self.model.linearised(states, drives)
+        c[..., :n] += problem.offsets
         if plant.disturbances:
             c += (B[..., m:] @ drives[..., m:, None])[..., 0]
         priced = np.concatenate([states, drives], axis=-1)
         power = plant.power_law.slopes(priced)
-        features = self.uncertainty.features(points)
+        features = self.uncertainty.features(points, problem.calendar)
         slopes, curvature = self.uncertainty.surcharge_slopes(points, features, m)
-        by_inputs = B[..., :m] * problem.gain[:, None]
-        linear = LinearModel(A, by_inputs, c, np.eye(n, A.shape[-1]), power, surcharge=slopes)
+        linear = LinearModel(A, B[..., :m], c, np.eye(n, A.shape[-1]), power, surcharge=slopes)
         if plant.tariff:  # Otherwise only changes of the power matter.
             there = plant.power_law.at(priced)
             offset = there - np.vecdot(power[..., : n + m], priced[..., : n + m])
@@ -173,14 +159,20 @@ class Sqp:
         curvature = problem.curvature + price * curvature + damping
 
         bounds = problem.parameters.bounds.copy()
-        back_off = self.uncertainty.back_off(features, problem.back_off, problem.caution)
+        back_off = self.uncertainty.back_off(features, problem.caution)
         bounds[..., :n, :] += back_off[..., None] * _INWARD
         bounds[..., :n, :] = np.where(np.isinf(bounds[..., :n, :]), self.ends, bounds[..., :n, :])
-        input_bounds, more = problem.input_bounds, (batch, steps, self.formulation.n_variables)
-        if self.formulation.n_variables:
-            inputs, curvature = (
-                np.concatenate([part, np.zeros(more)], 2) for part in (inputs, curvature)
+        input_bounds, last = problem.input_bounds, problem.situation.observation.last_inputs
+        moves, more = self.move_weights, self.formulation.n_variables
+        if more:
+            inputs, curvature, moves, last = (
+                np.concatenate([part, np.zeros((*part.shape[:-1], more))], -1)
+                for part in (inputs, curvature, moves, last)
             )
-            input_bounds = np.concatenate([input_bounds, np.full((*more, 2), [0, 1e30])], 2)
-        solver = CondensedSolver(self.formulation.ocp(linear, (batch, steps), problem.situation))
+            never_negative = np.full((batch, steps, more, 2), [0, 1e30])
+            input_bounds = np.concatenate([input_bounds, never_negative], 2)
+        ocp = self.formulation.ocp(linear, (batch, steps), problem.situation)
+        solver = CondensedSolver(
+            ocp, problem.violation_prices, Moves(moves, last) if moves.any() else None
+        )
         return solver, replace(problem.parameters, bounds=bounds), (inputs, curvature), input_bounds

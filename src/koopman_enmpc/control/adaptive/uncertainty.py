@@ -1,5 +1,7 @@
 """What it costs to leave the data: a distance from the bounds, and a surcharge on the bill."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from koopman_enmpc.models.lifted import LiftedModel
@@ -8,37 +10,66 @@ from koopman_enmpc.models.lifted import LiftedModel
 _MOST_BACK_OFF = 0.7
 # Errors add up over this many hours, since a plan at its inputs' bounds cannot answer them at once.
 _UNANSWERED_HOURS = 3
-# The surcharge is this multiple of the variance of a step's cost over the members. So it equals
-# their standard deviation where that is 5% of the scaled power, and grows faster beyond.
-_AVERSION = 20.0
+# A reserve takes at most this times the root of a violation's price, or else the second size. So a
+# plant that is as hard to predict as an office is not heated for its errors.
+_RESERVE_BY_PRICE, _CHEAP_RESERVE = 0.03, 0.1
+# The surcharge is this multiple of the variance of a step's cost under the posterior.
+_AVERSION = 3.0
 # In scaled units: a surcharge too small to move a plan, and the step of the differences.
 _NEGLIGIBLE, _NUDGE = 1e-4, 1e-4
 
 
-class Uncertainty:
-    """From `members` (members, features, n), and the errors (members, features) in a step's cost.
+@dataclass(frozen=True)
+class Caution:
+    """What a step's back-off is made of. Each part is (batch, 1, n)."""
 
-    The latter are in scaled power. A *point* is the states, their past and the drives of a step.
+    factors: np.ndarray
+    """The quantile, in standard deviations."""
+    variance: np.ndarray
+    """Of the recent errors."""
+    of_errors: np.ndarray
+    """The reserve for an hour of those."""
+    of_model: np.ndarray
+    """And that for the model's own doubt, in standard deviations."""
+    prices: np.ndarray
+    """Of a violation."""
+
+    def __getitem__(self, rows: np.ndarray) -> "Caution":
+        return Caution(*(part[rows] for part in vars(self).values()))
+
+
+class Uncertainty:
+    """From a posterior's `deviations`, and the `worth` (n,) of each state in scaled power.
+
+    A *point* is the states, their past and the drives of a step.
     """
 
     def __init__(
-        self, model: LiftedModel, members: np.ndarray, cost_errors: np.ndarray, per_hour: int
+        self, model: LiftedModel, deviations: np.ndarray, worth: np.ndarray, per_hour: int
     ) -> None:
         self._model, self._unanswered = model, _UNANSWERED_HOURS * per_hour
-        self._of_states = _deviations(members)
-        self._of_cost = _AVERSION**0.5 * _deviations(cost_errors[..., None])
+        draws = deviations / len(deviations) ** 0.5
+        self._of_states = draws.transpose(1, 2, 0).reshape(draws.shape[1], -1)
+        self._of_cost = _AVERSION**0.5 * (draws @ worth).T
 
-    def features(self, points: np.ndarray) -> np.ndarray:
+    def features(self, points: np.ndarray, calendar: np.ndarray) -> np.ndarray:
         n, size = self._model.n_states, points.shape[-1] - self._model.n_drives
-        return self._model.features(points[..., :n], points[..., n:size], points[..., size:])
+        own = self._model.features(points[..., :n], points[..., n:size], points[..., size:])
+        return np.concatenate([own, calendar], axis=-1)
 
-    def back_off(self, features: np.ndarray, recent: np.ndarray, caution: np.ndarray) -> np.ndarray:
-        """(batch, steps, n), from that for `recent` errors and the factor on the spread."""
-        batch, steps, _ = features.shape
-        apart = (features @ self._of_states).reshape(batch, steps, self._model.n_states, -1)
-        each_step = np.sqrt(recent**2 + caution**2 * np.vecdot(apart, apart))
-        growth = np.minimum(np.arange(1, steps + 1), self._unanswered)
-        return np.minimum(each_step * growth[:, None], _MOST_BACK_OFF)
+    def variance(self, features: np.ndarray) -> np.ndarray:
+        """(..., n): that of the states' change in a step."""
+        apart = (features @ self._of_states).reshape(*features.shape[:-1], self._model.n_states, -1)
+        return np.vecdot(apart, apart)
+
+    def back_off(self, features: np.ndarray, caution: Caution) -> np.ndarray:
+        """(batch, steps, n): a quantile of the step's error, and a reserve where that is cheap."""
+        variance = self.variance(features)
+        hours = np.minimum(np.arange(1, features.shape[1] + 1), self._unanswered)[:, None]
+        reserve = hours * np.sqrt(caution.of_errors**2 + caution.of_model**2 * variance)
+        most = np.maximum(_RESERVE_BY_PRICE * np.sqrt(caution.prices), _CHEAP_RESERVE)
+        quantile = caution.factors * np.sqrt(caution.variance + variance)
+        return np.minimum(quantile + np.minimum(reserve, most), _MOST_BACK_OFF)
 
     def surcharge(self, features: np.ndarray) -> np.ndarray:
         """(...,), on each step and in scaled power."""
@@ -56,14 +87,10 @@ class Uncertainty:
             return slopes, slopes[..., size:]
         # The features are linear in the past, so only the states and the inputs need a nudge.
         nudged = [*range(model.n_states), *range(size, size + m)]
-        beside = self.features(points[..., None, :] + _NUDGE * np.eye(points.shape[-1])[nudged])
-        by_nudged = (beside @ self._of_cost - here[..., None, :]) / _NUDGE
+        beside = points[..., None, :] + _NUDGE * np.eye(points.shape[-1])[nudged]
+        products = np.s_[model.n_past : len(model.weights)]
+        moved = model.products(beside[..., : model.n_states], beside[..., size:])
+        by_nudged = (moved - features[..., None, products]) @ self._of_cost[products] / _NUDGE
         slopes[..., nudged] = np.vecdot(by_nudged, here[..., None, :])
         slopes[..., model.n_states : size] = here @ self._of_cost[: model.n_past].T
         return matters * 2 * slopes, matters * np.vecdot(by_nudged, by_nudged)[..., -m:]
-
-
-def _deviations(members: np.ndarray) -> np.ndarray:
-    """(features, outputs * members). The squares of what it gives add up to their variance."""
-    apart = (members - members.mean(axis=0)) / max(len(members) - 1, 1) ** 0.5
-    return apart.transpose(1, 2, 0).reshape(members.shape[1], -1)

@@ -7,7 +7,7 @@ quadratic programme in the stacked inputs U.
 import threading
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
@@ -35,13 +35,29 @@ class Solution:
     """(batch, horizon, bounded outputs)."""
 
 
+class Moves(NamedTuple):
+    weights: np.ndarray
+    """(m,)."""
+    last_inputs: np.ndarray
+    """(batch, m)."""
+
+
 def a_step_later(active: np.ndarray) -> np.ndarray:
     """A guess of the next step's active sets from this step's."""
     return np.concatenate([active[:, 1:], active[:, -1:]], axis=1)
 
 
 class CondensedSolver:
-    def __init__(self, ocp: Ocp) -> None:
+    """With a model for each sample, it can take two more costs.
+
+    Those are `violation_prices` (batch, soft outputs) on the distance beyond the soft bounds, and
+    the weighted squares of the inputs' `moves`.
+    """
+
+    def __init__(
+        self, ocp: Ocp, violation_prices: np.ndarray | None = None, moves: Moves | None = None
+    ) -> None:
+        self._violation_prices, self._moves = violation_prices, moves
         self.ocp, self._size = ocp, ocp.horizon * ocp.n_inputs
         outputs, lead = condense(ocp), ocp.steps.shape[:-3]
         self.slopes = outputs.reshape(*lead, -1, outputs.shape[-1])[..., : self._size]
@@ -63,17 +79,19 @@ class CondensedSolver:
         self,
         parameters: Parameters,
         guess: np.ndarray | None = None,
-        anchor: tuple[np.ndarray, np.ndarray] | None = None,
+        proximal: tuple[np.ndarray, np.ndarray] | None = None,
         input_bounds: np.ndarray | None = None,
     ) -> Solution:
         """A `guess` of the active set changes how long the solve takes, but not its result.
 
-        An `anchor` is inputs and weights (batch, horizon, m). It adds the weighted squared
+        The `proximal` term is inputs and weights (batch, horizon, m). It adds the weighted squared
         distance from those inputs to the cost. It needs a model for each sample.
         `input_bounds` (batch, horizon, m, 2) replace -1 and 1.
         """
         ocp, batch, size = self.ocp, len(parameters.start), self._size
-        squares, cost, limits, unforced = self.programme(parameters, anchor, input_bounds)
+        squares, cost, limits, unforced = self.programme(parameters, proximal, input_bounds)
+        if self._moves is not None:
+            cost[:, : ocp.n_inputs] -= 2 * self._moves.weights * self._moves.last_inputs
         finite = np.isfinite(cost.sum(axis=1) + limits.sum(axis=(0, 2)))
         order = np.flatnonzero(finite)
         senses: Any = [None] * batch
@@ -102,15 +120,15 @@ class CondensedSolver:
         )
 
     def programme(
-        self, parameters: Parameters, anchor: Any, input_bounds: np.ndarray | None
+        self, parameters: Parameters, proximal: Any, input_bounds: np.ndarray | None
     ) -> tuple[np.ndarray, ...]:
         """The cost's squares and slopes, limits (2, batch, rows) on [U; G U], and S's part."""
         ocp, batch, size = self.ocp, len(parameters.start), self._size
         cost = times(parameters.weights.reshape(batch, -1), self.slopes)
         squares = np.full((batch, size), 2 * ocp.settings.input_weight)
-        if anchor is not None:
-            cost -= 2 * (anchor[0] * anchor[1]).reshape(batch, size)
-            squares += 2 * anchor[1].reshape(batch, size)
+        if proximal is not None:
+            cost -= 2 * (proximal[0] * proximal[1]).reshape(batch, size)
+            squares += 2 * proximal[1].reshape(batch, size)
         given = np.concatenate([parameters.start, parameters.known.reshape(batch, -1)], axis=1)
         unforced = times(given, self._S.mT)
         bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
@@ -175,12 +193,18 @@ class CondensedSolver:
         """`limits` are the upper and lower bounds, and any senses. None if DAQP refuses them."""
         workspace, G = daqp.Model(), self.G if self.G.ndim == 2 else self.G[sample]
         upper, lower, sense = limits
-        flag, _ = workspace.setup(
-            np.diag(squares), cost.copy(), G, upper, lower, self._kinds.copy()
-        )
+        hessian, prices = np.diag(squares), np.zeros(len(self._kinds))
+        if self._moves is not None:
+            hessian += _move_hessian(self.ocp.horizon, tuple(self._moves.weights.tolist()))
+        if self._violation_prices is not None:
+            soft = self._size + np.flatnonzero(self._soft)
+            prices[soft] = np.tile(self._violation_prices[sample], self.ocp.horizon)
+        flag, _ = workspace.setup(hessian, cost.copy(), G, upper, lower, self._kinds.copy())
         if flag < 0:
             return None
-        workspace.soft_weights(rho_l=self._compliance, rho_u=self._compliance)
+        workspace.soft_weights(
+            rho_l=self._compliance, rho_u=self._compliance, w_l=prices, w_u=prices
+        )
         workspace.update(
             None, None, None, None, None, self._kinds.copy() if sense is None else sense
         )
@@ -214,6 +238,12 @@ def condense(ocp: Ocp) -> np.ndarray:
     ):
         np.matmul(step, before, out=after)
     return np.ascontiguousarray(maps[1:, ..., :y, :].swapaxes(0, -3))
+
+
+@lru_cache
+def _move_hessian(horizon: int, weights: tuple[float, ...]) -> np.ndarray:
+    change = np.eye(horizon) - np.eye(horizon, k=-1)
+    return 2 * np.kron(change.T @ change, np.diag(weights))
 
 
 @lru_cache

@@ -32,7 +32,7 @@ class Points:
 
 def measured_points(data: Transitions, members: int) -> tuple[np.ndarray, np.ndarray]:
     """The data as points at the end of the step, and the states measured there."""
-    points = np.column_stack([np.ones(len(data)), data.states, data.inputs]).T.astype(np.float32)
+    points = np.column_stack([np.ones(len(data)), data.states, data.drives]).T.astype(np.float32)
     targets = data.next_states.T.astype(np.float32)
     return np.repeat(points[None], members, axis=0), np.repeat(targets[None], members, axis=0)
 

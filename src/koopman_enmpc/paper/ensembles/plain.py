@@ -83,5 +83,5 @@ class PlainTrainer:
 
 def _examples(data: Transitions) -> tuple[np.ndarray, np.ndarray]:
     """The features and the changes of state, with a column for each step."""
-    features, changes = np.hstack([data.states, data.inputs]), data.next_states - data.states
+    features, changes = np.hstack([data.states, data.drives]), data.next_states - data.states
     return features.T.astype(np.float32, order="C"), changes.T.astype(np.float32, order="C")

@@ -80,6 +80,6 @@ def _with_members(ensemble: Ensemble, chosen: np.ndarray, source: Ensemble) -> E
 
 
 def _diverged(ensemble: Ensemble, data: Transitions) -> np.ndarray:
-    error = ensemble.predict_all(data.states, data.inputs) - data.next_states
+    error = ensemble.predict_all(data.states, data.drives) - data.next_states
     finite = [np.isfinite(array).all(axis=1) for array in _arrays(ensemble).values()]
     return ~(np.all(finite, axis=0) & (np.abs(error).mean(axis=(1, 2)) < _DIVERGED))

@@ -46,7 +46,7 @@ def sequences_of(data: Transitions, steps: int) -> Sequences:
     rows = np.minimum(ahead, len(data) - 1)
     present = (ahead < len(data)) & (episode[rows] == episode)
     states = np.concatenate([data.states[None], data.next_states[rows]])
-    return Sequences(states, data.inputs[rows], present[..., None].astype(float))
+    return Sequences(states, data.drives[rows], present[..., None].astype(float))
 
 
 def koopman_loss(model: KoopmanModel, data: Sequences, into: KoopmanModel | None = None) -> float:

@@ -98,5 +98,5 @@ def starts_from_data(
     """Episodes that begin at the state and storage of random steps of `data`."""
     rows = rng.integers(len(data), size=count)
     forecast = windows.sample(count, rng)
-    inputs = data.inputs[rows, : data.inputs.shape[1] - forecast.n_disturbances]
+    inputs = data.drives[rows, : data.drives.shape[1] - forecast.n_disturbances]
     return Starts(data.states[rows], data.storage[rows], inputs.clip(-1, 1), forecast)

@@ -51,6 +51,8 @@ class Checkpoints:
             return None, Learned()
         with open_arrays(folder.checkpoint(steps), "checkpoint") as (header, arrays):
             critic = arrays.pop("critic", None)
+            if "inputs" in arrays:  # Their name up to format 3.
+                arrays["drives"] = arrays.pop("inputs")
             data, has_ensemble = Transitions(**arrays), "ensemble" in header["checksums"]
         ensemble = load_ensemble(folder.ensemble(steps), self._plant) if has_ensemble else None
         return data, Learned(load_controller(folder.controller(steps)), ensemble, critic)

@@ -52,7 +52,6 @@ _USERS: dict[str, set[str]] = {
     "control/ocp/opposed.py": _ADAPTIVE,
     "control/ocp/peak.py": _ADAPTIVE,
     "learning/adaptive.py": _ADAPTIVE,
-    "learning/terminal_value.py": _ADAPTIVE,
     # All of models/ is the lifted model's, but for the files that are named.
     "models": _ADAPTIVE,
     "models/array_files.py": _ALL,
