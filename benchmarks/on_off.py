@@ -68,7 +68,13 @@ def fitted() -> AdaptiveController:
 def main() -> None:
     reactor.keep_freed_memory()
     controller, prices = fitted(), synthetic_prices().to_numpy()
-    levels, operation, seconds, whole, gaps = np.full(6, 3.0), controller.start(), [], [], []
+    levels, operation, seconds, whole, gaps = (
+        np.full(6, 3.0),
+        controller.start(learn=False),
+        [],
+        [],
+        [],
+    )
     beyond, programmes, stated = 0, [], search.programme
 
     def noted(*arguments):

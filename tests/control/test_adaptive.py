@@ -14,7 +14,6 @@ from small_plants import PRICES, SETTINGS, boiler, fitted, operate
 
 from koopman_enmpc import load_controller
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.simulation.episodes import Starts, run_episodes
 from koopman_enmpc.simulation.task import Task
@@ -155,7 +154,7 @@ def test_a_log_rebuilds_the_memory_of_an_unbroken_loop(house, example):
 
 
 def test_a_stored_controller_runs_on_numpy_daqp_and_wrapt_alone(house, tmp_path, pytestconfig):
-    save_controller(tmp_path / "house.npz", house)
+    house.save(tmp_path / "house.npz")
     arguments = ([20.5], PRICES[:9].tolist(), None, {"outdoor": 3})
     expected = house.start().step(*arguments).inputs
     assert (

@@ -10,7 +10,6 @@ from exact_controllers import exact
 from small_plants import PRICES, boiler, fitted, fitted_to, operate
 
 from koopman_enmpc import InputError, Plant, Variable, fit, load_controller
-from koopman_enmpc.control.stored import save_controller
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -43,7 +42,7 @@ def test_a_log_rebuilds_what_was_learned_and_counts_once(controller, tmp_path):
     operation = controller.start()
     T, heat = operate(operation, boiler(heating=0.9), 30)
     log = {"T": np.append(50, T[:-1]), "heat": heat}
-    save_controller(tmp_path / "learned.npz", operation.controller)
+    operation.controller.save(tmp_path / "learned.npz")
     for start in (controller, load_controller(tmp_path / "learned.npz")):
         again = start.start(log)
         again.step([T[-1]], PRICES[30:42])

@@ -10,7 +10,6 @@ from scipy.optimize import linprog
 
 from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.control.koopman import KoopmanController
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.models.koopman import KoopmanModel
 from koopman_enmpc.paper.settings import OcpSettings
 
@@ -33,7 +32,7 @@ def exact_controller(plant):
 def path(example, tmp_path):
     tower = example("water_tower")
     plant = replace(tower, inputs=[replace(tower.inputs[0], max_change=120.0)], step_minutes=30)
-    save_controller(tmp_path / "tower.npz", exact_controller(plant))
+    exact_controller(plant).save(tmp_path / "tower.npz")
     return tmp_path / "tower.npz"
 
 

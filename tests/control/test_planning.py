@@ -10,7 +10,6 @@ from small_plants import PRICES, boiler, fitted, fitted_to, operate
 from koopman_enmpc import InputError, Variable, load_controller
 from koopman_enmpc.control.adaptive.sqp import Sqp
 from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.models.lifted import LiftedModel
 from koopman_enmpc.models.past import Past
 from koopman_enmpc.models.routine import N_ROUTINE
@@ -134,7 +133,7 @@ def test_an_input_that_never_moved_stays_where_it_was(tmp_path, max_change):
         boiler(), inputs=[*boiler().inputs, fan], power_input=None, power=lambda x, u, xp: sum(u)
     )
     log = boiler_log(np.random.default_rng(0).uniform(2, 8, 100)).assign(fan=3.0)
-    save_controller(tmp_path / "c.npz", fitted_to(replace(plant, dynamics=None), log))
+    fitted_to(replace(plant, dynamics=None), log).save(tmp_path / "c.npz")
     plan = load_controller(tmp_path / "c.npz").start().step([50], PRICES[:9])
     assert plan.inputs[:, 1] == pytest.approx([2 if max_change else 3] + [3] * 8)
     assert np.ptp(plan.inputs[:, 0]) > 2

@@ -9,7 +9,6 @@ import pytest
 from exact_controllers import exact
 
 from koopman_enmpc import InputError, Tariff, load_controller
-from koopman_enmpc.control.stored import save_controller
 
 START = pd.Timestamp("2018-06-30 20:00", tz="Europe/Vienna")
 TARIFFS = {
@@ -65,7 +64,7 @@ def test_the_plan_is_the_optimum(site, name, seed):
 
 
 def test_the_peak_is_remembered_rebuilt_from_a_log_and_forgotten_with_the_month(site, tmp_path):
-    save_controller(tmp_path / "site.npz", site.with_tariff(TARIFFS["all"]))
+    site.with_tariff(TARIFFS["all"]).save(tmp_path / "site.npz")
     controller = load_controller(tmp_path / "site.npz")
     times, loads = pd.date_range(START, periods=6, freq="h"), [390, 120, 130, 110, 100, 90]
     operation, rows, peaks = controller.start(), [], []

@@ -10,7 +10,6 @@ import pytest
 
 import koopman_enmpc
 from koopman_enmpc import InputError
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
@@ -94,7 +93,7 @@ def test_start_and_the_plan_command_agree_on_a_log(given, command, ending, form)
     # The command knows the time, and `step` may not, so the routine must not matter here.
     fitted = result.controller.posterior
     controller = replace(result.controller, posterior=replace(fitted, routine=0 * fitted.routine))
-    save_controller(Path("plain.npz"), controller)
+    controller.save(Path("plain.npz"))
     printed = json.loads(command("plan", "plain.npz", *options, "--json").out)
 
     recent = {"path": "recent.csv", "frame": rows}.get(form, pd.read_csv("recent.csv"))

@@ -10,7 +10,6 @@ import yaml
 from exact_controllers import exact
 
 from koopman_enmpc import Plant, Variable
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.link import LinkError, Reading
 from koopman_enmpc.live.service import Service
@@ -58,7 +57,7 @@ def controller_of(plant=TANK, **changes):
 
 def write_files(folder, controller=None, /, **changes):
     """A setting of None is left out."""
-    save_controller(folder / "tank.npz", controller or controller_of())
+    (controller or controller_of()).save(folder / "tank.npz")
     PRICES.to_csv(folder / "prices.csv", header=["price EUR/MWh"])
     DEMAND.to_csv(folder / "forecast.csv", header=["demand"])
     (folder / "tank.py").write_text(PLANT_FILE)

@@ -10,7 +10,6 @@ import pytest
 from bench import DEMAND, HOUR, PRICES, START, TANK, Bench, controller_of
 
 from koopman_enmpc import InputError, Tariff, Variable
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.live import service
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.readers.plant_logs import read_logs
@@ -357,7 +356,7 @@ def test_a_file_that_is_no_log_is_refused_and_left_alone(bench, text, words):
 
 def test_a_refitted_controller_is_taken_up_at_the_next_step_unless_it_is_unfit(bench):
     def after_saving(controller):
-        save_controller(bench.folder / "tank.npz", controller)
+        controller.save(bench.folder / "tank.npz")
         bench.advance()
         return bench.poll()
 

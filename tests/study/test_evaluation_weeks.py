@@ -13,7 +13,7 @@ from koopman_enmpc import Plant, Variable
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.observation import Forecast, Observation, memoryless
-from koopman_enmpc.control.stored import load_controller, save_controller
+from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.ensembles import Ensemble
 from koopman_enmpc.models.koopman import KoopmanModel
@@ -186,7 +186,7 @@ def run(tmp_path):
         controller = KoopmanController(
             cstr.plant, 9, np.ones((2, 2)), model, OcpSettings(), offsets
         )
-        save_controller(folder.controller(steps), controller)
+        controller.save(folder.controller(steps))
     folder.record.write_text(json.dumps({"env_steps": [20, 40]}))
     weeks = {week: rng.integers(20, 60, 22).astype(float) for week in (5, 2)}
     rows = [(week, price) for week, prices in weeks.items() for price in prices]

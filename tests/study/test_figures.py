@@ -17,7 +17,6 @@ from PIL import Image
 from koopman_enmpc import Plant, UnknownTerm, Variable
 from koopman_enmpc.control.neural import NeuralController
 from koopman_enmpc.control.observation import Forecast
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.files import write_json, write_text
 from koopman_enmpc.paper.ensembles.plain import PlainEnsemble
 from koopman_enmpc.paper.tuning.networks import BranchedShape
@@ -258,7 +257,7 @@ def test_saved_runs_are_replayed(tmp_path):
     shape = BranchedShape(plant, 9, 2, study.networks)
     policy = NeuralController(plant, 9, np.zeros((2, 2)), shape.network, shape.random_weights(rng))
     weights = rng.normal(size=(2, PlainEnsemble.network(plant, (3,)).n_weights))
-    save_controller(folder.controller(20), policy)
+    policy.save(folder.controller(20))
     save_ensemble(folder.ensemble(20), PlainEnsemble(plant, (3,), weights))
     write_json(folder.record, {"env_steps": [20]})
     hours = [f"7,2018-03-26T{hour:02}:00Z,{40 + hour % 2 * 10}\n" for hour in range(16)]

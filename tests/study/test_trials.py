@@ -88,8 +88,7 @@ def test_a_plant_goes_from_its_log_to_the_tables_and_the_figure(tmp_path):
     # Over four weeks, the days that the estimate leaves out at each end hardly count.
     assert outcomes.loc["tower", "outcome"] == "held"
     assert (
-        "daily routine"
-        in pd.read_csv(tmp_path / "runs.csv", index_col="case").model["blind"].iloc[0]
+        "a routine" in pd.read_csv(tmp_path / "runs.csv", index_col="case").model["blind"].iloc[0]
     )
     assert (tmp_path / "plants.png").read_bytes().startswith(b"\x89PNG")
 

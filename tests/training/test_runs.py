@@ -132,7 +132,7 @@ def test_changed_code_retrains_but_a_comment_a_reader_a_report_or_a_command_does
     package = shutil.copytree(fingerprint.PACKAGE, tmp_path / "package")
     monkeypatch.setattr(fingerprint, "PACKAGE", package)
     train(tmp_path, prices)
-    source = package / "paper" / "adam.py"
+    source = package / "paper" / "kernels" / "adam.py"
     source.write_text("# A remark.\n" + source.read_text().replace('"""Adam', '"""The Adam'))
     for folder in ("readers", "reports", "cli", "operation", "study/figures"):
         for path in (package / folder).rglob("*.py"):
@@ -254,7 +254,7 @@ def test_every_key_has_an_effect(variant, prices, tmp_path):
         archives = [np.load(path) for path in files if path.exists()]
         # The rest of a header repeats the settings, so it would differ even if nothing read them.
         fields = vars(load_controller(files[0]))
-        options = [fields.get(name) for name in ("corrections", "terminal_storage")]
+        options = [fields.get(name) for name in ("corrections", "terminal_storage", "final_worth")]
         arrays = [array for a in archives for key, array in a.items() if key != "header"]
         return [options, *(array.tobytes() for array in arrays)]
 

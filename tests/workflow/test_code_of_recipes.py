@@ -121,7 +121,7 @@ def retrained(before):
         ("control/adaptive/controller.py", ADAPTIVE),
         ("control/supervision/sensors.py", ADAPTIVE),
         ("learning/adaptive.py", ADAPTIVE),
-        ("learning/terminal_value.py", ADAPTIVE),
+        ("control/adaptive/terminal_value.py", ADAPTIVE),
         ("models/a_new_file.py", ADAPTIVE),
         ("paper/tuning/ppo.py", PPO),
         ("paper/kernels/a_new_file.py", PAPER),

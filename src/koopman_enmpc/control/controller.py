@@ -4,6 +4,8 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from koopman_enmpc.control.decider import Decider
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.operation import Operation, Plan
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.models.array_files import write_arrays
 from koopman_enmpc.plants.tariff import Tariff
 
 _WITH_A_PAST = "Use `start` with a log and `step`, or `plan --log`."
@@ -39,6 +42,22 @@ class Controller(Decider):
                 unless it is from a file of release 0.3.0 or earlier.
         """
         return Operation(self if tariff is None else self.with_tariff(tariff), log, learn)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write it as one self-contained file, for `load_controller` and the commands.
+
+        Args:
+            path: By custom it ends in `.npz`.
+        """
+        header, arrays = self.stored_form()
+        shared = {
+            "plant": self.plant.with_power_law().description(),
+            "horizon": self.horizon,
+            "price_scale": self.price_scale,
+            "kind": self.kind,
+        } | ({"promise": self.promise} if self.promise else {})
+        arrays |= {"data_range": self.data_range}
+        write_arrays(Path(path), "controller", shared | header, arrays)
 
     def act(
         self,

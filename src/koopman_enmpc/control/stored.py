@@ -12,26 +12,13 @@ from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import NeuralController
 from koopman_enmpc.control.observation import Forecast, Observation
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.models.array_files import Arrays, Header, open_arrays, write_arrays
+from koopman_enmpc.models.array_files import Arrays, Header, open_arrays
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
 
 _KINDS: dict[str, Any] = {
     each.kind: each for each in (AdaptiveController, KoopmanController, NeuralController)
 }
-
-
-def save_controller(path: Path, controller: Controller) -> None:
-    header, arrays = controller.stored_form()
-    shared = {
-        "plant": controller.plant.with_power_law().description(),
-        "horizon": controller.horizon,
-        "price_scale": controller.price_scale,
-        "kind": controller.kind,
-    } | ({"promise": controller.promise} if controller.promise else {})
-    write_arrays(
-        path, "controller", shared | header, arrays | {"data_range": controller.data_range}
-    )
 
 
 def load_controller(path: str | PathLike[str]) -> Controller:

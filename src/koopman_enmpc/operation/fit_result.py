@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from koopman_enmpc.control.controller import Controller
-from koopman_enmpc.control.stored import save_controller
 from koopman_enmpc.models.held_out import HeldOut
 from koopman_enmpc.operation.expectation import Expectation
 from koopman_enmpc.operation.replay import BLIND, TYPICAL
@@ -65,7 +64,7 @@ class Fit:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the controller, for `load_controller` and the commands."""
-        save_controller(Path(path), self.controller)
+        self.controller.save(Path(path))
 
     def as_dict(self) -> dict[str, Any]:
         """What `fit --json` prints."""

@@ -131,6 +131,8 @@ def fit_steps(
         texts += unmoved(data, plant, is_held=learned.identification is not None)
     texts += idle_inputs(learned.controller)
     model = learned.identification.description if learned.identification else ""
+    if learned.controller.knows_a_routine:
+        model += " It predicts a routine by the local hour."
     if model and learner.plant.balances and not plant.balances:
         model += " The plant's balances need a sensor on every state, and are not used."
     if plant.has_meter_state:

@@ -9,7 +9,7 @@ import resource
 import sys
 from typing import Any
 
-from koopman_enmpc.control.stored import load_controller, save_controller
+from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import sha256_of
 from koopman_enmpc.learning.learner import Learned
@@ -60,7 +60,7 @@ class Checkpoints:
     def save(self, data: Transitions, learned: Learned, ledger: Ledger) -> None:
         steps, folder = len(data), self._folder
         assert learned.controller is not None
-        save_controller(folder.controller(steps), learned.controller)
+        learned.controller.save(folder.controller(steps))
         checksums = {"controller": sha256_of(folder.controller(steps))}
         if learned.ensemble is not None:
             save_ensemble(folder.ensemble(steps), learned.ensemble)
