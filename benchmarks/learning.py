@@ -27,7 +27,7 @@ LOGGED, YEAR, AHEAD = 504, 8760, 24
 
 
 def own_control(times: pd.DatetimeIndex) -> pd.DataFrame:
-    """Each hour it takes the best of some random choices of pumps. The levels have noisy sensors."""
+    """Each hour it takes the best of some random choices of pumps. The sensors are noisy."""
     rng, levels, rows = np.random.default_rng(0), np.full(6, 3.0), []
     for load in demand(times.hour.to_numpy()) * rng.uniform(0.9, 1.1, len(times)):
         choices = rng.integers(2, size=(16, 7))
