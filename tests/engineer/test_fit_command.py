@@ -182,7 +182,7 @@ def test_a_column_in_another_unit_is_refused(read, log, name):
 
 def test_inputs_a_little_outside_their_bounds_are_used_as_logged(read, log):
     with pytest.warns(UserWarning, match="input 'F' is outside its bounds"):
-        assert read(log.assign(F=log.F + 100)).inputs.max() > 1.1
+        assert read(log.assign(F=log.F + 100)).drives.max() > 1.1
 
 
 def test_storage_is_used_if_given_and_doubted_if_not_in_hours(read, log):
