@@ -40,7 +40,12 @@ def against_own_controls(fits: pd.DataFrame, settings: dict[str, Any]) -> Drawin
     """`fits` is the table `verdicts.csv`."""
     cases = by_case(fits)
     figure = new_page(1.5 + 0.36 * len(cases))
-    cost, split, violations = figure.subplots(1, 3, sharey=True, width_ratios=[5, 2.6, 2.4])
+    has_split = cases["flat_saving"].notna().any()
+    widths = {"True cost, and the fit's range": 5, "Saving": 2.6, "Violations": 2.4}
+    if not has_split:
+        del widths["Saving"]
+    panels = figure.subplots(1, len(widths), sharey=True, width_ratios=list(widths.values()))
+    cost, violations = panels[0], panels[-1]
     for row, case in enumerate(cases["case"]):
         seeds = fits[fits["case"] == case]
         heights = row + np.linspace(-0.48, 0.48, len(seeds) + 2)[1:-1]
@@ -54,28 +59,32 @@ def against_own_controls(fits: pd.DataFrame, settings: dict[str, Any]) -> Drawin
     means = {name: look for name, look in _MEANS.items() if cases[name].notna().any()}
     for name, (_, marker) in means.items():
         cost.plot(cases[name], range(len(cases)), marker=marker, **_HOLLOW)
-    _draw_split(split, cases)
+    if has_split:
+        _draw_split(panels[1], cases)
     _cost_axis(cost)
     violations_axis(violations)
     cost.set_yticks(range(len(cases)), [_name(case) for _, case in cases.iterrows()], size=6.5)
-    titles = {cost: "True cost, and the fit's range", split: "Saving", violations: "Violations"}
-    for index, (axes, title) in enumerate(titles.items()):
+    for index, (axes, title) in enumerate(zip(panels, widths, strict=True)):
         panel_title(axes, index, title)
         divide_rows(axes, len(cases))
 
     entries: list[tuple[str, Artist]] = legend_entries(_LOOKS)
     entries += [("range that fit gave", Line2D([], [], **_RANGE))]
     entries += [(label, Line2D([], [], marker=m, **_HOLLOW)) for label, m in means.values()]
-    entries += [(label, Patch(color=colour)) for label, colour in _PARTS.values()]
+    entries += [(label, Patch(color=colour)) for label, colour in _PARTS.values() if has_split]
     add_legend(figure, [*entries, ("own control", Line2D([], [], **_OWN))])
     caption = (
         "Each filled marker is one seed: a controller fitted to a log of the plant's own control, "
         f"and run for {counted(settings['weeks'], 'week')} whatever its verdict, "
         f"{settings['horizon']} hours ahead. "
         "Costs are relative to the own control's in the same weeks, with the stores "
-        "charged, on a scale that is compressed far from 1. The bars are means: what the "
-        "controller saves if it is told that prices are flat, and what the true prices add."
+        "charged, on a scale that is compressed far from 1."
     )
+    if has_split:
+        caption += (
+            " The bars are means: what the controller saves if it is told that prices are flat, "
+            "and what the true prices add."
+        )
     if means:
         caption += " Hollow markers are means too."
     return Drawing(figure, "The test bed", caption)
