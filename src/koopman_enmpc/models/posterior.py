@@ -81,6 +81,11 @@ class Posterior:
     errors: np.ndarray
     """(2, n): the root mean square of the residuals, and of the innovations, on unseen steps."""
 
+    @property
+    def noise_model(self) -> np.ndarray:
+        """(3, n): each state's best of the bank."""
+        return BANK[:, self.noise_squares.argmin(axis=0), 0]
+
     def residuals(self, steps: Experience) -> np.ndarray:
         """(rows, n): what the model and its routine leave of each step."""
         routine = routine_terms(steps.seconds, self.prior.timezone) @ self.routine
@@ -88,8 +93,7 @@ class Posterior:
 
     def innovations(self, steps: Experience) -> np.ndarray:
         """(rows, n): what its noise model leaves of those."""
-        models = BANK[:, self.noise_squares.argmin(axis=0), 0]
-        return innovations_of(self.residuals(steps), steps.follows, models)
+        return innovations_of(self.residuals(steps), steps.follows, self.noise_model)
 
 
 @dataclass(frozen=True)

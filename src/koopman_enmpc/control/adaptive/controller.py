@@ -35,7 +35,7 @@ from koopman_enmpc.models.array_files import Arrays, Header
 from koopman_enmpc.models.ensembles import LiftedEnsemble
 from koopman_enmpc.models.experience import Experience
 from koopman_enmpc.models.lifted import LiftedModel
-from koopman_enmpc.models.noise import BANK, ruled_out
+from koopman_enmpc.models.noise import ruled_out
 from koopman_enmpc.models.posterior import Posterior
 from koopman_enmpc.models.routine import NO_TIME, routine_terms
 from koopman_enmpc.models.transitions import Transition, Transitions
@@ -236,7 +236,7 @@ class AdaptiveController(Planner):
         return memory.estimate.states[0, :n], np.sqrt(memory.estimate.variances[1][0, :n])
 
     def denoised(self, log: Transitions, seconds: np.ndarray | None = None) -> Transitions:
-        echoes = BANK[0, self.posterior.noise_squares.argmin(axis=0), 0] * self.corrections.filter
+        echoes = self.posterior.noise_model[0] * self.corrections.filter
         innovations = self.posterior.innovations(Experience.of(log, self.model.past, seconds))
         reached = log.next_states - echoes * innovations
         states = np.where(log.first[:, None], log.states, np.roll(reached, 1, axis=0))

@@ -64,6 +64,7 @@ def _moves_at(steps: Experience, i: int, switch: int, position: float) -> bool:
 
 def _idle_positions(plant: Plant, steps: Experience) -> np.ndarray:
     found, m = [], len(plant.inputs)
+    moving = steps.moving()[:m]
     for j, column in enumerate(steps.drives.T[m:]):
         positions = np.array([column.min(), column.max()])
         at = np.abs(column - positions[:, None]) < _SAME_VALUE
@@ -72,7 +73,7 @@ def _idle_positions(plant: Plant, steps: Experience) -> np.ndarray:
         ):
             continue
         for position, rows in zip(positions, at, strict=True):
-            for i in np.flatnonzero(steps.moving()[:m] & ~are_moving(steps.drives[rows, :m])):
+            for i in np.flatnonzero(moving & ~are_moving(steps.drives[rows, :m])):
                 found.append([i, j, position, np.median(steps.drives[rows, i]).clip(-1, 1)])
     return np.array(found, float).reshape(-1, 4)
 
