@@ -31,6 +31,9 @@ OPC = {"mqtt": None, "opcua": {"url": "opc.tcp://127.0.0.1:1"}}
         ({"prices": None}, "prices: is missing"),
         ({"forecast": None}, "forecast: is missing"),
         ({"log": "prices.csv"}, "log: is a file that the service reads"),
+        ({"page": "operation.csv"}, "page: is a file that the service reads"),
+        ({"page": "run.yaml"}, "page: is a file that the service reads"),
+        ({"compare": 15}, "compare: must be a number that is at least 0 and below 1"),
         ({"read": {"levl": "a"}}, "read.levl: .* Did you mean 'level'"),
         ({"read": {"pump": "a"}}, "read: lacks level"),
         ({"read": {"level": "tank/#"}}, "read.level: must be one topic"),
@@ -107,3 +110,8 @@ def test_json_is_read_and_written_by_its_keys(tmp_path):
     status = bench.poll()
     assert bench.log["level"].item() == 4.25
     assert json.loads(bench.commands[0]) == {"set": {"kw": status["inputs"]["pump"]}}
+
+
+@pytest.mark.parametrize("learn", [True, False])
+def test_learn_takes_true_and_false(tmp_path, learn):
+    assert RunFile.read(write_files(tmp_path, learn=learn)).settings.learn is learn

@@ -16,7 +16,7 @@ class Section(BaseModel):
     def _booleans_are_not_numbers(cls, value: Any, info: ValidationInfo) -> Any:
         # Pydantic would take true and false as 1 and 0.
         entries = value if isinstance(value, list | tuple) else [value]
-        expects_boolean = cls.model_fields[str(info.field_name)].annotation is bool
+        expects_boolean = cls.model_fields[str(info.field_name)].annotation in (bool, bool | None)
         if not expects_boolean and any(isinstance(entry, bool) for entry in entries):
             raise ValueError("is not a true/false setting")
         return value

@@ -30,7 +30,7 @@ class RunFile:
             file = cls(Settings.model_validate(source.values, context=path.parent), source)
         except ValidationError as error:
             raise located(problems_in(error, Settings), [source]) from None
-        file.refuse(*_of_the_file(file.settings), *_of_addresses(file.settings))
+        file.refuse(*_of_the_file(file.settings, path), *_of_addresses(file.settings))
         return file
 
     def check_against(self, plant: Plant) -> None:
@@ -48,7 +48,7 @@ def readable(plant: Plant) -> dict[str, Variable]:
     return {each.name: each for each in [*plant.levels, *plant.drives, *meter]}
 
 
-def _of_the_file(settings: Settings) -> Iterator[Problem]:
+def _of_the_file(settings: Settings, own_path: Path) -> Iterator[Problem]:
     explores = settings.mode == "explore"
     if (settings.mqtt is None) == (settings.opcua is None):
         yield Problem(("mqtt",), "give either `mqtt` or `opcua`, as the link to the plant.")
@@ -60,9 +60,12 @@ def _of_the_file(settings: Settings) -> Iterator[Problem]:
         yield Problem(("prices",), "is missing. Name a file with the coming prices.")
     if settings.limits and not explores:
         yield Problem(("limits",), "hold only in the mode `explore`. Remove them.")
-    others = [settings.controller, settings.plant, settings.prices, settings.forecast]
-    if settings.log.resolve() in [path.resolve() for path in others if path]:
-        yield Problem(("log",), "is a file that the service reads. Give the log its own.")
+    others = [own_path, settings.controller, settings.plant, settings.prices, settings.forecast]
+    for key in ("log", "page"):
+        path = getattr(settings, key)
+        if path and path.resolve() in [each.resolve() for each in others if isinstance(each, Path)]:
+            yield Problem((key,), f"is a file that the service reads. Give the {key} its own.")
+        others.append(path)
 
 
 def _of_addresses(settings: Settings) -> Iterator[Problem]:

@@ -162,10 +162,12 @@ class Settings(Section):
     plant: File | None = None
     mode: Literal["advise", "control", "explore"] = "advise"
     learn: bool | None = None
+    compare: float = Field(0, ge=0, lt=1)
     prices: File | None = None
     forecast: File | None = None
     options: FileOptions = FileOptions()
     log: File
+    page: File | None = None
     mqtt: Mqtt | None = None
     opcua: OpcUa | None = None
     read: Points
