@@ -3,6 +3,7 @@ import warnings
 import pytest
 
 from koopman_enmpc import Plant, Variable
+from koopman_enmpc.readers.marks import marks_of
 from koopman_enmpc.readers.plant_logs import read_logs
 from koopman_enmpc.readers.tables.options import ReadOptions
 
@@ -32,10 +33,12 @@ def house():
 
 @pytest.fixture
 def episodes(house):
-    """Read files as `fit` does, and return the episodes of all logs."""
+    """Read files as `fit` does, and return the episodes of all logs, by default without marks."""
 
-    def read(*paths, plant=house, **options):
-        return [rows for log in read_logs(paths, plant, 3, ReadOptions(**options)) for rows in log]
+    def read(*paths, plant=house, marks=False, **options):
+        logs = read_logs(paths, plant, 3, ReadOptions(**options))
+        unwanted = [] if marks else marks_of(plant)
+        return [rows.drop(columns=unwanted) for log in logs for rows in log]
 
     return read
 

@@ -31,8 +31,9 @@ def log(
 ) -> None:
     """Print what `fit` would use of logs, a row per step, with a summary on standard error."""
     from koopman_enmpc.plants.loading import load_plant
-    from koopman_enmpc.plants.variables import bound_names, names_of
+    from koopman_enmpc.plants.variables import Variable, bound_names, names_of
     from koopman_enmpc.readers.logs.printing import summary, to_csv
+    from koopman_enmpc.readers.marks import marks_of
     from koopman_enmpc.readers.plant_logs import logged_variables, read_logs
 
     check_plot(plot, files)
@@ -45,11 +46,14 @@ def log(
     optional = [
         each for each in [*plant.stores, *bounds] if any(each.name in rows for rows in episodes)
     ]
-    variables = [*states, *held, *optional]
+    marks = [
+        Variable(name, 0, 1, 0) for name in marks_of(plant) if any(e[name].any() for e in episodes)
+    ]
+    variables = [*states, *held, *optional, *marks]
     episodes = [episode.reindex(columns=names_of(variables)) for episode in episodes]
     if plot is not None:
         from koopman_enmpc.reports.log import plot_log
 
-        plot_log(episodes, variables, names_of(held), plant.name, plot)
+        plot_log(episodes, variables, names_of(held + marks), plant.name, plot)
     typer.echo(to_csv(episodes), nl=False)
     say(summary(episodes, plant.step_minutes, {v.name: v.unit for v in variables}))

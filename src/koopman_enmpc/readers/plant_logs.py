@@ -18,6 +18,7 @@ from koopman_enmpc.readers.logs.joining import read_files
 from koopman_enmpc.readers.logs.reader import episodes_of, phase_of, prepared, step_rows
 from koopman_enmpc.readers.logs.tags import Logged
 from koopman_enmpc.readers.logs.wanted import Wanted
+from koopman_enmpc.readers.marks import marks_of
 from koopman_enmpc.readers.plant_series import pass_on
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
@@ -41,8 +42,9 @@ def wanted_of(plant: Plant, options: ReadOptions, limit: float = FAR) -> Wanted:
     variables = {variable.name: variable for variable in states + held + meter}
     return Wanted(
         names_of(states + held),
-        optional=names_of([*plant.stores, *meter]) + bound_names(states),
-        held=names_of(held + meter),
+        optional=names_of([*plant.stores, *meter]) + bound_names(states) + marks_of(plant),
+        held=names_of(held + meter) + marks_of(plant),
+        marks=marks_of(plant),
         bounds=bound_names(states),
         units={name: variable.unit for name, variable in variables.items()} | plant.series_units,
         variables=variables,

@@ -12,6 +12,7 @@ from koopman_enmpc.plants.checks import check_bounds
 from koopman_enmpc.plants.variables import bound_names, names_of
 from koopman_enmpc.readers.formats.frame import Tabular, name_of
 from koopman_enmpc.readers.logs.wanted import check_names
+from koopman_enmpc.readers.marks import marks_of
 from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.readers.prices.series import Prices
 from koopman_enmpc.readers.series import read_series
@@ -44,7 +45,8 @@ def read_forecast(given: Tabular, plant: Plant, options: ReadOptions) -> pd.Data
         if name in plant.series_units and name not in own
     }
     logged = [*plant.levels, *plant.drives, *filter(None, [plant.meter])]
-    check_names("--tag", options.tags or {}, [*names_of(logged), *plant.series_units])
+    known = [*names_of(logged), *plant.series_units, *marks_of(plant)]
+    check_names("--tag", options.tags or {}, known)
     found = read_series(
         given,
         names_of(plant.disturbances),

@@ -9,7 +9,7 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import is_missing, words
 from koopman_enmpc.readers.logs.layouts import Block, find_blocks
 from koopman_enmpc.readers.logs.quality import BAD, flagged
-from koopman_enmpc.readers.logs.switches import switch_values
+from koopman_enmpc.readers.logs.switches import mark_values, switch_values
 from koopman_enmpc.readers.logs.tags import Logged, Tag
 from koopman_enmpc.readers.logs.units import Converted, to_plant_unit
 from koopman_enmpc.readers.logs.wanted import Wanted
@@ -68,7 +68,10 @@ def _tag(
     (values, has_unit, is_amount), empty = _values(table, wanted, block, name, seconds.index)
     if not (known := values.notna()).any():
         return None
-    if not (np.diff(seconds) > 0).all():
+    if name in wanted.marks:
+        seconds = seconds.drop_duplicates(keep="last").sort_values()
+        values, empty = values[seconds.index], empty[seconds.index]
+    elif not (np.diff(seconds) > 0).all():
         lines = drop_repeats(table, seconds[known], values[known], zone)
         blanks = seconds[~known & ~seconds.isin(seconds[known])].drop_duplicates()
         seconds = pd.concat([seconds[lines], blanks]).sort_values()
@@ -94,6 +97,8 @@ def _values(
     """The numbers in the plant's unit, NaN where they are missing or bad; and the empty cells."""
     place = block.places[name]
     cells = block.cells[place.value].loc[lines]
+    if name in wanted.marks:
+        return Converted(mark_values(table, name, cells), False), pd.Series(False, lines)
     bad = pd.Series(False, lines)
     for column in place.flags:
         bad |= flagged(table, block.cells[column].loc[lines], column)

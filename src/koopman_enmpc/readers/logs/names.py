@@ -47,7 +47,7 @@ def match(origin: Origin, wanted: Wanted, texts: Mapping[Key, Sequence[str]]) ->
             # "T (inlet)" must not find "T (outlet)".
             plain = form if bare(label) == label or form is str else _tight
             matches = [key for key in free if plain(label) in map(plain, known_as[key])]
-            is_guess = known_as is tails and name not in wanted.required
+            is_guess = (known_as is tails or name in wanted.marks) and name not in wanted.required
             if len(matches) > 1 and not is_guess:
                 raise _ambiguous(origin.path, wanted, name, matches[:2], texts)
             if len(matches) == 1:

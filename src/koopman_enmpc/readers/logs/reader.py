@@ -112,13 +112,17 @@ def step_rows(logged: Logged, wanted: Wanted, step: int, phase: float) -> pd.Dat
     for name, tag in tags.items():
         sample = sampling.scheduled if name in wanted.bounds else sampling.averaged
         sample = sampling.interpolated if wanted.is_state(name) else sample
+        sample = sampling.marked if name in wanted.marks else sample
         if len(grid) and tag.known.any():
             columns[name] = sample(origin, name, sampling.on_grid(tag, step, phase), grid, step)
-    return pd.DataFrame(columns, grid, columns=list(tags), dtype=float)
+    rows = pd.DataFrame(
+        columns, grid, columns=[*dict.fromkeys([*tags, *wanted.marks])], dtype=float
+    )
+    return rows.fillna(dict.fromkeys(wanted.marks, 0))
 
 
 def _check_spacing(logged: Logged, wanted: Wanted, step: int) -> None:
-    origin, tags = logged.origin, logged.tags
+    origin, tags = logged.origin, {n: t for n, t in logged.tags.items() if n not in wanted.marks}
     states = [n for n in wanted.names if wanted.is_state(n) and not tags[n].on_change]
     for name in states:
         way_out = " ".join([*origin.warnings, f"Log '{name}' at least once an hour."])

@@ -65,13 +65,23 @@ def rested(origin: Origin, name: str, tag: Tag, end: float, step: int, phase: fl
 
 def averaged(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> np.ndarray:
     """The mean over the step from each time of `grid`; NaN if a part of it is unknown."""
-    if tag.at_ends:
-        starts, ends, values = intervals(tag, step, bridges_blanks=True)
-    else:
-        starts, values = tag.seconds[tag.known], tag.values[tag.known]
-        ends = starts + _lengths(origin, name, tag, grid[-1], step)
-    steps = step_means(starts, ends, values, grid, step)
+    steps = _held_means(origin, name, tag, grid, step)
     return steps["mean"].where(steps.covered >= step - slack(step)).to_numpy()
+
+
+def marked(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> np.ndarray:
+    """The share of the step from each time of `grid` in which a mark is known to be set."""
+    steps = _held_means(replace(origin, warnings=[]), name, tag, grid, step)
+    return (
+        steps["mean"] * (steps.covered / step).mask(steps.covered >= step - slack(step), 1)
+    ).to_numpy()
+
+
+def _held_means(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> pd.DataFrame:
+    if tag.at_ends:
+        return step_means(*intervals(tag, step, bridges_blanks=True), grid, step)
+    starts, lengths = tag.seconds[tag.known], _lengths(origin, name, tag, grid[-1], step)
+    return step_means(starts, starts + lengths, tag.values[tag.known], grid, step)
 
 
 def scheduled(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> np.ndarray:

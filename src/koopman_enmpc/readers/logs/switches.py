@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from koopman_enmpc.readers.cells import words
+from koopman_enmpc.readers.cells import is_missing, words
 from koopman_enmpc.readers.logs.unit_table import is_temperature
 from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.table import Table
@@ -13,6 +13,17 @@ _PAIRS = (
     "aan/uit"
 )
 _ON, _OFF = zip(*(pair.split("/") for pair in _PAIRS.split()), strict=True)
+
+
+def mark_values(table: Table, name: str, cells: pd.Series) -> pd.Series:
+    """By line, a share from 0 to 1. No cell stops the reader: what is no share or "on" is 0."""
+    texts = pd.Series(cells.unique(), cells.unique(), dtype=object)
+    shares = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").astype(float)
+    shares[texts.map(words).isin(_ON)] = 1
+    shares[texts.map(words).isin(_OFF) | texts.map(is_missing)] = 0
+    if len(others := texts[~shares.between(0, 1)]):
+        table.notes.append(f"Took '{others.iloc[0][:40]}' in '{name}' as 0. A marked row has 1.")
+    return cells.map(shares.where(shares.between(0, 1), 0))
 
 
 def switch_values(

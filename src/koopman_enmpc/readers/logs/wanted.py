@@ -26,6 +26,8 @@ class Wanted:
     """Those whose value applies over a time, as an input's does, and not at a moment."""
     bounds: Collection[str] = ()
     """Those that hold too, but never across an empty cell."""
+    marks: Collection[str] = ()
+    """Those that are held, and are 1 while something is so. They are 0 wherever nothing says so."""
     units: Mapping[str, str] = field(default_factory=dict)
     """The plant's units, to which the file's are converted."""
     variables: Mapping[str, Variable] = field(default_factory=dict)
