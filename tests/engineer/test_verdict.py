@@ -10,10 +10,10 @@ import pytest
 
 from koopman_enmpc import load_controller
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation.expectation import logged_values
 from koopman_enmpc.operation.model_checks import unlogged_saving
 from koopman_enmpc.operation.training_data import LoggedHours, transitions
 from koopman_enmpc.readers.prices.series import to_csv
+from koopman_enmpc.simulation.stores import store_values
 from koopman_enmpc.study.rigs import under_own_control
 
 TANK = """
@@ -136,7 +136,7 @@ def test_a_log_that_shows_only_a_thermostat_is_told_from_one_with_a_setback(
 def test_a_store_is_worth_what_it_took_to_fill_in_the_log(tank):
     data = transitions([[tank_log(by_level)]], tank, 0.25)
     # A scaled unit of the level is 40 m³.
-    assert logged_values(tank, data) == pytest.approx([40], rel=0.02)
+    assert store_values(tank, data) == pytest.approx([40], rel=0.02)
 
 
 def test_other_weeks_prices_keep_the_time_of_the_week(tank):

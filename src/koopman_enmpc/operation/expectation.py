@@ -8,10 +8,10 @@ import numpy as np
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.replay import AS_LOGGED, BLIND, TYPICAL, Replay
-from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import distance_beyond
-from koopman_enmpc.simulation.comparison import Comparison, logged_gains
+from koopman_enmpc.simulation.comparison import Comparison
 from koopman_enmpc.simulation.episodes import Trajectories
+from koopman_enmpc.simulation.stores import store_values
 from koopman_enmpc.simulation.task import Task
 
 # The range holds the bills of all but this share of the replays' single weeks at its upper end, and
@@ -21,8 +21,6 @@ _TAIL = 0.1
 # one also gives up the second share of the saving, as far as a loop set the inputs: that is what
 # the test bed's houses fell short by, in the training period.
 _LEAST_DOUBT, _LOOP_DOUBT = 0.01, 0.3
-# The log's energy is balanced over stretches of these hours, and with this much ridge.
-_BALANCE_HOURS, _RIDGE = 12, 1e-3
 
 
 @dataclass(frozen=True)
@@ -55,7 +53,7 @@ class Expectation:
 def expectation(replay: Replay, data: Transitions) -> Expectation:
     """`data` is the whole log."""
     runs, log, plant = replay.runs, replay.log, replay.runs.plant
-    values = logged_values(plant, data)
+    values = store_values(plant, data)
     aware = np.r_[AS_LOGGED, TYPICAL]
     with_log = Comparison.of(runs, values, log, pro_rata=True)
     with_nominal = Comparison.of(runs, values, pro_rata=True)
@@ -108,26 +106,6 @@ def _shares_saved(comparison: Comparison, week: int, looped: float) -> np.ndarra
     least = min(np.quantile(of_weeks, _TAIL), likely) - _LOOP_DOUBT * looped * abs(likely)
     most = np.quantile(of_runs, 1 - 2 * _TAIL)
     return np.array([least - _LEAST_DOUBT, likely, most + _LEAST_DOUBT])
-
-
-def logged_values(plant: Plant, data: Transitions) -> np.ndarray:
-    """(levels,): the power over one step that a unit of each state and store took in the log.
-
-    It is a regression of the energy of half-days on how far the levels rose in them, beside what
-    acted on the plant. So neither the controller nor its model has a say in it.
-    """
-    length, count = min(plant.steps_in(_BALANCE_HOURS), len(data) // 2), len(plant.levels)
-    disturbances = data.drives[:, len(plant.inputs) :]
-    power = plant.step_power(data.states, data.drives, data.next_states)
-    columns = np.column_stack([logged_gains(plant, data), data.states, disturbances, power])
-    if plant.has_meter_state:  # It would explain the energy by itself.
-        columns[:, [len(plant.states) - 1, count + len(plant.states) - 1]] = 0
-    sums = np.cumsum(columns - columns.mean(axis=0), axis=0)
-    sums = sums[length:] - sums[:-length]
-    causes, energy = sums[:, :-1] - sums[:, :-1].mean(axis=0), sums[:, -1]
-    gram = causes.T @ causes
-    ridge = np.diag(_RIDGE * gram.diagonal() + 1e-6 * len(causes))
-    return np.linalg.solve(gram + ridge, causes.T @ energy)[:count]
 
 
 def _beyond(runs: Trajectories, log: Transitions) -> np.ndarray:

@@ -10,9 +10,9 @@ import numpy as np
 
 from koopman_enmpc.control.observation import Forecast, Observation, Policy
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.tariff import Bill
 from koopman_enmpc.simulation.episodes import Trajectories
+from koopman_enmpc.simulation.stores import logged_gains, stock_charge
 
 # A bill that is less than this share of its steps' sizes is a small difference of large sums.
 _MEANINGFUL = 0.25
@@ -42,7 +42,6 @@ class Comparison:
         only stand for a part of some month pay their peak `pro_rata`.
         """
         plant = runs.plant
-        price = runs.forecast.marginal_prices(plant).mean(axis=1, keepdims=True)
         levels = np.concatenate([runs.states[..., plant.measured_index], runs.storage], axis=-1)
         power, gains = runs.steady_power, np.zeros(len(values))
         if log is not None:
@@ -53,7 +52,7 @@ class Comparison:
             ours, theirs = ours.pro_rata(plant.step_hours), theirs.pro_rata(plant.step_hours)
 
         def stock(gains: np.ndarray) -> np.ndarray:
-            return -plant.cost(gains @ values, price) * runs.ran
+            return stock_charge(plant, runs.forecast, gains @ values) * runs.ran
 
         return cls(ours, stock(np.diff(levels, axis=1)), theirs, stock(gains))
 
@@ -85,12 +84,6 @@ class Comparison:
         return np.array(
             [saved[:, span].sum(axis=1) / (self.size(rows, span) + 1e-12) for span in spans]
         )
-
-
-def logged_gains(plant: Plant, log: Transitions) -> np.ndarray:
-    """(steps, levels): how far the states and the storage rose in each logged step."""
-    produced = [plant.storage_change(log.drives[:, : len(plant.inputs)]) for _ in plant.stores]
-    return np.column_stack([log.next_states - log.states, *produced])
 
 
 def price_blind(policy: Policy, rows: Any, forecast: Forecast) -> Policy:

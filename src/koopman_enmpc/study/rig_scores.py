@@ -8,6 +8,7 @@ import pandas as pd
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import distance_beyond
+from koopman_enmpc.simulation.stores import stock_charge
 from koopman_enmpc.study.rigs import POWER, Control, Rig, under
 
 WEEK = 168
@@ -31,7 +32,7 @@ def scored(
     beyond = beyond * plant.state_scaling.radius
     inputs = plant.input_scaling.scale(rows[plant.input_names].to_numpy())
     return {
-        "bill": bill + (before - rig.stored()) * forecast.marginal_prices(fitted).mean(),
+        "bill": bill + stock_charge(fitted, forecast, np.array(rig.stored() - before)).item(),
         # A rounded reading on its bound must not count for the rounding of floating point.
         "violations_per_week": float((beyond > 1e-9).any(axis=1).mean() * WEEK),
         "excess_per_week": float(beyond.sum(axis=1).mean() * WEEK),  # Such as kelvin-hours.
