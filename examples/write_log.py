@@ -10,6 +10,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from koopman_enmpc.files import escaped
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
@@ -24,6 +25,7 @@ arguments = parser.parse_args()
 plant, prices = load_plant(arguments.plant), synthetic_prices().loc["2018-01-01":"2018-03-31"]
 known = scenario_over(plant, prices.index[0], len(prices))
 log = step_test(plant, known.loc["2018-03-05":].iloc[: plant.steps_in(arguments.hours)])
+log, known = (table.rename(columns=escaped) for table in (log, known))
 files = {"log.csv": log.to_csv(float_format="%.6g"), "prices.csv": to_csv(prices)}
 if len(known.columns):
     files["forecast.csv"] = known.to_csv(float_format="%.6g")

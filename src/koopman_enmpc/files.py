@@ -1,12 +1,26 @@
-"""Atomic writes and checksums."""
+"""Atomic writes, checksums, and names that stay text in a spreadsheet."""
 
 import hashlib
 import json
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+# A spreadsheet takes a cell that starts so for a formula, unless an apostrophe stands before it.
+_FORMULA = re.compile(r"'*[=+\-@]")
+
+
+def escaped(name: str) -> str:
+    """A name as a cell of a CSV file, which no spreadsheet runs."""
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def unescaped(cell: str) -> str:
+    """The name in a cell, whether or not it was `escaped`."""
+    return cell.removeprefix("'") if _FORMULA.match(cell) else cell
 
 
 @contextmanager

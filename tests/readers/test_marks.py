@@ -67,3 +67,9 @@ def test_a_variable_keeps_its_name(write, episodes, house):
     (rows,) = episodes(write(*wide("test", [7, 8, 9], 60)), plant=plant)
     assert rows.test.tolist() == [7, 8, 9]
     assert marks_of(plant) == ["in_control"]
+
+
+@pytest.mark.parametrize("cells", [[1, 1, "", "", 0, 0], ["", 1, "", 0, "", ""]])
+def test_a_day_without_a_draw_stays_unknown(write, episodes, cells):
+    (rows,) = episodes(write(*wide("own_day", cells, 60)))
+    assert rows.own_day.fillna(-1).tolist() == [-1 if cell == "" else cell for cell in cells]

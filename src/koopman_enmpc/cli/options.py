@@ -79,7 +79,8 @@ _TAGS = {
         list[str] | None,
         "--tag",
         "NAME=COLUMN",
-        "A variable's column or tag, such as T=TI101.PV. Repeat it for each.",
+        "A variable's column or tag, such as T=TI101.PV. Repeat it for each. A signed column "
+        "serves two: charge=negative:battery and discharge=positive:battery.",
     ),
 }
 LOGS = (

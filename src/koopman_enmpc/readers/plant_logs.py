@@ -18,7 +18,7 @@ from koopman_enmpc.readers.logs.joining import read_files
 from koopman_enmpc.readers.logs.reader import episodes_of, phase_of, prepared, step_rows
 from koopman_enmpc.readers.logs.tags import Logged
 from koopman_enmpc.readers.logs.wanted import Wanted
-from koopman_enmpc.readers.marks import marks_of
+from koopman_enmpc.readers.marks import OWN_DAY, marks_of
 from koopman_enmpc.readers.plant_series import pass_on
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
@@ -40,12 +40,13 @@ def wanted_of(plant: Plant, options: ReadOptions, limit: float = FAR) -> Wanted:
     # A controller has the meter's law, and can do without its readings.
     meter = [plant.meter] if plant.meter and plant.meter not in held else []
     variables = {variable.name: variable for variable in states + held + meter}
+    scheduled = bound_names(states) + marks_of(plant, [OWN_DAY])
     return Wanted(
         names_of(states + held),
-        optional=names_of([*plant.stores, *meter]) + bound_names(states) + marks_of(plant),
+        optional=names_of([*plant.stores, *meter]) + scheduled + marks_of(plant),
         held=names_of(held + meter) + marks_of(plant),
         marks=marks_of(plant),
-        bounds=bound_names(states),
+        bounds=scheduled,
         units={name: variable.unit for name, variable in variables.items()} | plant.series_units,
         variables=variables,
         limit=limit,

@@ -4,18 +4,17 @@ import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from itertools import islice
-from pathlib import Path
 from xml.etree import ElementTree
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import clean, typed_text
-from koopman_enmpc.readers.formats.source import MAX_ROWS, Source
+from koopman_enmpc.readers.formats.source import MAX_ROWS, File, Source
 
 _NAMES = ["start", "end", "area", "contract", "sequence", "resolution", "unit", "price"]
 _AGAIN = "Download the day-ahead prices (document type A44) again."
 
 
-def open_entsoe(path: Path, text: str) -> Source:
+def open_entsoe(path: File, text: str) -> Source:
     """A row for each interval. Series for the same times differ in a label, to choose them by."""
     if not re.search(r"<(\w+:)?\w+_MarketDocument\b", text):
         raise InputError(

@@ -6,9 +6,9 @@ from os import PathLike
 
 import pandas as pd
 
-from koopman_enmpc.readers.formats.source import Source
+from koopman_enmpc.readers.formats.source import Payload, Source
 
-Tabular = str | PathLike[str] | pd.DataFrame | pd.Series
+Tabular = str | PathLike[str] | Payload | pd.DataFrame | pd.Series
 """A file's path, or its content."""
 
 

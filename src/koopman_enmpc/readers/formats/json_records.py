@@ -6,12 +6,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import clean, is_time, typed_text
-from koopman_enmpc.readers.formats.source import Source
+from koopman_enmpc.readers.formats.source import File, Source
 
 Records = list[dict[str, Any]]
 LIST_COLUMN = "list"
@@ -19,7 +18,7 @@ LIST_COLUMN = "list"
 _MAX_TABLES, _MAX_FACTS = 8, 500
 
 
-def open_json(path: Path, text: str) -> Source:
+def open_json(path: File, text: str) -> Source:
     """The document's longest table with times, and the text around it as its preamble."""
     try:
         document = _parse(text)
@@ -73,8 +72,8 @@ def _is_within(key: str, rows: Records, main: Source) -> bool:
 def _stated(node: Any, key: str) -> Iterator[tuple[str, Any]]:
     """What the document says outside its tables, such as `unit: kWh` or `price_in_cents`."""
     if isinstance(node, dict):
-        for name, child in node.items() if not _is_by_time(node) else ():
-            yield from _stated(child, f"{key}.{name}".lstrip("."))
+        for name in (name for name in node if not is_time(name)):
+            yield from _stated(node[name], f"{key}.{name}".lstrip("."))
     elif not isinstance(node, list):
         yield key, node
     elif len(node) == 1:
@@ -82,17 +81,17 @@ def _stated(node: Any, key: str) -> Iterator[tuple[str, Any]]:
 
 
 def _is_by_time(node: Any) -> bool:
-    """Whether it is an object with a time for each key, and values or records under them."""
-    if not isinstance(node, dict) or not node:
+    """Whether it is an object with times for most keys, and values or records under them."""
+    if not isinstance(node, dict):
         return False
-    return all(is_time(key) and not isinstance(value, list) for key, value in node.items())
+    return sum(is_time(k) and not isinstance(v, list) for k, v in node.items()) > len(node) / 2
 
 
 def _by_time(maps: dict[str, dict[str, Any]]) -> Iterator[Records]:
     """Objects that are keyed by the same times are the columns of one table."""
     by_times: dict[tuple[str, ...], list[str]] = defaultdict(list)
     for name, values in maps.items():
-        by_times[tuple(values)].append(name)
+        by_times[tuple(filter(is_time, values))].append(name)
     for times, names in by_times.items():
         yield [{"time": t, **_flatten({name: maps[name][t] for name in names})} for t in times]
 

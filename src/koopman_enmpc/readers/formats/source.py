@@ -1,8 +1,10 @@
 """What every format is read into, and the limits of size."""
 
+import io
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import BinaryIO, Literal
 
 from koopman_enmpc.errors import InputError
 
@@ -35,7 +37,24 @@ class Source:
     """The shorter tables of the same document."""
 
 
-def check_size(path: Path, size: int, limit_mb: int, kind: str) -> None:
+@dataclass(frozen=True)
+class Payload:
+    """A file's bytes in memory, such as a message's. Errors call it by its `name`."""
+
+    name: str
+    content: bytes
+
+    def __str__(self) -> str:
+        return self.name
+
+    def open(self, mode: Literal["rb"]) -> BinaryIO:
+        return io.BytesIO(self.content)
+
+
+File = Path | Payload
+
+
+def check_size(path: File, size: int, limit_mb: int, kind: str) -> None:
     if size > limit_mb * 1e6:
         raise InputError(
             f"{path} holds {size / 1e6:,.0f} MB, and the limit for {kind} is {limit_mb} MB. "

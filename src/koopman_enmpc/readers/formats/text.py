@@ -2,15 +2,15 @@
 
 import codecs
 import csv
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
-from pathlib import Path
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import clean, is_number, is_time
-from koopman_enmpc.readers.formats.source import Row, Source
+from koopman_enmpc.readers.formats.source import File, Row, Source
 
 AS_WINDOWS = "koopman_enmpc.windows"
 _MARKS = [
@@ -21,7 +21,7 @@ _MARKS = [
 ]
 
 
-def open_text(path: Path, encoding: str, head: str) -> Source:
+def open_text(path: File, encoding: str, head: str) -> Source:
     """`head` is the start of the file, from which the delimiter is told."""
     delimiter = _delimiter(head.splitlines()[:300])
     return split_again(Source(lambda: _text_rows(path, encoding, delimiter), delimiter=delimiter))
@@ -53,9 +53,9 @@ def find_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def is_utf8(path: Path) -> bool:
+def is_utf8(path: File) -> bool:
     try:
-        with path.open(encoding="utf-8", newline="") as file:
+        with io.TextIOWrapper(path.open("rb"), "utf-8", newline="") as file:
             while file.read(1 << 22):
                 pass
     except UnicodeDecodeError:
@@ -91,8 +91,8 @@ def _delimiter(lines: list[str]) -> str:
     return "," if any("," in line for line in lines) or not score(" ") else " "
 
 
-def _text_rows(path: Path, encoding: str, delimiter: str) -> Iterator[Row]:
-    with path.open(encoding=encoding, errors=AS_WINDOWS, newline="") as file:
+def _text_rows(path: File, encoding: str, delimiter: str) -> Iterator[Row]:
+    with io.TextIOWrapper(path.open("rb"), encoding, AS_WINDOWS, newline="") as file:
         lines = (line.strip("# \r\n") for line in file) if delimiter == " " else file
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         line = 1

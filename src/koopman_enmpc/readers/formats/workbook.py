@@ -4,20 +4,19 @@ import warnings
 import zipfile
 from datetime import datetime, timedelta
 from itertools import islice
-from pathlib import Path
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import is_number, is_time, typed_text
-from koopman_enmpc.readers.formats.source import MAX_WORKBOOK_MB, Row, Source, check_size
+from koopman_enmpc.readers.formats.source import MAX_WORKBOOK_MB, File, Row, Source, check_size
 from koopman_enmpc.readers.formats.text import split_again
 
 
-def open_workbook(path: Path) -> list[Source]:
+def open_workbook(path: File) -> list[Source]:
     """The visible sheets that hold data. The first that is well filled comes first."""
     import openpyxl
 
     try:
-        with zipfile.ZipFile(path) as archive:
+        with path.open("rb") as file, zipfile.ZipFile(file) as archive:
             members = archive.infolist()
         if not any(member.filename.startswith("xl/") for member in members):
             raise InputError(f"{path} is an archive, not xlsx. Unpack it, or save it as CSV.")

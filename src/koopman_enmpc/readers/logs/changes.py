@@ -59,7 +59,8 @@ def _as_held(tag: Tag, end: float, is_event_log: bool) -> Tag:
 
 def _as_bound(tag: Tag, with_blanks: Tag) -> Tag:
     """One that comes back with the same value must have ended at the empty cells in between."""
-    if tag.on_change or (not tag.shares_rows and (np.diff(tag.values) != 0).all()):
+    is_sparse = not tag.shares_rows and not with_blanks.empty[0]
+    if tag.on_change or (is_sparse and (np.diff(tag.values) != 0).all()):
         return replace(tag, on_change=True)
     return with_blanks
 

@@ -51,9 +51,10 @@ def match(origin: Origin, wanted: Wanted, texts: Mapping[Key, Sequence[str]]) ->
             if len(matches) > 1 and not is_guess:
                 raise _ambiguous(origin.path, wanted, name, matches[:2], texts)
             if len(matches) == 1:
-                found[name] = matches[0]
+                is_own = label != wanted.labels[name]
+                found |= dict.fromkeys([name] if is_own else wanted.twins(name), matches[0])
                 text = free.pop(matches[0])[-1]
-                if label != wanted.labels[name]:
+                if is_own:
                     origin.notes.append(f"It has no '{wanted.labels[name]}', so took '{text}'.")
                 elif known_as is tails:
                     origin.notes.append(f"Took '{text}' as '{name}'.")

@@ -4,12 +4,15 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
+from koopman_enmpc.files import escaped
+
 _MAX_LISTED = 10
 
 
 def to_csv(episodes: Sequence[pd.DataFrame]) -> str:
     """Write `time` and a column per variable, episode after episode. Unknown values are empty."""
     rows = pd.concat([episode.set_axis(_times(episode.index)) for episode in episodes])
+    rows = rows.rename(columns=escaped)
     return rows.to_csv(index_label="time", float_format="%.12g", lineterminator="\n")
 
 

@@ -11,6 +11,7 @@ from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.variables import Variable
 from koopman_enmpc.readers.cells import clean
 from koopman_enmpc.readers.logs.unit_table import find_unit, spelled
+from koopman_enmpc.readers.signed import split_part
 from koopman_enmpc.readers.tables.options import TIMINGS, DateOrder
 
 
@@ -36,7 +37,7 @@ class Wanted:
     """A scaled value beyond this is far from its bounds."""
     kind: Literal["log", "forecast"] = "log"
     tags: Mapping[str, str] = field(default_factory=dict)
-    """The column or tag, where that is not the name."""
+    """The column or tag, where that is not the name. It may name a part: `negative:battery`."""
     shared: Collection[str] = ()
     """Those whose tag may be meant for another file, so that their own name serves as well."""
     file_units: Mapping[str, str] = field(default_factory=dict)
@@ -47,10 +48,12 @@ class Wanted:
     def __post_init__(self) -> None:
         check_names(self.tag_option, self.tags, self.labels)
         check_names(self.unit_option, self.file_units, self.labels)
-        for tag in self.tags.values():
-            if list(self.tags.values()).count(tag) > 1:
+        for name, tag in self.tags.items():
+            if others := [n for n in self.twins(name)[1:] if self.sign(n) == self.sign(name)]:
                 raise InputError(
-                    f"{self.tag_option}: '{tag}' is given for two variables. Give each its own."
+                    f"{self.tag_option}: '{tag}' is given for two variables. Give each its own "
+                    f"column, or its part of a signed one: {name}=negative:{self.labels[name]} "
+                    f"and {others[0]}=positive:{self.labels[name]}, or the other way round."
                 )
         for name, text in self.file_units.items():
             unit, target = self.file_unit(name), spelled(self.units.get(name, ""))
@@ -67,8 +70,17 @@ class Wanted:
     @cached_property
     def labels(self) -> dict[str, str]:
         """The header or tag that each variable has in the file."""
-        tags = {name: clean(tag) for name, tag in self.tags.items()}  # As headers are.
+        tags = {n: clean(split_part(tag)[1]) for n, tag in self.tags.items()}  # As headers are.
         return {name: tags.get(name, name) for name in [*self.names, *self.optional]}
+
+    def sign(self, name: str) -> int:
+        """That of the part of its column which the variable takes, or 0 for all of it."""
+        return split_part(self.tags.get(name, ""))[0]
+
+    def twins(self, name: str) -> list[str]:
+        """The variable, and any that is tagged with another part of the same column."""
+        tagged = self.tags if name in self.tags else ()
+        return [name, *(n for n in tagged if n != name and self.labels[n] == self.labels[name])]
 
     @property
     def required(self) -> list[str]:
@@ -94,7 +106,8 @@ class Wanted:
         return next((part for part in self._said(name) if part in TIMINGS), "")
 
     def _said(self, name: str) -> list[str]:
-        return re.split(r"[, ]+", self.file_units.get(name, ""))
+        texts = (self.file_units[twin] for twin in self.twins(name) if twin in self.file_units)
+        return re.split(r"[, ]+", next(texts, ""))
 
 
 def check_names(option: str, given: Collection[str], known: Collection[str]) -> None:

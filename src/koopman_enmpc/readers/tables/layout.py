@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice, pairwise
 from typing import NamedTuple
 
+from koopman_enmpc.files import unescaped
 from koopman_enmpc.readers.cells import (
     SERIAL,
     TIME_NAME,
@@ -46,7 +47,11 @@ def find_layout(source: Source) -> Layout | None:
     titles = [row for _, row in above[: len(above) - len(header_rows)]]
     width = max(map(len, header_rows or [row for _, row in sample]))
     headers = [
-        [row[column].lstrip("# ") for row in header_rows if column < len(row) and row[column]]
+        [
+            unescaped(row[column].lstrip("# "))
+            for row in header_rows
+            if any(row[column : column + 1])
+        ]
         for column in range(width)
     ]
     return Layout(titles, headers, sample)

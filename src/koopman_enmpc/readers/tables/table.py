@@ -14,7 +14,7 @@ from koopman_enmpc.errors import InputError, NoRowsError
 from koopman_enmpc.readers.cells import clean, is_missing, is_number, is_time
 from koopman_enmpc.readers.formats.detect import open_sources
 from koopman_enmpc.readers.formats.frame import Tabular, name_of, open_frame
-from koopman_enmpc.readers.formats.source import MAX_ROWS, MAX_TEXT_MB, Fact, Row, Source
+from koopman_enmpc.readers.formats.source import MAX_ROWS, MAX_TEXT_MB, Fact, Payload, Row, Source
 from koopman_enmpc.readers.tables.layout import facts_in, find_layout, is_comment
 from koopman_enmpc.readers.tables.sections import split_tables
 from koopman_enmpc.readers.tables.sheets import join_sheets
@@ -149,8 +149,8 @@ def open_tables(given: Tabular, limit_mb: int) -> list[Table]:
 def _sources(given: Tabular, limit_mb: int) -> list[Source]:
     if isinstance(given, pd.DataFrame | pd.Series):
         return [open_frame(given)]
-    if isinstance(given, str | PathLike):
-        return open_sources(Path(given), limit_mb)
+    if isinstance(given, str | PathLike | Payload):
+        return open_sources(given if isinstance(given, Payload) else Path(given), limit_mb)
     raise InputError(f"Give a path, a DataFrame or a Series, not a {type(given).__name__}.")
 
 
