@@ -10,6 +10,7 @@ from exact_controllers import exact
 from small_plants import PRICES, boiler, fitted, fitted_to, operate
 
 from koopman_enmpc import InputError, Plant, Variable, fit, load_controller
+from koopman_enmpc.control.operation import Operation
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -50,6 +51,34 @@ def test_a_log_rebuilds_what_was_learned_and_counts_once(controller, tmp_path):
             controller.posterior.experience
         ) in range(27, 31)
         assert gain_of(again.controller) == pytest.approx(gain_of(operation.controller), rel=0.02)
+
+
+def test_a_refit_apart_from_the_steps_is_adopted_later_and_loses_no_step(controller):
+    operation, known = (
+        Operation(controller, refits_apart=True),
+        len(controller.posterior.experience),
+    )
+    operate(operation, boiler(heating=0.7), 30)
+    refit = operation.due_refit()
+    operate(operation, boiler(heating=0.7), 10)
+    assert operation.controller is controller
+    operation.adopt(refit())
+    assert len(operation.controller.posterior.experience) == known + 29
+    operation.adopt(operation.due_refit()())
+    assert len(operation.controller.posterior.experience) == known + 39
+    assert operation.due_refit() is None
+
+
+def test_a_logged_step_is_known_by_its_time_though_its_values_differ(controller):
+    operation = controller.start()
+    log = pd.DataFrame({"T": 50 + np.sin(np.arange(40)), "heat": 3.0}, TIMES[:40])
+    counts = []
+    for rows in (log, log + 0.01):
+        operation = operation.controller.start(rows)
+        operation.step([50.0], PRICES[:12], time=TIMES[40])
+        counts.append(len(operation.controller.posterior.experience))
+    assert counts[0] > len(controller.posterior.experience) + 35
+    assert counts[1] - counts[0] <= 3
 
 
 def test_a_refit_that_could_be_no_plant_does_not_take_over(controller, monkeypatch):

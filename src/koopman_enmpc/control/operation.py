@@ -1,7 +1,7 @@
 """A controller running a plant, step after step, in the plant's own units."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Literal
@@ -57,12 +57,22 @@ class Plan:
 
 
 class Operation:
-    """It holds what `controller` remembers between steps. Get one from `controller.start`."""
+    """It holds what `controller` remembers between steps. Get one from `controller.start`.
 
-    def __init__(self, controller: Decider, log: Any = None, learn: bool | None = None) -> None:
+    With `refits_apart`, no step waits for a refit: the caller runs each `due_refit` as it likes.
+    """
+
+    def __init__(
+        self,
+        controller: Decider,
+        log: Any = None,
+        learn: bool | None = None,
+        refits_apart: bool = False,
+    ) -> None:
         self.controller = controller
         """As it has learned so far."""
         self._learning = controller.learning(learn)
+        self._refits_apart = refits_apart
         self._memory: Any = None
         self._last = controller.plant.input_scaling.nominal
         self._warned: set[str] = set()
@@ -158,12 +168,24 @@ class Operation:
         status: Any = "hand_over" if reasons else "degraded" if found else "ok"
         return replace(plan, status=status, warnings=list(found.values())), found
 
-    def _learn(self, before: Any, inputs: np.ndarray) -> None:
+    def due_refit(self) -> Callable[[], Any] | None:
+        """A function that any thread may run. `adopt` its result before asking for another."""
+        return self._learning.due(self.controller, self._memory) if self._learning else None
+
+    def adopt(self, controller: Decider) -> None:
+        """Go on with what a refit has returned, between any two steps."""
+        self._memory = self._learning.handed_on(self.controller, controller, self._memory)
+        self.controller = controller
+
+    def _learn(self, before: Any, inputs: np.ndarray, is_logged: bool = False) -> None:
         """From the step at `inputs` that has led from the memory `before` to the present one."""
         if self._learning:
-            self.controller, self._memory = self._learning.from_step(
-                self.controller, before, inputs, self._memory
-            )
+            self._learning.note_step(self.controller, before, inputs, self._memory, is_logged)
+            self._refit_if_due()
+
+    def _refit_if_due(self) -> None:
+        if not self._refits_apart and (refit := self.due_refit()):
+            self.adopt(refit())
 
     def _screened(
         self, observation: Observation, metered: float
@@ -221,8 +243,8 @@ class Operation:
         seconds = history.seconds(time)
         last = rows[-plant.steps_in(_RELIVED_HOURS) :]
         if self._learning:
-            earlier = np.setdiff1d(sound, last)
-            self.controller = self._learning.from_log(self.controller, history, earlier, seconds)
+            self._learning.note_log(self.controller, history, np.setdiff1d(sound, last), seconds)
+            self._refit_if_due()
         # Neither prices nor the storage leave a trace in the memory.
         storage = np.zeros((1, len(plant.stores)))
         for row in rows[:, None]:
@@ -236,7 +258,7 @@ class Operation:
             seen = self._screened(seen, history.metered[row[0] - 1] if row > rows[0] else np.nan)[0]
             before, self._memory = self._memory, self.controller.remember(seen, self._memory)
             if row >= last[0]:
-                self._learn(before if row > last[0] else None, seen.last_inputs)
+                self._learn(before if row > last[0] else None, seen.last_inputs, is_logged=True)
             self._last = history.drives[row[0], : len(plant.inputs)]
         if len(sound):
             self._books.take_up(history, sound, time)

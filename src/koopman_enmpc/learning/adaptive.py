@@ -7,8 +7,9 @@ import numpy as np
 
 from koopman_enmpc.config.learning import AdaptiveSettings, LearningSettings
 from koopman_enmpc.config.limits import longest_horizon
-from koopman_enmpc.control.adaptive.controller import AdaptiveController, Corrections
+from koopman_enmpc.control.adaptive.controller import AdaptiveController
 from koopman_enmpc.control.adaptive.input_limits import InputLimits
+from koopman_enmpc.control.adaptive.uncertainty import Corrections
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.learning.learner import Learned, Learner, Method
 from koopman_enmpc.models.ensembles import LiftedEnsemble

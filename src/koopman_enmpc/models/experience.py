@@ -58,10 +58,11 @@ class Experience:
         return are_moving(self.drives)
 
     def news_in(self, other: "Experience") -> "Experience":
-        """The rows of `other` after the last one that this has too."""
-        known = set(self._keys())
-        last = max((row for row, key in enumerate(other._keys()) if key in known), default=-1)
-        return other[last + 1 :]
+        """The rows of `other` after the last one that this has too, by its time or its values."""
+        keys = set(self._keys())
+        known = np.isin(other.seconds, self.seconds[self.seconds > NO_TIME])
+        known |= np.array([key in keys for key in other._keys()], bool)
+        return other[np.flatnonzero(known).max(initial=-1) + 1 :]
 
     def _keys(self) -> list[bytes]:
         """Rounded, since a log's file has fewer digits."""

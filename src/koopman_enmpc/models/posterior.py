@@ -5,6 +5,7 @@ the noise model, the priors' widths and each step's weight from what is left.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,6 +29,8 @@ from koopman_enmpc.models.structure import (
     variables_of,
 )
 
+LEAST_ERROR = 2e-3
+"""In scaled units. No plant is taken to be more exact than this."""
 _ROUNDS = 6
 # Student's degrees of freedom for the size of the errors, which is taken over so many steps. An
 # accident, such as a stove or a faulty sensor, so counts for little.
@@ -85,6 +88,10 @@ class Posterior:
     def noise_model(self) -> np.ndarray:
         """(3, n): each state's best of the bank."""
         return BANK[:, self.noise_squares.argmin(axis=0), 0]
+
+    @cached_property
+    def knows_a_routine(self) -> bool:
+        return bool((np.abs(self.routine) > np.maximum(self.errors[1], LEAST_ERROR) / 2).any())
 
     def residuals(self, steps: Experience) -> np.ndarray:
         """(rows, n): what the model and its routine leave of each step."""

@@ -1,6 +1,6 @@
 """What the data says of where the inputs may go, beside their declared bounds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,6 +17,8 @@ _SAME_VALUE, _LARGEST_TICK = 1e-6, 0.2
 # A disturbance is a switch if it is at its lowest or highest in this share of the steps, which
 # leaves room for those in which it changes. A position needs so many hours to rule an input out.
 _SWITCH_SHARE, _FEWEST_HOURS = 0.85, 24
+# Where no input has ever moved, each is tried this far to either side: 5% of its range.
+_PROBE = 0.1
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,14 @@ class InputLimits:
         bounds = np.where(steps.moving()[:m, None], [-1.0, 1.0], self.bounds)
         still = [not _moves_at(steps, int(i), m + int(j), at) for i, j, at, _ in self.idle_at]
         return InputLimits(bounds, self.rounding, self.idle_at[np.array(still, bool)])
+
+    def probing(self, plant: Plant, step: int) -> "InputLimits":
+        """If no input has ever moved: each held a little to one side, which turns by the hour."""
+        if np.ptp(self.bounds, axis=1).any() or plant.switched_index:
+            return self
+        turns = step // plant.steps_in(1) // np.arange(1, len(self.bounds) + 1)
+        tried = self.bounds + _PROBE * np.where(turns % 2, 1, -1)[:, None]
+        return replace(self, bounds=tried.clip(-1, 1))
 
     def over(self, plant: Plant, ahead: Observation) -> np.ndarray:
         """The inputs' bounds (batch, steps, m, 2) in a plan."""

@@ -1,5 +1,6 @@
 """Learning in operation: collect the steps, and refit the model now and then."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 from typing import Any, Protocol, Self
@@ -7,13 +8,12 @@ from typing import Any, Protocol, Self
 import numpy as np
 
 from koopman_enmpc.control.adaptive.change import CHANGE_HOURS, changed
-from koopman_enmpc.control.adaptive.input_limits import InputLimits
 from koopman_enmpc.control.adaptive.memory import Memory
 from koopman_enmpc.control.history import History
 from koopman_enmpc.models.experience import Experience
 from koopman_enmpc.models.noise import FLOOR
 from koopman_enmpc.models.plausibility import Region
-from koopman_enmpc.models.posterior import Posterior, fit_posterior
+from koopman_enmpc.models.posterior import Posterior, Prior, fit_posterior
 from koopman_enmpc.models.routine import zone_name
 from koopman_enmpc.plants.base import Plant
 
@@ -23,16 +23,16 @@ _SHARE_OF_TIME, _SOONEST_HOURS, _LATEST_HOURS = 0.1, 3, 24
 _OLD_TRUST = 0.02
 # The most hours on which a refit is judged, and from which its noise model starts.
 _RECENT_HOURS = 72
-# Where no input has ever moved, each is tried this far to either side: 5% of its range.
-_PROBE = 0.1
 
 
 class Refittable(Protocol):
     @property
     def posterior(self) -> Posterior: ...
-    @property
-    def input_limits(self) -> InputLimits: ...
     def with_posterior(self, posterior: Posterior) -> Self: ...
+
+
+Refit = Callable[[], Any]
+"""Returns the controller as it has learned. It shares nothing that changes, so any thread may."""
 
 
 class Learning:
@@ -50,57 +50,65 @@ class Learning:
 
     def acting(self, controller: Any) -> Any:
         """The controller for this step. One that has seen no input move tries small steps."""
-        limits = controller.input_limits
-        if np.ptp(limits.bounds, axis=1).any() or self._plant.switched_index:
-            return controller
-        turns = self._steps // self._plant.steps_in(1) // np.arange(1, len(limits.bounds) + 1)
-        tried = (limits.bounds + _PROBE * np.where(turns % 2, 1, -1)[:, None]).clip(-1, 1)
-        return replace(controller, input_limits=replace(limits, bounds=tried))
+        limits = controller.input_limits.probing(self._plant, self._steps)
+        is_same = limits is controller.input_limits
+        return controller if is_same else replace(controller, input_limits=limits)
 
-    def from_log(
+    def note_log(
         self, controller: Refittable, history: History, rows: np.ndarray, seconds: np.ndarray
-    ) -> Refittable:
-        """With those of the logged `rows` that it has not learned from yet, in one refit."""
-        logged = history.steps(rows, seconds, self._plant, controller.posterior.model.past)
-        found = self._refitted(controller.posterior, logged)
-        return controller if found is controller.posterior else controller.with_posterior(found)
+    ) -> None:
+        """Keep those of the logged `rows` that the controller has not learned from yet."""
+        posterior = controller.posterior
+        logged = history.steps(rows, seconds, self._plant, posterior.model.past)
+        self._new.append(posterior.experience.news_in(logged))
 
-    def from_step(
-        self, controller: Refittable, before: Memory | None, inputs: np.ndarray, after: Memory
-    ) -> tuple[Refittable, Memory]:
-        """After the step between two memories, at `inputs` (1, m)."""
-        plant, posterior, n = self._plant, controller.posterior, len(self._plant.states)
+    def note_step(
+        self,
+        controller: Refittable,
+        before: Memory | None,
+        inputs: np.ndarray,
+        after: Memory,
+        is_logged: bool = False,
+    ) -> None:
+        """Keep the step between two memories, at `inputs` (1, m), if its states were measured."""
         self._steps += 1
-        if before and not (before.estimate.steps_blind.any() or after.estimate.steps_blind.any()):
-            states, past = np.split(before.estimate.state, [n], axis=1)
-            drives, reached = np.hstack([inputs, before.disturbances]), after.estimate.state[:, :n]
-            self._new.append(Experience(states, past, drives, reached, before.seconds, np.ones(1)))
-        hours = _SHARE_OF_TIME * self._steps * plant.step_hours
-        if len(self._new) * plant.step_hours < np.clip(hours, _SOONEST_HOURS, _LATEST_HOURS):
-            return controller, after
+        if not before or before.estimate.steps_blind.any() or after.estimate.steps_blind.any():
+            return
+        n = len(self._plant.states)
+        states, past = np.split(before.estimate.state, [n], axis=1)
+        drives, reached = np.hstack([inputs, before.disturbances]), after.estimate.state[:, :n]
+        step = Experience(states, past, drives, reached, before.seconds, np.ones(1))
+        self._new.append(controller.posterior.experience.news_in(step) if is_logged else step)
 
-        had_changed, self._has_changed = (
-            self._has_changed,
-            bool(changed(after.change_sums[0]).any()),
-        )
+    def due(self, controller: Refittable, memory: Memory | None) -> Refit | None:
+        """The refit with the steps that have been kept, if there are enough."""
+        plant, posterior = self._plant, controller.posterior
+        hours = _SHARE_OF_TIME * self._steps * plant.step_hours
+        kept = sum(map(len, self._new)) * plant.step_hours
+        if kept < np.clip(hours, _SOONEST_HOURS, _LATEST_HOURS):
+            return None
+        had_changed = self._has_changed
+        self._has_changed = bool(memory and changed(memory.change_sums[0]).any())
         if self._has_changed and not had_changed:
             older = posterior.experience.outdated(plant.steps_in(CHANGE_HOURS), _OLD_TRUST)
             posterior = replace(posterior, experience=older)
-        found, self._new = self._refitted(posterior, Experience.join(self._new)), []
-        if found is controller.posterior:
-            return controller, after
-        if found.model is not posterior.model:  # The noise was what the old model left.
-            recent = found.experience[-plant.steps_in(_RECENT_HOURS) :]
-            noise = after.estimate.noise.restarted(found.residuals(recent))
-            after = replace(after, estimate=replace(after.estimate, noise=noise))
-        return controller.with_posterior(found), after
-
-    def _refitted(self, posterior: Posterior, new: Experience) -> Posterior:
-        """A new fit, if it can be a plant and predicts the last new steps, left out, as well."""
-        if not len(new := posterior.experience.news_in(new)):
-            return posterior
-        steps = Experience.join([posterior.experience, new]).thinned(self._plant.steps_in(1))
         prior = replace(posterior.prior, timezone=self._timezone or posterior.prior.timezone)
+        new, self._new = Experience.join(self._new), []
+        return lambda: controller.with_posterior(self._refitted(posterior, prior, new))
+
+    def handed_on(self, old: Refittable, new: Refittable, memory: Memory | None) -> Memory | None:
+        """The memory for the `new` controller. Its noise was what the `old` model left."""
+        found = new.posterior
+        if memory is None or found.model is old.posterior.model:
+            return memory
+        recent = self._plant.steps_in(_RECENT_HOURS)
+        steps = Experience.join([found.experience[-recent:], *self._new])
+        noise = memory.estimate.noise.restarted(found.residuals(steps))
+        return replace(memory, estimate=replace(memory.estimate, noise=noise))
+
+    def _refitted(self, posterior: Posterior, prior: Prior, new: Experience) -> Posterior:
+        """A new fit, if it can be a plant and predicts the last new steps, left out, as well."""
+        steps = Experience.join([posterior.experience, new]).thinned(self._plant.steps_in(1))
         with np.errstate(all="ignore"):
             found = fit_posterior(prior, steps, self._region)
         recent = self._plant.steps_in(_RECENT_HOURS)

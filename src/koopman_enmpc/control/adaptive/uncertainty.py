@@ -20,6 +20,16 @@ _NEGLIGIBLE, _NUDGE = 1e-4, 1e-4
 
 
 @dataclass(frozen=True)
+class Corrections:
+    filter: bool
+    bias: bool
+    back_off: float
+    """From the bounds, in standard deviations of the recent errors."""
+    caution: float
+    """And in standard deviations of the model's prediction."""
+
+
+@dataclass(frozen=True)
 class Caution:
     """What a step's back-off is made of. Each part is (batch, 1, n)."""
 
