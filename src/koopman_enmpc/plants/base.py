@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.plants.power import PowerLaw
-from koopman_enmpc.plants.tariff import Tariff
+from koopman_enmpc.plants.tariff import KW_PER_MW, MARKET_ONLY, TARIFF_SERIES, Tariff
 from koopman_enmpc.plants.variables import Scaling, UnknownTerm, Variable, bound_names, names_of
 
 # Physics is written per variable, on columns of any array type. `xp` is numpy, torch or casadi,
@@ -22,6 +22,7 @@ Scenario = Callable[[Any], Mapping[str, Any]]
 MEGAWATTS = {"W": 1e-6, "kW": 1e-3, "MW": 1.0}
 # A function of the power is sampled at these many points: several for each term of its law.
 _POWER_SAMPLES = 3000
+_WHOLE_RANGE = np.array([-1.0, 1.0])
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class Plant:
         step_minutes: The length of a step: a divisor of 60, from 5 up.
         scenario: For a study, a function from local times (a pandas `DatetimeIndex`) to a series
             by name for each disturbance, and for any bound that varies, such as `room_lower`.
-        tariff: Fees, a price for what is fed in, and a charge on the month's peak.
+        tariff: Fees, a price for what is fed in, a peak charge, and the connection's limits.
     """
 
     name: str
@@ -112,11 +113,31 @@ class Plant:
 
     @property
     def series_units(self) -> dict[str, str]:
-        """The columns that a forecast may have beside the price, with their units."""
-        bounds = {
-            name: state.unit for state in self.observable.states for name in bound_names([state])
-        }
-        return {variable.name: variable.unit for variable in self.disturbances} | bounds
+        """The columns that a log or a forecast may have beside the price, with their units."""
+        bounded = [*self.observable.states, *self.inputs]
+        units = {name: each.unit for each in bounded for name in bound_names([each])}
+        units |= dict.fromkeys(TARIFF_SERIES, "per MWh")
+        optional = {name: units[name] for name in self.optional_series}
+        return {variable.name: variable.unit for variable in self.disturbances} | optional
+
+    @property
+    def optional_series(self) -> list[str]:
+        """Those that are no disturbance. Where one has no value, the plant's own holds."""
+        return [*bound_names(self.observable.states), *self.input_bound_names, *self.rate_names]
+
+    @cached_property
+    def input_bound_names(self) -> list[str]:
+        """The series that bound the inputs over each step."""
+        return self._not_taken(bound_names(self.inputs))
+
+    @cached_property
+    def rate_names(self) -> list[str]:
+        """The series that stand in for the tariff's fee and export price."""
+        return self._not_taken(TARIFF_SERIES)
+
+    def _not_taken(self, names: Sequence[str]) -> list[str]:
+        taken = names_of([*self.states, *self.drives, *filter(None, [self.meter])])
+        return [name for name in names if name not in taken]
 
     @cached_property
     def measured_index(self) -> list[int]:
@@ -152,11 +173,13 @@ class Plant:
         """The inputs that have `levels`."""
         return [i for i, variable in enumerate(self.inputs) if variable.levels is not None]
 
-    def reachable(self, inputs: np.ndarray, last: np.ndarray) -> np.ndarray:
-        """The scaled `inputs` (..., m), clipped to their bounds and to a move from the `last`."""
+    def reachable(
+        self, inputs: np.ndarray, last: np.ndarray, bounds: np.ndarray = _WHOLE_RANGE
+    ) -> np.ndarray:
+        """The scaled `inputs` (..., m), clipped to a move from the `last` and then to `bounds`."""
         if len(self.limited_index):
             inputs = np.minimum(np.maximum(inputs, last - self.max_moves), last + self.max_moves)
-        return np.minimum(np.maximum(inputs, -1.0), 1.0)
+        return np.minimum(np.maximum(inputs, bounds[..., 0]), bounds[..., 1])
 
     def storage_change(self, inputs: np.ndarray) -> np.ndarray:
         """Hours of product (...,) that one step at the scaled inputs (..., m) adds to storage."""
@@ -239,6 +262,13 @@ class Plant:
         """It turns a `cost` into the `cost_unit`, and the power times hours into MWh."""
         return MEGAWATTS.get(self.power_unit, 1.0)
 
+    @cached_property
+    def power_limits(self) -> np.ndarray:
+        """(2,): the lowest and the highest power that the connection carries, in its unit."""
+        tariff = self.tariff or MARKET_ONLY
+        most = [np.inf if kw is None else kw for kw in (tariff.max_export, tariff.max_import)]
+        return np.multiply(most, [-1, 1]) / (KW_PER_MW * self.money_factor)
+
     @property
     def cost_unit(self) -> str:
         if self.power_unit in MEGAWATTS:
@@ -303,7 +333,7 @@ class Plant:
             "disturbances": list(map(_described, self.disturbances)),
             "step_minutes": self.step_minutes != 60 and self.step_minutes,
             "power": isinstance(self.power, PowerLaw) and asdict(self.power),
-            "tariff": self.tariff and asdict(self.tariff),
+            "tariff": self.tariff and _described(self.tariff),
         }
         return {
             "name": self.name,
@@ -327,7 +357,8 @@ class Plant:
         return cls(**(description | parts))
 
 
-def _described(variable: Variable) -> dict[str, Any]:
+def _described(part: Variable | Tariff) -> dict[str, Any]:
     """Options at their defaults are left out, so that a new option changes no description."""
-    defaults = {f.name: f.default for f in fields(Variable) if f.name != "unit"}
-    return {k: v for k, v in asdict(variable).items() if k not in defaults or v != defaults[k]}
+    always = ("unit", "fee", "export", "peak", "timezone")
+    defaults = {f.name: f.default for f in fields(part) if f.name not in always}
+    return {k: v for k, v in asdict(part).items() if k not in defaults or v != defaults[k]}

@@ -8,8 +8,9 @@ import numpy as np
 
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.option_checks import checked_levels, checked_tariff, finite_number
+from koopman_enmpc.plants.option_checks import checked_input, checked_tariff, finite_number
 from koopman_enmpc.plants.power import PowerLaw
+from koopman_enmpc.plants.series import check_bounds as check_bounds
 from koopman_enmpc.plants.variables import (
     ENFORCED_SIDES,
     UnknownTerm,
@@ -27,9 +28,8 @@ _STEP_MINUTES = (5, 6, 10, 12, 15, 20, 30, 60)
 # Each option of a variable, with the one kind of variable that can have it.
 _OPTIONS = {
     **dict.fromkeys(["enforce", "measured", "risk", "violation_cost"], "states"),
-    **dict.fromkeys(
-        ["max_change", "levels", "min_on_hours", "min_off_hours", "max_starts_per_day"], "inputs"
-    ),
+    **dict.fromkeys(["max_change", "wear", "levels", "start_cost"], "inputs"),
+    **dict.fromkeys(["min_on_hours", "min_off_hours", "max_starts_per_day"], "inputs"),
 }
 
 
@@ -47,7 +47,7 @@ def checked_declaration(plant: Plant) -> Plant:
         for key in ("states", "inputs", "disturbances")
     }
     meters = [_variable(plant.power, "power")] if isinstance(plant.power, Variable) else []
-    variables["inputs"] = tuple(checked_levels(v, plant.step_minutes) for v in variables["inputs"])
+    variables["inputs"] = tuple(checked_input(v, plant.step_minutes) for v in variables["inputs"])
     plant = replace(
         plant,
         **variables,
@@ -209,19 +209,3 @@ def _check_roles(plant: Plant) -> None:
             f"the nominal value of the production_input '{plant.production_input}' must be above "
             "0: it is the demand that empties the storage."
         )
-
-
-def check_bounds(plant: Plant, series: Any) -> None:
-    """Refuse bounds in `series`, a table of columns, that cross each other or the plant's own."""
-    for state, own in zip(plant.states, plant.state_scaling.bounds, strict=True):
-        if not any(name in series for name in bound_names([state])):
-            continue
-        declared = np.where(np.isinf(own), own, [state.lower, state.upper])
-        given = [series.get(f"{state.name}_{side}", np.nan) for side in ("lower", "upper")]
-        lower, upper = map(np.where, map(np.isnan, given), declared, given)
-        crossed = np.atleast_1d((lower > upper) | (lower == np.inf) | (upper == -np.inf))
-        if crossed.any():
-            raise InputError(
-                f"The lower bound of {state.name} lies above its upper bound in step "
-                f"{crossed.argmax() + 1}. A bound that is not given is the plant's own."
-            )

@@ -1,4 +1,4 @@
-"""Check the declaration of on/off inputs and of a tariff."""
+"""Check the declaration of an input's options and of a tariff."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -11,7 +11,7 @@ import numpy as np
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import MEGAWATTS, Plant
-from koopman_enmpc.plants.tariff import Tariff
+from koopman_enmpc.plants.tariff import SCHEDULE_MINUTES, Tariff
 from koopman_enmpc.plants.variables import Variable
 
 LONGEST_PLAN_HOURS = 36
@@ -38,15 +38,18 @@ def _numbers(what: str, values: Any) -> tuple[float, ...]:
     return tuple(finite_number(f"each of {what}", value) for value in values)
 
 
-def checked_levels(variable: Variable, step_minutes: int) -> Variable:
+def checked_input(variable: Variable, step_minutes: int) -> Variable:
     """The same input with plain numbers and rising levels, or an `InputError`."""
     name, starts = variable.name, variable.max_starts_per_day
-    times: dict[str, Any] = {}
+    variable = replace(variable, wear=_not_negative(f"the wear of '{name}'", variable.wear))
+    rules: dict[str, Any] = {
+        key: _not_negative(f"{key} of '{name}'", getattr(variable, key))
+        for key in ("min_on_hours", "min_off_hours", "start_cost")
+    }
     for key in ("min_on_hours", "min_off_hours"):
-        times[key] = _not_negative(f"{key} of '{name}'", getattr(variable, key))
-        if times[key] > LONGEST_PLAN_HOURS:
+        if rules[key] > LONGEST_PLAN_HOURS:
             raise InputError(
-                f"{key} of '{name}' is {times[key]:g}, beyond the {LONGEST_PLAN_HOURS} hours that "
+                f"{key} of '{name}' is {rules[key]:g}, beyond the {LONGEST_PLAN_HOURS} hours that "
                 "a controller plans ahead. Shorten it."
             )
     if starts is not None and (
@@ -56,7 +59,7 @@ def checked_levels(variable: Variable, step_minutes: int) -> Variable:
             f"max_starts_per_day of '{name}' must be a whole number from 1 up, not {starts:g}."
         )
     if variable.levels is None:
-        for key in (key for key in (*times, "max_starts_per_day") if getattr(variable, key)):
+        for key in (key for key in (*rules, "max_starts_per_day") if getattr(variable, key)):
             raise InputError(f"'{name}' sets `{key}`, which needs `levels`, such as levels=(0, 1).")
         return variable
 
@@ -74,7 +77,7 @@ def checked_levels(variable: Variable, step_minutes: int) -> Variable:
         raise InputError(
             f"max_change of '{name}' lets no step get from one of its levels to the next. Raise it."
         )
-    return replace(variable, levels=levels, max_starts_per_day=starts and int(starts), **times)
+    return replace(variable, levels=levels, max_starts_per_day=starts and int(starts), **rules)
 
 
 def checked_tariff(tariff: Tariff | None, plant: Plant) -> Tariff | None:
@@ -83,20 +86,19 @@ def checked_tariff(tariff: Tariff | None, plant: Plant) -> Tariff | None:
         return None
     if not isinstance(tariff, Tariff):
         raise InputError(f"`tariff` must be a Tariff(fee=..., ...), not {tariff!r}.")
-    fee: Any = tariff.fee
-    fee = (
-        finite_number("the tariff's fee", fee)
-        if isinstance(fee, Real)
-        else _numbers("the tariff's fee", fee)
-    )
-    if isinstance(fee, tuple) and len(fee) != 24:
-        raise InputError(f"the tariff's fee must be one number, or 24 by the hour, not {len(fee)}.")
-    export = None if tariff.export is None else finite_number("the tariff's export", tariff.export)
-    peak = _not_negative("the tariff's peak", tariff.peak)
-    if peak and plant.power_unit not in MEGAWATTS:
+    parts: dict[str, Any] = {"fee": _schedule("the tariff's fee", tariff.fee)}
+    if tariff.export is not None:
+        parts["export"] = _schedule("the tariff's export", tariff.export)
+    limits = [key for key in ("max_import", "max_export") if getattr(tariff, key) is not None]
+    for key in ("peak", "vat", *limits):
+        parts[key] = _not_negative(f"the tariff's {key}", getattr(tariff, key))
+    if parts["vat"] >= 1:
+        raise InputError(f"the tariff's vat is a share, not {tariff.vat:g}. Write 20% as 0.2.")
+    in_kw = ["peak is a charge per kW"] * bool(tariff.peak) + [f"{key} is in kW" for key in limits]
+    if in_kw and plant.power_unit not in MEGAWATTS:
         raise InputError(
-            "the tariff's peak is a charge per kW, but the unit of the power is "
-            f"{plant.power_unit!r}. Give the power the unit W, kW or MW."
+            f"the tariff's {in_kw[0]}, but the unit of the power is {plant.power_unit!r}. Give "
+            "the power the unit W, kW or MW."
         )
     try:
         ZoneInfo(tariff.timezone)
@@ -105,4 +107,16 @@ def checked_tariff(tariff: Tariff | None, plant: Plant) -> Tariff | None:
             f"the tariff's timezone, {tariff.timezone!r}, is not known. Use a name such as "
             "Europe/Vienna or UTC."
         ) from None
-    return Tariff(fee, export, peak, tariff.timezone)
+    return replace(tariff, **parts)
+
+
+def _schedule(what: str, given: Any) -> float | tuple[float, ...]:
+    if isinstance(given, Real):
+        return finite_number(what, given)
+    values = _numbers(what, given)
+    if len(values) not in SCHEDULE_MINUTES:
+        raise InputError(
+            f"{what} must be one number, or 24 or 96 for a day, or 168 or 672 for a week, not "
+            f"{len(values)}. Give any other as the series `tariff_fee` or `tariff_export`."
+        )
+    return values

@@ -22,7 +22,7 @@ class Variable:
         enforce: For a state, which bounds to keep: "both", "lower", "upper" or "none". A bound
             that is not enforced only gives the scale.
         measured: False for a state that has no sensor, and that only the simulator knows.
-        max_change: For an input, its largest change in `unit` an hour. It always holds.
+        max_change: For an input, its largest change in `unit` an hour.
         risk: For a state, the share of steps that may end out of bounds, such as 0.05. The adaptive
             controller sets its distance from the bounds to meet it. With None it keeps well clear.
         levels: For an input, the only values that it can take, such as (0, 1). The lowest is "off".
@@ -31,6 +31,9 @@ class Variable:
         max_starts_per_day: How often it may be switched on within any 24 hours.
         violation_cost: For a state, what one `unit` beyond a bound for one hour costs, in the
             currency of the prices. With None it is several times what would keep the bound.
+        wear: For an input, what one `unit` of it for one hour costs in that currency, such as a
+            battery's wear per kWh. A negative value of the input wears as a positive one does.
+        start_cost: For an input with `levels`, what each start costs in that currency.
     """
 
     name: str
@@ -47,6 +50,8 @@ class Variable:
     min_off_hours: float = 0
     max_starts_per_day: int | None = None
     violation_cost: float | None = None
+    wear: float = 0
+    start_cost: float = 0
 
     @property
     def span(self) -> str:

@@ -10,7 +10,7 @@ from koopman_enmpc.control.record import Record
 from koopman_enmpc.control.switching import Switching
 from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.tariff import Bill
+from koopman_enmpc.plants.bill import Bill
 from koopman_enmpc.simulation.task import Outcome, Task
 
 # A runaway state is held here, in multiples of the abort limit, so that its numbers stay finite.
@@ -125,9 +125,11 @@ class Trajectories:
         weeks = self.ran.sum(axis=1).clip(min=1) / self.plant.steps_in(168)
         return self.violations.sum(axis=1) / weeks
 
-    def bill(self, power: np.ndarray) -> Bill:
-        """For `power` (batch, steps) in the steps that ran."""
-        return self.forecast.bill(self.plant, np.where(self.ran, power, 0))
+    def bill(self, power: np.ndarray, inputs: np.ndarray | None = None) -> Bill:
+        """For `power` (batch, steps) at the scaled `inputs` (..., m), in the steps that ran."""
+        inputs = np.where(self.ran[..., None], np.nan if inputs is None else inputs, np.nan)
+        bill = self.forecast.bill(self.plant, np.where(self.ran, power, 0))
+        return bill.with_wear(self.plant, inputs)
 
     @property
     def steady_power(self) -> np.ndarray:
@@ -135,7 +137,8 @@ class Trajectories:
 
     def costs(self) -> tuple[np.ndarray, np.ndarray]:
         """What each step (batch, steps) cost, and what it would have at the nominal inputs."""
-        return self.bill(self.power).total, self.bill(self.steady_power).total
+        steady = self.bill(self.steady_power, self.plant.input_scaling.nominal)
+        return self.bill(self.power, self.inputs).total, steady.total
 
     def relative_cost(self, axis: int | None = 1) -> np.ndarray:
         """The cost of each episode, or of all, as a share of that at the nominal inputs."""

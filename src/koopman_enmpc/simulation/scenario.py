@@ -5,7 +5,7 @@ import pandas as pd
 
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.checks import check_bounds
+from koopman_enmpc.plants.series import check_bounds
 from koopman_enmpc.plants.trials import describe_failure
 from koopman_enmpc.plants.variables import names_of
 
@@ -26,7 +26,7 @@ def scenario_of(plant: Plant, times: pd.DatetimeIndex) -> pd.DataFrame:
         ) from error
     for name in series.keys() - plant.series_units.keys():
         raise InputError(
-            f"{place} gives '{name}', which is no disturbance and no bound of a measured state. "
+            f"{place} gives '{name}', which is no disturbance, bound or series of the tariff. "
             + nearest(name, plant.series_units)
         )
     for name in names_of(plant.disturbances):
