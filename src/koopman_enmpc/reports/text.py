@@ -25,7 +25,7 @@ def table(rows: Sequence[Sequence[str]], left: int = 1) -> str:
 
 
 def bill_in_words(parts: Mapping[str, float]) -> str:
-    return ", ".join(f"{name} {money:z,.2f}" for name, money in parts.items())
+    return ", ".join(f"{name} {money:z,.2f}" for name, money in parts.items() if money) or "none"
 
 
 def saving_sentences(plant: Plant, cost: float, blind: float) -> list[str]:
