@@ -1,0 +1,66 @@
+"""The home of examples/solar_home.py, with the control that such homes come with.
+
+The battery stores spare solar power and covers the load. The car charges to 80% as soon as it is
+back, as fast as the connection allows. Nothing keeps the export within its limit.
+"""
+
+import runpy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+HOME = runpy.run_path(str(Path(__file__).parents[1] / "solar_home.py"))
+EFFICIENCY, CAR_EFFICIENCY = HOME["EFFICIENCY"], HOME["CAR_EFFICIENCY"]
+CAPACITY, RATING, KWH_A_PERCENT = 10.0, 5.0, HOME["CAR_KWH"] / 100
+
+
+class Home:
+    plant = HOME["plant"].without_simulator()
+    copyable = True
+
+    def __init__(self, times, seed):
+        self.known = pd.DataFrame(HOME["days"](times, seed, self.plant.step_minutes), times)
+        self.battery, self.car, self.step = CAPACITY / 2, 80.0, 0
+        self.rng = np.random.default_rng([seed, 1])
+
+    def measure(self):
+        return {"battery": self.battery, "car": self.car}
+
+    def advance(self, inputs, stepped=False):
+        now, hours = self.known.iloc[self.step], self.plant.step_hours
+        inputs = inputs or self._own_inputs(now, stepped)
+        # The batteries' own management keeps them within their capacities.
+        most = {
+            "charge": min(RATING, (CAPACITY - self.battery) / EFFICIENCY / hours),
+            "discharge": min(RATING, self.battery * EFFICIENCY / hours),
+            "wallbox": min(now["wallbox_upper"], self._to_reach(100)),
+        }
+        done = {name: float(np.clip(inputs[name], 0, most[name])) for name in most}
+        drives = [*done.values(), now["load"], now["solar"], now["driving"]]
+        battery, car = HOME["balances"]([], drives, [], np)
+        self.battery = float(np.clip(self.battery + battery * hours, 0, CAPACITY))
+        self.car, self.step = self.car + car * hours, self.step + 1
+        return done | {"power": HOME["power"]([], drives, np)}
+
+    def _own_inputs(self, now, stepped):
+        spare = now["solar"] - now["load"]
+        room = self.plant.tariff.max_import + min(spare, 0)
+        wallbox = np.clip(self._to_reach(80), 0, min(room, now["wallbox_upper"]))
+        wanted = min(spare + stepped * self.rng.uniform(-2, 2), room - wallbox)
+        return {"charge": wanted, "discharge": -wanted, "wallbox": wallbox}
+
+    def _to_reach(self, percent):
+        """The wallbox's power that gets the car there in one step."""
+        return (percent - self.car) * KWH_A_PERCENT / CAR_EFFICIENCY / self.plant.step_hours
+
+    def stored(self):
+        return self.battery / EFFICIENCY + self.car * KWH_A_PERCENT / CAR_EFFICIENCY
+
+
+class HourlyHome(Home):
+    plant = replace(Home.plant, step_minutes=60)
+
+
+home, hourly = Home, HourlyHome
