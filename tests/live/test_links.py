@@ -131,7 +131,9 @@ def test_once_serves_from_retained_values_and_leaves_no_command_behind(broker, s
     with Plant(broker.port) as plant:
         assert start("run", file, "--once", "--at", "2024-03-29T01:00+01:00").wait() == 0
         [status] = until(lambda: plant.got("status"))
-        assert status["status"] == "ok" and plant.got("command") == [status["inputs"]["pump"]]
+        assert status["status"] == "ok" and until(lambda: plant.got("command")) == [
+            status["inputs"]["pump"]
+        ]
 
         plant.show(level="5" + " " * 100_000)
         late = start("run", file, "--once", "--at", "2024-04-02T00:00Z")
@@ -251,8 +253,8 @@ def test_opc_ua_values_that_are_bad_or_old_are_missing_and_writes_keep_the_bound
             ),
         ]:
             plc.server.write_attribute_value(level.nodeid, value)
-            assert once(file)["status"] == "hand_over"
-            assert words in plc.nodes["status"].read_value()
+            assert (status := once(file))["status"] == "hand_over"
+            assert words in " ".join(status["warnings"])
 
         steady = ua.DataValue(single, SourceTimestamp=yesterday, ServerTimestamp=datetime.now(UTC))
         plc.server.write_attribute_value(level.nodeid, steady)
@@ -271,8 +273,8 @@ def test_it_survives_an_opc_ua_server_that_goes_away(tmp_path, port, start, unti
         plc = Plc(port)
         plc.nodes["clock"].write_value(START.timestamp() + 3600 * hour)
         with plc:
-            until(lambda plc=plc: '"in_control": true' in plc.nodes["status"].read_value())
-            assert plc.nodes["command"].read_value() >= 0
+            until(lambda plc=plc: '"in_control":true' in plc.nodes["status"].read_value())
+            until(lambda plc=plc: plc.nodes["command"].read_value() >= 0)
         until(lambda: service.statuses[-1]["status"] == "hand_over")
     assert service.process.poll() is None and "Traceback" not in service.text
 

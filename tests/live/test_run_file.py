@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from koopman_enmpc import InputError
 from koopman_enmpc.live.checks import RunFile
-from koopman_enmpc.live.link import number_in
+from koopman_enmpc.live.payloads import number_in
 from koopman_enmpc.live.service import Service
 
 BLIND = {"controller": None, "plant": "tank.py", "mode": "explore"}
@@ -33,7 +33,7 @@ OPC = {"mqtt": None, "opcua": {"url": "opc.tcp://127.0.0.1:1"}}
         ({"log": "prices.csv"}, "log: is a file that the service reads"),
         ({"page": "operation.csv"}, "page: is a file that the service reads"),
         ({"page": "run.yaml"}, "page: is a file that the service reads"),
-        ({"compare": 15}, "compare: must be a number that is at least 0 and below 1"),
+        ({"compare": 15}, "compare: must be a number that is at least 0 and at most 0.5"),
         ({"read": {"levl": "a"}}, "read.levl: .* Did you mean 'level'"),
         ({"read": {"pump": "a"}}, "read: lacks level"),
         ({"read": {"level": "tank/#"}}, "read.level: must be one topic"),

@@ -38,9 +38,9 @@ def hands_over(bench, words):
     return len(bench.commands) == before
 
 
-def test_a_step_writes_its_inputs_and_then_a_status_that_says_how_long_they_hold(bench):
+def test_a_step_writes_a_status_that_says_how_long_its_inputs_hold_and_then_those(bench):
     status = bench.poll()
-    assert [to for to, _ in bench.sent] == ["status", "command", "status", "beat"]
+    assert [to for to, _ in bench.sent] == ["status", "status", "command", "beat"]
     assert (status["status"], status["warnings"], status["in_control"]) == ("ok", [], True)
     assert status["inputs"] == {"pump": bench.commands[0]}
     assert (status["time"], status["valid_until"]) == (

@@ -50,7 +50,7 @@ class Advisor:
             file.refuse(Problem(("learn",), "only an adaptive controller can learn. Fit one."))
         file.check_against(self.plant)
         self._step = pd.Timedelta(minutes=self.plant.step_minutes)
-        self._coming = ComingSeries(settings, self.plant)
+        self.coming = ComingSeries(settings, self.plant)
         self._operation: Operation | None = None
         self._due: tuple[pd.Timestamp, Controller] | None = None
         """The step and the controller for which the operation's memory is right."""
@@ -81,7 +81,7 @@ class Advisor:
             found += self._file.warnings
 
         values, seen_now = _known(values), [*self.plant.levels, *self.plant.disturbances]
-        row = self._coming.move_to(start) | {TIME: time, IN_CONTROL: 0}
+        row = self.coming.move_to(start) | {TIME: time, IN_CONTROL: 0}
         row |= {name: values[name] for name in names_of(seen_now) if name in values}
         is_far = logbook.last_start is not None and start > logbook.last_start + _FAR_AHEAD
         if is_far and self.controller and PRICE not in row:
@@ -96,7 +96,7 @@ class Advisor:
             except InputError as error:
                 advice = Advice().withdrawn(str(error))
         logbook.begin(row)
-        found += [*self._coming.warnings, *caught]
+        found += [*self.coming.warnings, *caught]
         return replace(advice, warnings=list(dict.fromkeys(advice.warnings + found)))
 
     def alarm(self, values: Mapping[str, float]) -> str | None:
@@ -117,7 +117,7 @@ class Advisor:
                 raise InputError(alarm)
             return Advice(small_moves(plant, self._settings.limits, start, applied | now))
         self.plant = self.logbook.plant = plant = controller.plant.observable
-        ahead, acting = self._coming.ahead(controller), controller
+        ahead, acting = self.coming.ahead(controller), controller
         if plant.stores and "storage" not in now:
             raise InputError("The storage is not known.")
         if self._settings.mode == "explore":

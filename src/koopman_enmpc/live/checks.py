@@ -8,8 +8,9 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from koopman_enmpc.config.problems import Problem, located, problems_in
-from koopman_enmpc.config.yaml_file import Key, ParamsFile, read_params_file
+from koopman_enmpc.config.yaml_file import ParamsFile, read_params_file
 from koopman_enmpc.errors import InputError, nearest
+from koopman_enmpc.live.address_checks import address_problems, payload_problems
 from koopman_enmpc.live.settings import Settings
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import Variable, names_of
@@ -30,12 +31,13 @@ class RunFile:
             file = cls(Settings.model_validate(source.values, context=path.parent), source)
         except ValidationError as error:
             raise located(problems_in(error, Settings), [source]) from None
-        file.refuse(*_of_the_file(file.settings, path), *_of_addresses(file.settings))
+        file.refuse(*_of_the_file(file.settings, path), *address_problems(file.settings))
         return file
 
     def check_against(self, plant: Plant) -> None:
         """`plant` is as its sensors show it."""
         self.refuse(*_of_names(self.settings, plant), *_of_limits(self.settings, plant))
+        self.refuse(*payload_problems(self.settings, plant))
 
     def refuse(self, *problems: Problem) -> None:
         if problems:
@@ -66,33 +68,8 @@ def _of_the_file(settings: Settings, own_path: Path) -> Iterator[Problem]:
         if path and path.resolve() in [each.resolve() for each in others if isinstance(each, Path)]:
             yield Problem((key,), f"is a file that the service reads. Give the {key} its own.")
         others.append(path)
-
-
-def _of_addresses(settings: Settings) -> Iterator[Problem]:
-    places: dict[Key, tuple[str, str | None]] = {
-        (block, name): (point.topic, point.key)
-        for block in ("read", "write")
-        for name, point in getattr(settings, block).items()
-    }
-    for name in ("switch", "clock", "heartbeat", "status"):
-        if address := getattr(settings, name):
-            places[name,] = address, None
-    seen: list[Key] = []
-    for key, (address, json_key) in places.items():
-        if settings.opcua:
-            from koopman_enmpc.live.opcua import node_id
-
-            if json_key or node_id(address) is None:
-                yield Problem(key, "must be a node id, such as 'ns=2;s=Room' or 'ns=2;i=7'.")
-        elif set(address) & set("#+\0"):
-            yield Problem(key, "must be one topic, with no # or +.")
-        for other in seen:
-            # An input may be read where it is written, and JSON may hold several variables.
-            has_own_key = None not in (json_key, places[other][1]) and json_key != places[other][1]
-            is_read_back = len(key) > 1 and key[1:] == other[1:]
-            if address == places[other][0] and not has_own_key and not is_read_back:
-                yield Problem(key, f"is the same as {'.'.join(map(str, other))}. Give it its own.")
-        seen.append(key)
+    if settings.page and settings.page.suffix.lower() not in (".html", ".htm"):
+        yield Problem(("page",), "must end in .html.")
 
 
 def _of_names(settings: Settings, plant: Plant) -> Iterator[Problem]:
@@ -113,6 +90,12 @@ def _of_names(settings: Settings, plant: Plant) -> Iterator[Problem]:
             needed += names_of(plant.disturbances)
     if lacking := [name for name in needed if name not in settings.read]:
         yield Problem(("read",), f"lacks {', '.join(lacking)}. Add where each is read.")
+    unread = [name for name in plant.input_names if name not in settings.read]
+    if settings.compare and settings.mode == "control" and unread:
+        text = (
+            f"needs to know what the plant's own control does. Add {', '.join(unread)} to `read`."
+        )
+        yield Problem(("compare",), text)
     unwritten = [name for name in plant.input_names if name not in settings.write]
     if settings.mode != "advise" and unwritten and (settings.controller or not settings.write):
         yield Problem(("write",), f"lacks {', '.join(unwritten)}. Add where each is written.")

@@ -1,23 +1,32 @@
 """The link over OPC UA, as a client. It polls, since a step takes minutes."""
 
 import logging
-import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from datetime import datetime
 from typing import Any
 
-import numpy as np
 from asyncua import sync, ua
+from asyncua.common.ua_utils import get_base_data_type
 from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
-from cryptography import x509
 
-from koopman_enmpc.errors import InputError
-from koopman_enmpc.live.link import TIMEOUT_SECONDS, UNBOUNDED, LinkError, Reading
+from koopman_enmpc.live.link import TIMEOUT_SECONDS, UNBOUNDED, LinkError, Reading, Refused
+from koopman_enmpc.live.opcua_identity import identity_of
+from koopman_enmpc.live.opcua_types import kinds_for, typed
 from koopman_enmpc.live.settings import OpcUa
+
+logger = logging.getLogger(__name__)
 
 # A killed service's session ends after this. A PLC has few of them to give.
 _SESSION_MILLISECONDS = 60_000
+_SERVER_TIME = f"i={ua.ObjectIds.Server_ServerStatus_CurrentTime}"
+# Some servers renew their time only each second.
+_SAME_TIME_SECONDS = 2.0
+_NO_SUCH_NODE = "is no variable on the server. Check its namespace and spelling"
+_CAUSES = dict.fromkeys(
+    ["BadNodeIdUnknown", "BadNodeIdInvalid", "BadAttributeIdInvalid"], _NO_SUCH_NODE
+)
 
 # The library logs a traceback for each fault that it also raises.
 logging.getLogger("asyncua").setLevel(logging.CRITICAL)
@@ -30,12 +39,15 @@ def node_id(address: str) -> ua.NodeId | None:
         return None
 
 
-def as_reading(value: ua.DataValue) -> Reading:
+def as_reading(value: ua.DataValue, lag: float = 0.0) -> Reading:
+    """The server's clock is `lag` seconds behind this computer's."""
     # The source's stamp stands still with a steady value, and the server's moves on.
-    stamp = max(filter(None, [value.SourceTimestamp, value.ServerTimestamp]), default=None)
-    is_good = value.StatusCode is None or value.StatusCode.is_good()
-    payload = value.Value.Value if is_good and value.Value else None
-    return Reading(payload, stamp.timestamp() if stamp else time.time())
+    latest = max(filter(None, [value.SourceTimestamp, value.ServerTimestamp]), default=None)
+    stamp = latest.timestamp() + lag if latest else time.time()
+    if value.StatusCode is None or value.StatusCode.is_good():
+        return Reading(value.Value.Value if value.Value else None, stamp)
+    code = value.StatusCode.name
+    return Reading(None, stamp, fault=_CAUSES.get(code, f"holds no sound number: it is {code}"))
 
 
 class OpcUaLink:
@@ -43,11 +55,13 @@ class OpcUaLink:
 
     def __init__(self, server: OpcUa, heard: Sequence[str]) -> None:
         self._server, self._heard, self._password = server, heard, server.password()
-        self._uri = _application_uri(server)
+        self._identity = identity_of(server)
         self._client: Any = None
+        self._lag = 0.0
 
     def open(self) -> None:
-        server = self._server
+        server, identity = self._server, self._identity
+        self.close()
         with self._failing("cannot be reached, or refuses the connection"):
             client = self._client = sync.Client(
                 server.url, TIMEOUT_SECONDS, watchdog_intervall=TIMEOUT_SECONDS
@@ -56,42 +70,72 @@ class OpcUaLink:
             if server.username:
                 client.set_user(server.username)
                 client.set_password(self._password or "")
-            if self._uri:
-                client.application_uri = self._uri
+            if identity:
+                client.application_uri = identity.uri
                 client.set_security(
                     SecurityPolicyBasic256Sha256,
-                    server.cert_file,
-                    server.key_file,
-                    server_certificate=str(server.server_cert_file),
+                    identity.certificate,
+                    identity.key,
+                    server_certificate=identity.server_certificate,
                     mode=ua.MessageSecurityMode.SignAndEncrypt,
                 )
             client.connect()
+        for address, reading in self.read(0).items():
+            if reading.fault == _NO_SUCH_NODE:
+                logger.warning("%s %s.", address, reading.fault)
 
     def read(self, wait: float) -> dict[str, Reading]:
         time.sleep(wait)
         with self._failing("has gone away"):
-            nodes = [
-                ua.ReadValueId(ua.NodeId.from_string(a), ua.AttributeIds.Value) for a in self._heard
-            ]
-            request = ua.ReadParameters(0, ua.TimestampsToReturn.Both, nodes)
-            values = self._client.tloop.post(self._client.aio_obj.uaclient.read(request))
-        return dict(zip(self._heard, map(as_reading, values), strict=True))
+            *values, clock = self._read([*self._heard, _SERVER_TIME], ua.AttributeIds.Value)
+        # A PLC's clock is seldom right, so a value's age is measured on that clock alone.
+        if isinstance(theirs := as_reading(clock).payload, datetime):
+            lag = time.time() - theirs.timestamp()
+            self._lag = lag if abs(lag - self._lag) > _SAME_TIME_SECONDS else self._lag
+        return {a: as_reading(v, self._lag) for a, v in zip(self._heard, values, strict=True)}
 
     def write(
         self, address: str, payload: str | float, bounds: tuple[float, float] = UNBOUNDED
     ) -> None:
-        with self._failing(f"did not take the value for {address}"):
-            node = self._client.get_node(address)
-            kind = node.read_data_type_as_variant_type()
-            # With no time stamp, which most PLCs refuse.
-            value = ua.DataValue(ua.Variant(_typed(payload, kind, bounds), kind))
-            node.write_attribute(ua.AttributeIds.Value, value)
+        with self._failing("has gone away"):
+            cause = self._offer(address, payload, bounds)
+        if cause:
+            raise Refused(f"{self._name} did not take the value for {address}: it {cause}.")
 
     def close(self) -> None:
         if self._client is not None:
             with suppress(Exception):
                 self._client.disconnect()
         self._client = None
+
+    @property
+    def _name(self) -> str:
+        return f"The OPC UA server at {self._server.url}"
+
+    def _read(self, addresses: Sequence[str], attribute: ua.AttributeIds) -> list[ua.DataValue]:
+        nodes = [ua.ReadValueId(ua.NodeId.from_string(each), attribute) for each in addresses]
+        request = ua.ReadParameters(0, ua.TimestampsToReturn.Both, nodes)
+        return self._client.tloop.post(self._client.aio_obj.uaclient.read(request))
+
+    def _offer(self, address: str, payload: str | float, bounds: tuple[float, float]) -> str | None:
+        """Why the node has not taken the value, if it has not."""
+        client, post = self._client.aio_obj, self._client.tloop.post
+        declared = as_reading(*self._read([address], ua.AttributeIds.DataType))
+        if declared.fault:
+            return declared.fault
+        base = post(get_base_data_type(client.get_node(declared.payload))).nodeid.Identifier
+        held = self._read([address], ua.AttributeIds.Value)[0].Value
+        for kind in kinds_for(base, held.VariantType if held else None, payload):
+            try:
+                # With no time stamp, which most PLCs refuse.
+                value = ua.DataValue(ua.Variant(typed(payload, kind, bounds), kind))
+            except ValueError as error:
+                return str(error)
+            entry = ua.WriteValue(node_id(address), ua.AttributeIds.Value, Value=value)
+            [answer] = post(client.uaclient.write(ua.WriteParameters([entry])))
+            if answer.name != "BadTypeMismatch":
+                break
+        return None if answer.is_good() else f"answers {answer.name}"
 
     @contextmanager
     def _failing(self, what: str) -> Iterator[None]:
@@ -100,42 +144,4 @@ class OpcUaLink:
         except Exception as error:  # The library's faults have no common base.
             self.close()
             cause = str(error).rstrip(".") or type(error).__name__
-            raise LinkError(f"The OPC UA server at {self._server.url} {what}: {cause}.") from None
-
-
-def _typed(payload: str | float, kind: ua.VariantType, bounds: tuple[float, float]) -> Any:
-    """`payload` as a node of this `kind` holds it."""
-    if kind == ua.VariantType.String:
-        return str(payload)
-    if isinstance(payload, str):
-        raise ValueError("the node must be a String")
-    if kind == ua.VariantType.Double:
-        return float(payload)
-    if kind == ua.VariantType.Float:
-        single = np.float32(payload)
-        around = [single, *np.nextafter(single, np.array([-np.inf, np.inf], np.float32))]
-        near: list[Any] = [float(value) for value in around]
-    else:
-        near = [round(payload), math.floor(payload), math.ceil(payload)]
-    for value in near:
-        if bounds[0] <= value <= bounds[1]:
-            return bool(value) if kind == ua.VariantType.Boolean else value
-    raise ValueError(f"a node of the type {kind.name} has no value within the bounds")
-
-
-def _application_uri(server: OpcUa) -> str | None:
-    """The one in the client's certificate, which a server holds against the client's own word."""
-    if server.cert_file is None:
-        return None
-    for path in (server.cert_file, server.key_file, server.server_cert_file):
-        if path is None or not path.is_file():
-            raise InputError(f"opcua: there is no file {path}. Check its path.")
-    content = server.cert_file.read_bytes()
-    load = x509.load_pem_x509_certificate if b"-----" in content else x509.load_der_x509_certificate
-    try:
-        names = load(content).extensions.get_extension_for_class(x509.SubjectAlternativeName)
-        return names.value.get_values_for_type(x509.UniformResourceIdentifier)[0]
-    except (ValueError, IndexError, x509.ExtensionNotFound):
-        raise InputError(
-            f"opcua: {server.cert_file} must be a certificate with a URI in its subjectAltName."
-        ) from None
+            raise LinkError(f"{self._name} {what}: {cause}.") from None

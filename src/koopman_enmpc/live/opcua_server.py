@@ -42,7 +42,7 @@ class OpcUaServer:
     def write(
         self, address: str, payload: str | float, bounds: tuple[float, float] = UNBOUNDED
     ) -> None:
-        value = ua.Variant(float(payload), ua.VariantType.Double)
+        value = ua.Variant(payload if isinstance(payload, str) else float(payload))
         self._nodes[address].write_value(ua.DataValue(value, SourceTimestamp=ua.DateTime.now(UTC)))
 
     def close(self) -> None:
@@ -52,11 +52,14 @@ class OpcUaServer:
 
     def _add_nodes(self, server: sync.Server, addresses: Sequence[str]) -> None:
         settings = self._settings
+        named = [name for name, point in settings.write.items() if point.payloads]
+        points = [*settings.read.items(), *settings.write.items()]
+        texts = [settings.status, *(p.topic for name, p in points if p.payloads or name in named)]
         for address in addresses:
             node = ua.NodeId.from_string(address)
             while len(server.get_namespace_array()) <= node.NamespaceIndex:
                 server.register_namespace(f"urn:koopman-enmpc:{len(server.get_namespace_array())}")
-            first = "" if address == settings.status else float("nan")
+            first = "" if address in texts else float("nan")
             name = ua.QualifiedName(str(node.Identifier), node.NamespaceIndex)
             try:
                 self._nodes[address] = server.nodes.objects.add_variable(node, name, first)

@@ -1,6 +1,5 @@
 """`run`: the loop around `step`. It takes control at a step's start, and gives it up at once."""
 
-import json
 import logging
 import math
 import time
@@ -12,42 +11,22 @@ import pandas as pd
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.live.advisor import Advisor
 from koopman_enmpc.live.checks import RunFile
-from koopman_enmpc.live.link import Link, LinkError, Reading, number_in, write_values
+from koopman_enmpc.live.link import Link, LinkError, Reading
+from koopman_enmpc.live.payloads import number_in
 from koopman_enmpc.live.score import IN_CONTROL
-from koopman_enmpc.live.settings import Settings, is_loopback
 from koopman_enmpc.live.signals import Signals
 from koopman_enmpc.live.status import Advice, Status
+from koopman_enmpc.live.wire import Wire, link_for
 
 logger = logging.getLogger(__name__)
 
-POLL_SECONDS, FAST_POLL_SECONDS, RETRY_SECONDS, _HEARTBEAT_SECONDS = 0.5, 0.01, 1.0, 5.0
+POLL_SECONDS, FAST_POLL_SECONDS, RETRY_SECONDS = 0.5, 0.01, 1.0
 # A step may begin this share of its length late, and its status holds for as much longer.
 _GRACE = 0.1
 # At the start, sensors whose values are not retained have this long to send one.
 _PATIENCE_SECONDS = 300
-# It fits a PLC's 16-bit integer.
-_HEARTBEAT_LIMIT = 2**15
 # Unix seconds of the year 2200.
 _END_OF_TIME = 7.2e9
-
-
-def link_for(settings: Settings) -> Link:
-    server = settings.server
-    if server.has_password and not server.is_encrypted and not is_loopback(server.host):
-        logger.warning(
-            "The link to %s is not encrypted, so others may read its password.", server.host
-        )
-    if settings.opcua:
-        from koopman_enmpc.live.opcua import OpcUaLink
-
-        return OpcUaLink(settings.opcua, settings.heard)
-    from koopman_enmpc.live.mqtt import MqttLink
-
-    assert settings.mqtt is not None
-    will = Advice().withdrawn("The service was lost.").as_status(settings.mode)
-    return MqttLink(
-        settings.mqtt, settings.heard, [settings.status], (settings.status, json.dumps(will))
-    )
 
 
 class Service:
@@ -61,15 +40,17 @@ class Service:
         clock: Callable[[], float] = time.time,
     ) -> None:
         self._settings, self._report, self._clock = file.settings, report, clock
-        self._link = link or link_for(file.settings)
+        will = Advice().withdrawn("The service was lost.").as_status(file.settings.mode)
+        link = link or link_for(file.settings, will)
         self._advisor = Advisor(file)
         self._logbook, plant = self._advisor.logbook, self._advisor.plant
+        self._link = Wire(file.settings, plant, link)
         self._signals = Signals(file.settings, plant)
         self._step = pd.Timedelta(minutes=plant.step_minutes)
         self._start: pd.Timestamp | None = None
         """Of the running step."""
         self._advice = Advice().withdrawn("The service waits for its first readings.")
-        self._is_open, self._last_beat = False, -math.inf
+        self._is_open = False
         self._patient_until = math.inf
         self._reported: Status = {}
         self.stopping = False
@@ -95,7 +76,8 @@ class Service:
             now = self._now(readings) if at is None else at.timestamp()
             if math.isnan(now):
                 raise InputError(f"There is no time at {self._settings.clock}. Give --at.")
-            self._signals.sample(now, readings)
+            self._advisor.coming.receive(readings)
+            self._signals.sample(now, readings, is_once=True)
             self._take_step(now, self._switched_off(readings), is_once=True)
             return self._reported
         except LinkError as error:
@@ -121,6 +103,7 @@ class Service:
 
     def _act(self, readings: Mapping[str, Reading], fault: str | None = None) -> None:
         now, obstacle = self._now(readings), fault or self._switched_off(readings)
+        self._advisor.coming.receive(readings)
         if not math.isnan(now):
             self._signals.sample(now, readings)
             if self._start != self._time(now).floor(self._step) and not self._waits():
@@ -129,8 +112,7 @@ class Service:
         if obstacle and self._advice.inputs:
             self._withdraw(obstacle)
             self._announce()
-        if self._in_control and time.monotonic() > self._last_beat + _HEARTBEAT_SECONDS:
-            self._beat()
+        self._link.keep_up()
 
     def _take_step(self, now: float, obstacle: str | None, is_once: bool = False) -> None:
         signals, when = self._signals, self._time(now)
@@ -147,11 +129,7 @@ class Service:
         if self._in_control and missed < 0.5:
             self._logbook.amend(self._advice.inputs | {IN_CONTROL: int(not missed)})
         self._logbook.flush()
-        if self._in_control:
-            write_values(self._link, self._settings.write, self._advice.inputs, self._room())
         self._announce()
-        if self._in_control:
-            self._beat()
 
     def _room(self) -> dict[str, tuple[float, float]]:
         """By input, the values to which a link may round it."""
@@ -184,15 +162,10 @@ class Service:
         status["so_far"] = self._logbook.score.as_dict()
         status["promised"] = self._advisor.controller and self._advisor.controller.promise
         if self._is_open:
-            self._link.write(self._settings.status, json.dumps(status))
+            self._link.send(status, self._room() if self._in_control else None)
         if status != self._reported:
             self._reported = status
             self._report(status)
-
-    def _beat(self) -> None:
-        self._last_beat = time.monotonic()
-        if self._settings.heartbeat:
-            self._link.write(self._settings.heartbeat, int(time.time()) % _HEARTBEAT_LIMIT)
 
     def _now(self, readings: Mapping[str, Reading]) -> float:
         """In Unix seconds. NaN if the file names a clock that has no time."""

@@ -1,5 +1,6 @@
-"""The file that `run` and `simulate` read. docs/live.md describes each key."""
+"""The file that `run` and `simulate` read. docs/live.md and docs/links.md describe its keys."""
 
+import codecs
 import os
 from ipaddress import ip_address
 from pathlib import Path
@@ -8,16 +9,21 @@ from urllib.parse import urlsplit
 
 from pydantic import (
     AfterValidator,
-    BeforeValidator,
     Field,
+    ValidationError,
     ValidationInfo,
+    WrapValidator,
     field_validator,
     model_validator,
 )
 
 from koopman_enmpc.config.section import Section
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.live.points import Address, Feed, Points, Sensors
 from koopman_enmpc.readers.tables.options import DateOrder, ReadOptions, parse_zone
+
+# MQTT's limit.
+_MAX_PASSWORD_BYTES = 2**16
 
 
 def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
@@ -27,21 +33,19 @@ def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
 
 
 File = Annotated[Path, AfterValidator(_beside_the_file)]
-Address = Annotated[str, Field(min_length=1, max_length=1000)]
-"""An MQTT topic, or an OPC UA node id."""
 
 
-class Point(Section):
-    """Where a variable is read or written."""
+def _path_or_feed(given: Any, _: Any, info: ValidationInfo) -> Path | Feed:
+    """By hand, since pydantic would refuse a bad value once for each of the two forms."""
+    if isinstance(given, str | Path):
+        return _beside_the_file(Path(given), info)
+    try:
+        return Feed.model_validate(given)
+    except ValidationError:
+        raise ValueError("must be a file's path, or {topic: TOPIC}") from None
 
-    topic: Address
-    key: str | None = None
-    """In a JSON payload, with dots between the keys of nested objects."""
 
-
-Points = dict[
-    str, Annotated[Point, BeforeValidator(lambda v: v if isinstance(v, dict) else {"topic": v})]
-]
+Series = Annotated[Path | Feed, WrapValidator(_path_or_feed)]
 
 
 class Server(Section):
@@ -87,16 +91,26 @@ class Server(Section):
 
     def password(self) -> str | None:
         """An error repeats neither key's value, which may be the password by mistake."""
-        if self.password_env:
-            if self.password_env not in os.environ:
-                raise InputError("The variable that `password_env` names is not set. Set it.")
-            return os.environ[self.password_env]
-        if self.password_file is None:
+        if not self.has_password:
             return None
+        key = "password_env" if self.password_env else "password_file"
+        if self.password_env and self.password_env not in os.environ:
+            raise InputError("The variable that `password_env` names is not set. Set it.")
         try:
-            return self.password_file.read_text("utf-8-sig").rstrip("\r\n")
-        except (OSError, UnicodeError):
-            raise InputError("The `password_file` cannot be read as text. Check it.") from None
+            if self.password_file:
+                with self.password_file.open("rb") as file:
+                    content = file.read(2 * _MAX_PASSWORD_BYTES)
+                is_wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+                password = content.decode("utf-16" if is_wide else "utf-8-sig").rstrip("\r\n")
+            else:
+                password = os.environ[str(self.password_env)]
+            if len(password.encode()) < _MAX_PASSWORD_BYTES and "\0" not in password:
+                return password
+        except OSError as error:
+            raise InputError(f"The `{key}` cannot be read: {error.strerror}. Check it.") from None
+        except UnicodeError:
+            pass
+        raise InputError(f"What `{key}` names is not a password in UTF-8. Save it as that, alone.")
 
 
 class Mqtt(Server):
@@ -104,6 +118,7 @@ class Mqtt(Server):
     port: int | None = Field(None, ge=1, le=65535)
     tls: bool = False
     ca_file: File | None = None
+    discovery: bool = False
 
     @property
     def is_encrypted(self) -> bool:
@@ -113,6 +128,8 @@ class Mqtt(Server):
 class OpcUa(Server):
     url: str
     server_cert_file: File | None = None
+    max_status_bytes: int = Field(254, ge=120)
+    """A PLC's String holds no more."""
 
     @field_validator("url")
     @classmethod
@@ -162,15 +179,15 @@ class Settings(Section):
     plant: File | None = None
     mode: Literal["advise", "control", "explore"] = "advise"
     learn: bool | None = None
-    compare: float = Field(0, ge=0, lt=1)
-    prices: File | None = None
-    forecast: File | None = None
+    compare: float = Field(0, ge=0, le=0.5)
+    prices: Series | None = None
+    forecast: Series | None = None
     options: FileOptions = FileOptions()
     log: File
     page: File | None = None
     mqtt: Mqtt | None = None
     opcua: OpcUa | None = None
-    read: Points
+    read: Sensors
     write: Points = Field({})
     status: Address
     switch: Address | None = None
@@ -178,6 +195,31 @@ class Settings(Section):
     clock: Address | None = None
     max_age_minutes: float | None = Field(None, gt=0)
     limits: dict[str, tuple[float, float]] = Field({})
+
+    @model_validator(mode="after")
+    def _discovery_brings_a_switch(self) -> Self:
+        if self.has_discovery and self.switch is None:
+            self.__dict__["switch"] = f"{self.status}/switch"
+        return self
+
+    @property
+    def has_discovery(self) -> bool:
+        return self.mqtt is not None and self.mqtt.discovery
+
+    @property
+    def has_own_switch(self) -> bool:
+        """Whether the switch came with discovery, so that no one else keeps its state."""
+        return self.has_discovery and "switch" not in self.model_fields_set
+
+    @property
+    def feeds(self) -> dict[str, Feed]:
+        given = {"prices": self.prices, "forecast": self.forecast}
+        return {key: each for key, each in given.items() if isinstance(each, Feed)}
+
+    @property
+    def state(self) -> Path:
+        """The folder for all that the service remembers besides the log."""
+        return self.log.with_name(f"{self.log.name}.state")
 
     @property
     def server(self) -> Mqtt | OpcUa:
@@ -188,7 +230,9 @@ class Settings(Section):
     @property
     def heard(self) -> list[str]:
         """The addresses that the service reads. The clock is first: a simulator sets it last."""
-        addresses = [self.clock, self.switch, *(point.topic for point in self.read.values())]
+        addresses = [self.clock, self.switch, *(feed.topic for feed in self.feeds.values())]
+        for point in self.read.values():
+            addresses += [point.topic, point.availability]
         return list(dict.fromkeys(filter(None, addresses)))
 
     @property

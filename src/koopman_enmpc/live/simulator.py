@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Generator, Iterator, Mapping
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,11 @@ from koopman_enmpc.config.problems import Problem
 from koopman_enmpc.control.switching import at_declared_levels
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.live.checks import RunFile
-from koopman_enmpc.live.link import Link, LinkError, Reading, number_in, write_values
+from koopman_enmpc.live.link import Link, LinkError, Reading
+from koopman_enmpc.live.payloads import levels_of, value_in, write_values
 from koopman_enmpc.live.score import IN_CONTROL
-from koopman_enmpc.live.service import FAST_POLL_SECONDS, RETRY_SECONDS
 from koopman_enmpc.live.settings import Settings, is_loopback
+from koopman_enmpc.live.signals import sensor_for
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.plants.variables import Variable, names_of
@@ -30,6 +32,8 @@ from koopman_enmpc.readers.tables.options import ReadOptions
 from koopman_enmpc.simulation.scenario import scenario_of
 
 logger = logging.getLogger(__name__)
+
+_POLL_SECONDS, _RETRY_SECONDS = 0.01, 1.0
 
 
 def simulate(
@@ -50,7 +54,7 @@ def simulate(
     nominal = at_declared_levels(plant, np.array([[each.nominal for each in plant.inputs]], float))
     own = dict(zip(plant.input_names, nominal[0].tolist(), strict=True))
     states, storage, applied = plant.state_scaling.nominal, plant.storage_hours / 4, own
-    power, side = plant.nominal_power, _PlantSide(settings)
+    power, side = plant.nominal_power, _PlantSide(settings, plant)
     try:
         for now in known.index:
             disturbances = dict(known.loc[now])
@@ -75,8 +79,9 @@ def simulate(
 
 
 class _PlantSide:
-    def __init__(self, settings: Settings) -> None:
-        self._settings, self._is_open = settings, False
+    def __init__(self, settings: Settings, plant: Plant) -> None:
+        self._settings, self._is_open, self._levels = settings, False, levels_of(plant)
+        self._sensors = {name: sensor_for(settings, plant, name) for name in settings.read}
         self.link: Link
         if settings.mqtt:
             from koopman_enmpc.live.mqtt import MqttLink
@@ -98,10 +103,11 @@ class _PlantSide:
                 if not self._is_open:
                     self.link.open()
                     self._is_open = True
-                    if settings.switch:
-                        self.link.write(settings.switch, 1)
+                    flags = [point.availability for point in settings.read.values()]
+                    for address in filter(None, [settings.switch, *flags]):
+                        self.link.write(address, 1)
                 asked = time.time()
-                write_values(self.link, settings.read, values, {})
+                write_values(self.link, self._sensors, values, {}, self._levels)
                 self.link.write(str(settings.clock), int(now.timestamp()))
                 while (sent := self._answer(now, asked)) is None:
                     pass
@@ -110,18 +116,22 @@ class _PlantSide:
                 if str(error) != failure:
                     logger.warning("%s", failure := str(error))
                 self._is_open = False
-                time.sleep(RETRY_SECONDS)
+                time.sleep(_RETRY_SECONDS)
 
     def _answer(self, now: pd.Timestamp, asked: float) -> dict[str, float] | None:
-        """None until a status for this step has come."""
+        """None until a status for this step has come, and after it any commands."""
         settings, nothing = self._settings, Reading(None, 0.0)
-        status = self.link.read(FAST_POLL_SECONDS).get(settings.status, nothing)
+        readings = self.link.read(_POLL_SECONDS)
+        status = readings.get(settings.status, nothing)
         with suppress(ValueError, TypeError, KeyError):
             content = json.loads(status.payload)
             if status.stamp >= asked and content["time"] == now.isoformat():
-                readings, sent = self.link.read(0), dict[str, float]()
+                sent = dict[str, float]()
                 for name, point in settings.write.items() if content[IN_CONTROL] else ():
-                    value = number_in(readings.get(point.topic, nothing).payload, point.key)
+                    command = readings.get(point.topic, nothing)
+                    if command.stamp < status.stamp:
+                        return None
+                    value = value_in(command.payload, point, self._levels.get(name, ()))
                     sent |= {} if math.isnan(value) else {name: value}
                 return sent
         return None
@@ -146,7 +156,7 @@ def _first_step(settings: Settings, plant: Plant) -> pd.Timestamp:
     with suppress(OSError, ValueError, LookupError):
         last = pd.Timestamp(pd.read_csv(settings.log, usecols=["time"])["time"].iloc[-1])
         return last.tz_convert("UTC") + pd.Timedelta(minutes=plant.step_minutes)
-    if settings.prices is None:
+    if not isinstance(settings.prices, Path):
         return pd.Timestamp.now("UTC")
     options = ReadOptions(**settings.options.model_dump())
     return read_market(settings.prices, plant, options).series.index[0]
@@ -154,7 +164,7 @@ def _first_step(settings: Settings, plant: Plant) -> pd.Timestamp:
 
 def _disturbances(settings: Settings, plant: Plant, times: pd.DatetimeIndex) -> pd.DataFrame:
     """From the plant's `scenario`, else from the forecast, else the nominal ones."""
-    if plant.scenario is None and settings.forecast:
+    if plant.scenario is None and isinstance(settings.forecast, Path):
         options = ReadOptions(**settings.options.model_dump())
         known = read_forecast(settings.forecast, plant.observable, options).reindex(times)
     else:
