@@ -36,7 +36,6 @@ def check_report(path: Path | None, inputs: Iterable[Path | None]) -> None:
         check_writable("--report", path, inputs)
         if path.suffix.lower() not in (".html", ".htm"):
             raise InputError(f"--report: {path} must end in .html.")
-        require("matplotlib", "jinja2")
 
 
 def require(*packages: str) -> None:

@@ -50,6 +50,7 @@ def wanted_of(plant: Plant, options: ReadOptions, limit: float = FAR) -> Wanted:
         units={name: variable.unit for name, variable in variables.items()} | plant.series_units,
         variables=variables,
         limit=limit,
+        step=60 * plant.step_minutes,
         tags=options.tags or {},
         file_units=options.log_units or {},
         timezone=options.timezone,

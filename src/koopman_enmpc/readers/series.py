@@ -20,7 +20,7 @@ from koopman_enmpc.readers.times.spacing import refuse_leaps
 
 # The values around a fault code stand in for it, if they are no further apart than this.
 _MENDED = 4 * HOUR
-# A span between two zeros is a night if it is this long.
+# A span without sunshine is a night if it is this long.
 _NIGHT = 3 * HOUR, 22 * HOUR
 
 
@@ -50,7 +50,9 @@ def read_series(
     """
     step = step_seconds(step_minutes)
     more |= {"kind": "forecast", "timezone": timezone, "date_order": date_order}
-    wanted = Wanted(names, optional, held=names, bounds=optional, units=units or {}, **more)
+    wanted = Wanted(
+        names, optional, held=names, bounds=optional, units=units or {}, step=step, **more
+    )
     (written,) = read_files([path], wanted)
     origin = written.origin
     if not written.tags:
@@ -61,7 +63,7 @@ def read_series(
         if not tag.known.any():
             raise InputError(f"{origin.path}: no value of '{name}' is left. Check its unit.")
         if tag.at_ends:
-            origin.notes.append("The times mark the end of each interval; moved them to its start.")
+            origin.notes.append(f"The times mark the end of each interval of '{name}'.")
         if name in optional:
             held[name] = intervals(tag, step, bridges_blanks=False)
         else:
@@ -91,14 +93,20 @@ def _mended(tag: Tag, written: Tag) -> Tag:
 
 
 def _with_nights(tag: Tag) -> Tag:
-    """Forecasts of sunshine have no rows between the zeros of sunset and sunrise. Add them."""
+    """Forecasts of sunshine have no rows between sunset and sunrise. Add their zeros.
+
+    A rate is zero at both. A mean or an amount need only be zero in the row that covers the night.
+    """
     spans, is_zero = np.diff(tag.seconds), tag.values == 0
-    is_long = (spans > 2 * tag.usual) & (spans >= _NIGHT[0]) & (spans <= _NIGHT[1])
-    dusks = np.flatnonzero(is_zero[:-1] & is_zero[1:] & is_long).tolist()
-    if not dusks:
+    is_night = (spans > 2 * tag.usual) & (spans >= _NIGHT[0]) & (spans <= _NIGHT[1])
+    is_night &= is_zero[:-1] | tag.at_ends
+    is_night &= is_zero[1:] | (tag.is_amount and not tag.at_ends)
+    if not (dusks := np.flatnonzero(is_night).tolist()):
         return tag
-    nights = [(row, tag.seconds[row], tag.seconds[row + 1]) for row in dusks]
-    if is_zero[0] and is_zero[-1]:  # A night also lies before the first day, and after the last.
-        length, first, last = spans[dusks].min(), tag.seconds[0], tag.seconds[-1]
-        nights += [(0, first - length, first), (-1, last, last + length)]
-    return tag.with_repeats([(row, np.arange(dusk, dawn, HOUR / 2)) for row, dusk, dawn in nights])
+    nights = [(tag.seconds[row], tag.seconds[row + 1]) for row in dusks]
+    # A night also lies before the first day, and after the last.
+    length, first, last = spans[dusks].min(), tag.seconds[0], tag.seconds[-1]
+    if is_zero[0] and (is_zero[-1] or tag.at_ends):
+        nights += [(first - length, first)] + [(last, last + length)] * int(is_zero[-1])
+    zero = dusks[0] + tag.at_ends
+    return tag.with_repeats([(zero, np.arange(dusk, dawn, HOUR / 2)) for dusk, dawn in nights])

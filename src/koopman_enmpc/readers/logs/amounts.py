@@ -24,7 +24,11 @@ def to_rates(logged: Logged, wanted: Wanted, name: str, tag: Tag) -> Tag:
     timing = wanted.timing(name) or _timing(logged, wanted, name, tag, hours)
     if timing == "counter":
         origin.notes.append(f"Read '{name}' as a counter, and took its rise as the rate.")
-        tag = _counted(tag.rows(tag.known), variable, limits[1], logged.end)
+        read = tag.rows(tag.known)
+        tag = _counted(read, variable, limits[1], logged.end)
+        if wanted.kind == "forecast":  # A day's total starts from zero, with nothing lost before.
+            is_anew = np.isin(tag.seconds, read.seconds[:-1][read.values[1:] == 0])
+            tag = replace(tag, values=np.where(is_anew, 0, tag.values))
         hours = np.diff(tag.seconds, append=np.inf) / HOUR
     else:
         other = "after" if tag.at_ends else "before"

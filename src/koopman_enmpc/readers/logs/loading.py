@@ -16,10 +16,16 @@ from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.numbers import read_numbers
 from koopman_enmpc.readers.tables.table import Table, first_line
 from koopman_enmpc.readers.times.columns import marks_ends
-from koopman_enmpc.readers.times.spacing import drop_repeats
+from koopman_enmpc.readers.times.spacing import drop_repeats, evenness, last_of_each, usual_step
 from koopman_enmpc.readers.times.wall_clock import read_times
 from koopman_enmpc.readers.times.zones import to_utc
 
+_OPEN_METEOS_SUN = re.compile(
+    r"((shortwave|direct|diffuse|terrestrial) radiation|(normal|tilted) irradiance)(?! instant)"
+)
+_OF_THE_TIME_BEFORE = re.compile(
+    rf"{_OPEN_METEOS_SUN.pattern}|\b(precipitation|rain|showers|snowfall|sunshine|gusts|evapo\w+)\b"
+)
 _CHANGE_NAME = re.compile(r"\b(changed|change time|time of change)\b")
 
 
@@ -68,16 +74,17 @@ def _tag(
     (values, has_unit, is_amount), empty = _values(table, wanted, block, name, seconds.index)
     if not (known := values.notna()).any():
         return None
-    if name in wanted.marks:
-        seconds = seconds.drop_duplicates(keep="last").sort_values()
-        values, empty = values[seconds.index], empty[seconds.index]
-    elif not (np.diff(seconds) > 0).all():
-        lines = drop_repeats(table, seconds[known], values[known], zone)
+    if not (np.diff(seconds) > 0).all():
+        lines, times = seconds.index[known], np.unique(seconds)
+        if name in wanted.marks:
+            lines = seconds.drop_duplicates(keep="last").index
+        elif usual_step(times) <= wanted.step / 3 or evenness(times) < 0.5:
+            lines = last_of_each(table, seconds[lines], values[lines])
+        lines = drop_repeats(table, seconds[lines], values[lines], zone)
         blanks = seconds[~known & ~seconds.isin(seconds[known])].drop_duplicates()
         seconds = pd.concat([seconds[lines], blanks]).sort_values()
         values, empty = values[seconds.index], empty[seconds.index]
-    timing = wanted.timing(name)
-    at_ends = timing == "before" or (not timing and marks_ends(table, block.time))
+    at_ends = not wanted.is_state(name) and _holds_before(table, wanted, block, name)
     return Tag(
         seconds.to_numpy(),
         values.to_numpy(),
@@ -85,10 +92,33 @@ def _tag(
         seconds.index.to_numpy(),
         shares_rows=len(block.places) > 1,
         has_unit=has_unit,
-        is_amount=is_amount or timing == "counter",
-        at_ends=at_ends and not wanted.is_state(name),
+        is_amount=is_amount or wanted.timing(name) == "counter",
+        at_ends=at_ends,
         on_change=bool(_CHANGE_NAME.search(words(block.time.name(table)))),
     )
+
+
+def _holds_before(table: Table, wanted: Wanted, block: Block, name: str) -> bool:
+    """Whether each value is that of the time before its row."""
+    if timing := wanted.timing(name):
+        return timing == "before"
+    way_out = f"Settle it with {wanted.unit_option} {name}=before or {name}=after."
+    if marks_ends(table, block.time):
+        if wanted.kind == "log" and name not in wanted.marks:
+            table.warnings.append(
+                f"The time column is named as an end, so each row's '{name}' was taken as that of "
+                f"the time before it. {way_out}"
+            )
+        return True
+    label = words(" ".join(block.places[name].labels[:1]))
+    if any(key.endswith("utc_offset_seconds") for key, _ in table.facts):  # Open-Meteo's layout.
+        return bool(_OF_THE_TIME_BEFORE.search(label))
+    if wanted.kind == "forecast" and _OPEN_METEOS_SUN.search(label):
+        table.warnings.append(
+            f"Took '{name}' as that of the time after each row. Open-Meteo, which names it so, "
+            f"means the time before. {way_out}"
+        )
+    return False
 
 
 def _values(

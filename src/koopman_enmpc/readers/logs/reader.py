@@ -56,7 +56,7 @@ def read_log(
     """
     step, names = step_seconds(step_minutes), [*names, *(n for n in held if n not in optional)]
     more |= {"tags": tags or {}, "timezone": timezone, "date_order": date_order}
-    wanted = Wanted(names, optional, held, units=units or {}, **more)
+    wanted = Wanted(names, optional, held, units=units or {}, step=step, **more)
     logged = prepared(read_files([path], wanted)[0], wanted, step)
     rows = step_rows(logged, wanted, step, phase_of(logged, wanted, step))
     episodes, origin = episodes_of(logged, wanted, rows, step, keep_unmeasured), logged.origin
@@ -134,11 +134,6 @@ def _check_spacing(logged: Logged, wanted: Wanted, step: int) -> None:
             f"States are logged every {usual / 60:.3g} minutes, but the plant's step is "
             f"{step // 60}. The states between are interpolated, so a model cannot learn how they "
             "really move. Log them at every step, or give the plant a longer one."
-        )
-    if names := [name for name in tags if tags[name].at_ends and not wanted.timing(name)]:
-        origin.warnings.append(
-            "The time column is named as an end, so each row's inputs were taken as those of the "
-            f"time before it. Settle it for each, as in --log-unit {names[0]}=before or =after."
         )
     # The last row need only give the states.
     gaps = [tag.lines[:-1][~tag.known[:-1]] for n, tag in tags.items() if n not in wanted.bounds]

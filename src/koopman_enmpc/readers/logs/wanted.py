@@ -42,6 +42,8 @@ class Wanted:
     """Those whose tag may be meant for another file, so that their own name serves as well."""
     file_units: Mapping[str, str] = field(default_factory=dict)
     """As `ReadOptions.log_units`."""
+    step: int = 3600
+    """The plant's, in seconds."""
     timezone: str | None = None
     date_order: DateOrder | None = None
 

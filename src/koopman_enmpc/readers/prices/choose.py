@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.cells import is_missing, is_number, words
+from koopman_enmpc.readers.cells import is_missing, is_number, spaced, words
 from koopman_enmpc.readers.formats.json_records import LIST_COLUMN
 from koopman_enmpc.readers.tables.table import Table
 from koopman_enmpc.readers.times.columns import holds_times
@@ -16,12 +16,16 @@ _PRICE = re.compile(
     r"|\b(cena|ceny|hind|pret|fiyat|lmp|lbmp|rrp|mcp|pun|spot)\b"
 )
 _MONEY = re.compile(r"[€$£¢]|\b(eur|euro|usd|gbp|chf|[dns][eok]k|pln|czk|huf|ct|cents?|ore)\b")
-_PER_ENERGY = re.compile(r"(?<!co2)/ ?[km]wh", re.IGNORECASE)
+_PER_ENERGY = re.compile(r"(?i)(?!.*(co2|\bg\b)).*(/|(?<![a-z])(per|pro|je|par|por))[ _]?[km]wh")
+_LENGTH_NAME = re.compile(r"dur|dauer|length|lange|interval|period|resolution|slot|min|sec")
+# What a slot lasts, in hours, minutes or seconds.
+_LENGTH = re.compile(r"0[.,](25|5)0*|(1|5|10|15|30|60|300|900|1800|3600)([.,]0+)?( ?[hms]\w*)?")
 _NOT_PRICE = re.compile(
     r"volum|menge|quantity|demand|generation|erzeugung|verbrauch|consumption|temperatur|percent"
     r"|\b(load|last|[kmg]w|[kmg]wh|(geo|pt)?id|index|nr|no|row|pos|position|group|interval|sequence|version|flag|unnamed|year|month"
     r"|day(?! ahead))\b"
 )
+_FRACTION = re.compile(r"[.,]\d*[1-9]")
 _AREA = re.compile(r"area|zone|region|country|land\b|gebiet|node|location|market|\b(bzn|iso3?)\b")
 _AUCTION = re.compile(r"sequence|auction|auktion|contract")
 _OPTION = "--column (column in the params)"
@@ -31,7 +35,7 @@ _MAX_LOADED = 60
 
 def names_price(header: str) -> bool:
     name = words(header)
-    return bool(_PRICE.search(name) or _MONEY.search(name) or _PER_ENERGY.search(header))
+    return bool(_PRICE.search(name) or _MONEY.search(name) or _PER_ENERGY.match(spaced(header)))
 
 
 class Chooser:
@@ -85,8 +89,21 @@ class Chooser:
             )
         self._warn_of_auctions(cells)
         column = self._only(columns or self._prices, cells)
+        if columns is None:
+            self._warn_of_guess(column)
         name = ", ".join([self._table.name(column), *(cells[label].iloc[0] for label in areas)])
         return column, cells, name
+
+    def _warn_of_guess(self, column: int) -> None:
+        """A unit that the file states somewhere says nothing of which column has the prices."""
+        table = self._table
+        others = [c for c in self._numeric if c != column and not self._is_length(c)]
+        rivals = [other for other in others if table.mostly(other, _FRACTION.search)]
+        if rivals and not names_price(table.name(column)):
+            table.warnings.append(
+                f"No header names a price, so took '{table.name(column)}', and not "
+                f"{_listed(list(map(table.name, rivals)))}. Settle it with {_OPTION}."
+            )
 
     def _warn_of_auctions(self, cells: pd.DataFrame) -> None:
         """Auctions that follow each other in time give no clash, but they are other markets."""
@@ -104,7 +121,7 @@ class Chooser:
         if holds_times(table, column) or table.mostly(column, re.compile(r"\d\d?:\d\d").match):
             return True
         is_hour = HOUR_NAME.search(name) and table.mostly(column, HOUR_CELL.fullmatch)
-        return bool(is_hour) and not self._likely_prices([column], strict=True)
+        return bool(is_hour) and not names_price(table.name(column))
 
     def _is_label(self, column: int) -> bool:
         table, name = self._table, words(self._table.name(column))
@@ -117,8 +134,15 @@ class Chooser:
         whole = all(cell.isalnum() for cell in table.values(column))
         return few and whole and bool(re.search(rf"({_AREA.pattern}|sequence)( id| code)?$", name))
 
+    def _is_length(self, column: int) -> bool:
+        """Whether it holds the lengths of slots. A flat price of 30 differs only by its name."""
+        name, cells = self._table.name(column), self._table.values(column)
+        may_be = _LENGTH_NAME.search(words(name)) or (self._numeric[1:] and not names_price(name))
+        return bool(may_be and cells) and all(map(_LENGTH.fullmatch, cells))
+
     def _likely_prices(self, columns: list[int], strict: bool = False) -> list[int]:
         names = {column: words(self._table.name(column)) for column in columns}
+        columns = [column for column in columns if not self._is_length(column)]
         priced = [column for column in columns if names_price(self._table.name(column))]
         if priced or strict:
             return priced

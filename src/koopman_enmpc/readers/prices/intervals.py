@@ -15,13 +15,12 @@ from koopman_enmpc.readers.tables.options import DateOrder
 from koopman_enmpc.readers.tables.store import Cells
 from koopman_enmpc.readers.tables.table import Table
 from koopman_enmpc.readers.times.columns import TimeColumns, holds_times, marks_ends
-from koopman_enmpc.readers.times.hours import END_NAME
+from koopman_enmpc.readers.times.hours import END_NAME, START_NAME
 from koopman_enmpc.readers.times.spacing import usual_step
 from koopman_enmpc.readers.times.stamps import DAY, read_stamps
 from koopman_enmpc.readers.times.zones import stated_offsets
 
 _END_CLOCK = re.compile(r":\d\d.*?(?:-|/| to | bis ).*?(?<![\d:])(\d\d?):(\d\d)(?!.*[AaPp]\.?[Mm])")
-_START_NAME = re.compile(r"start|begin|\b(from|von|de|van)\b")
 
 
 def end_columns(table: Table, time: TimeColumns) -> list[int]:
@@ -69,7 +68,7 @@ def interval_starts(table: Table, times: pd.DataFrame, time: TimeColumns) -> pd.
     ends_days = (times.clock == DAY).any() and not (times.clock == 0).any()
     # Numbered hours were read as starts already.
     numbered = time.hour is not None and not table.mostly(time.hour, lambda cell: ":" in cell)
-    if not ends_days and (numbered or _START_NAME.search(name) or times.stated.notna().any()):
+    if not ends_days and (numbered or START_NAME.search(name) or times.stated.notna().any()):
         return times
     # Australia's market calls the end of an interval its settlement date.
     if ends_days or marks_ends(table, time) or name == "settlementdate":

@@ -2,7 +2,9 @@
 
 import re
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import dataclass
+from datetime import datetime
 
 from koopman_enmpc.readers.cells import SERIAL, TIME_NAME, is_epoch, is_number, is_time, words
 from koopman_enmpc.readers.tables.table import Table
@@ -12,6 +14,7 @@ from koopman_enmpc.readers.times.hours import (
     HOUR_NAME,
     MINUTE_NAME,
     PART_NAME,
+    START_NAME,
 )
 from koopman_enmpc.readers.times.stamps import DAY, ZONE, clock_of, has_clock, has_zone
 
@@ -28,6 +31,7 @@ _COUNT_UNITS = {
 SIDE_NAME = re.compile(r"creat|updat|publi|modif|export|fetch|auction|trad(e|ing)|intraday")
 _PARTS = ["year|jahr|ano|annee|anno|jaar", "month|monat|mes|mois|mese|maand", "day|tag|dia|jour"]
 _PERIOD = re.compile(r"(\d\d?):(\d\d)(?::00)? ?(?:-|to|bis) ?(\d\d?):(\d\d)(?::00)?")
+_CLOCK = re.compile(r"0?(\d\d?:\d\d)")
 _BARE_PARTS = re.compile(r"(19|20)\d\d (0?\d|1[0-2]) [0-3]?\d \d\d?")
 
 
@@ -62,10 +66,12 @@ def find_time_columns(
         return (
             len(set(values)) == 1,
             bool(SIDE_NAME.search(name)),
+            bool(starts) and column not in starts,
             is_epoch(values[0]) and not TIME_NAME.search(name),
             not any(map(has_clock, values)) and not is_epoch(values[0]),
             not states_zone,
             bool(END_NAME.search(name)),
+            not START_NAME.search(name) or not _advances(table, column, stamps),
         )
 
     def is_hour(column: int) -> bool:
@@ -78,7 +84,9 @@ def find_time_columns(
             _counts_a_day(table.values(column)) or HOUR_NAME.search(names[column])
         )
 
-    dates = sorted((column for column in names if holds_times(table, column)), key=rank)
+    stamps = [column for column in names if holds_times(table, column)]
+    starts = _stated_starts(table, stamps)
+    dates = sorted(stamps, key=rank)
     hours = sorted(
         (column for column in names if column not in dates and is_hour(column)), key=rank
     )
@@ -133,6 +141,33 @@ def find_time_columns(
     )
 
 
+def _stated_starts(table: Table, stamps: list[int]) -> list[int]:
+    """Of the `stamps`, those that give each row's start, if another gives its end."""
+    names = {c: words(table.name(c)) for c in stamps if _advances(table, c, stamps)}
+    others = [column for column in names if not END_NAME.search(names[column])]
+    named = [column for column in others if START_NAME.search(names[column])]
+    starts = [c for c in others if any(_agree(table, c, start) for start in named)]
+    return starts if len(others) < len(names) else []
+
+
+def _advances(table: Table, column: int, stamps: list[int]) -> bool:
+    """Whether it moves with the rows, unlike the start of a day or a batch."""
+    return len(set(table.values(column))) > 0.6 * max(len(set(table.values(c))) for c in stamps)
+
+
+def _agree(table: Table, one: int, other: int) -> bool:
+    """Whether two columns show the same time of day in every row, or the same moment."""
+
+    def is_same(first: str, second: str) -> bool:
+        with suppress(ValueError):
+            if has_zone(first) and has_zone(second):
+                return datetime.fromisoformat(first) == datetime.fromisoformat(second)
+        clocks = [_CLOCK.findall(cell)[:1] for cell in (first, second)]
+        return first == second or clocks[0] == clocks[1] != []
+
+    return all(map(is_same, table.values(one), table.values(other)))
+
+
 def holds_times(table: Table, column: int) -> bool:
     """Whether the column has dates. A meter can read 1700000000, so numbers need a header too."""
     name = words(table.name(column))
@@ -147,8 +182,11 @@ def marks_ends(table: Table, time: TimeColumns) -> bool:
         return False  # Numbered hours are read as starts.
     if END_NAME.search(words(time.name(table))):
         return True
-    others = (column for column in table.columns if column not in time.all)
-    return any(_ends_periods(table, time.date[0], column) for column in others)
+    others = [c for c in table.columns if c not in time.all and table.values(c)]
+    ends = [column for column in others if END_NAME.search(words(table.name(column)))]
+    return any(_agree(table, time.date[0], column) for column in ends) or any(
+        _ends_periods(table, time.date[0], column) for column in others
+    )
 
 
 def _ends_periods(table: Table, stamps: int, periods: int) -> bool:

@@ -12,9 +12,12 @@ HOUR_NAME = re.compile(
     r"\b(hours?|hr|he|stunden?|heures?|horas?|ora|uur|godzina|hodina|timm?e|tunti|uhrzeit|zeit"
     r"|period[eo]?|interval+|mtu)\b|^h$"
 )
+START_NAME = re.compile(
+    r"start|begin|anfang|debut|inicio|inizio|\b(from|von|ab|de|van|vanaf|fran?|desde|od|alku)\b"
+)
 END_NAME = re.compile(
     r"\b(ends?|(hour)?ending|ende|endzeit|\w*end(time|date)|bis|to|until|till?|fin|fine|tot|he)\b"
-    r"|(interval|period|hour|time)end"
+    r"|(interval|period|hour|time)end|\b(eind(e|tijd)?|slutt?(id|tid)?|hasta|fim|koniec|loppu)\b"
 )
 MINUTE_NAME = re.compile(r"^(min|minut[eo][ns]?)$")
 PART_NAME = re.compile(r"\b(interval+|quarter|viertelstunde|period[eo]?)\b")

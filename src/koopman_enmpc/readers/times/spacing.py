@@ -49,6 +49,21 @@ def refuse_leaps(origin: Origin, seconds: pd.Series) -> None:
         )
 
 
+def last_of_each(origin: Origin, seconds: pd.Series, values: pd.Series) -> pd.Index:
+    """The lines to keep where a quick logger has written some times twice: the later ones.
+
+    Times that all come twice for half an hour are of two loggers or a clock change, and all stay.
+    """
+    spans = np.diff(seconds)
+    seconds = seconds if (spans > 0).sum() >= (spans < 0).sum() else seconds[::-1]
+    differs = values.groupby(seconds).nunique() > 1
+    times = differs.index.to_series()[differs].groupby((~differs).cumsum())
+    if not differs.any() or ((times.max() - times.min() >= 1800) & (times.size() > 2)).any():
+        return values.index
+    origin.notes.append(f"{differs.sum()} time(s) have rows that differ; took the later row.")
+    return seconds.index[~seconds.duplicated(keep="last")]
+
+
 def drop_repeats(
     origin: Origin, seconds: pd.Series, values: pd.Series, zone: str | None
 ) -> pd.Index:
