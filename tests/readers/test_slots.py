@@ -60,7 +60,7 @@ def test_a_flat_price_may_look_like_a_length(read):
         assert set(read({"start": iso(STARTS), **columns}).series) == {30_000}
 
 
-@pytest.mark.parametrize("order", permutations(range(3)))
+@pytest.mark.parametrize("order", list(permutations(range(3))))
 @pytest.mark.parametrize(
     ("start", "end"),
     [("start_time", "end_time"), ("validFrom", "validTo"), ("Début", "Fin"), ("van", "einde")],

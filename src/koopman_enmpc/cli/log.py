@@ -1,6 +1,7 @@
 """The `log` command."""
 
 from dataclasses import replace
+from math import nan
 from pathlib import Path
 from typing import Annotated
 
@@ -42,10 +43,10 @@ def log(
     logs = read_logs(files, plant, study.task.abort_limit, options)
     episodes = [episode for usable in logs for episode in usable]
     states, held = logged_variables(plant)
-    bounds = [replace(state, name=name) for state in states for name in bound_names([state])]
-    optional = [
-        each for each in [*plant.stores, *bounds] if any(each.name in rows for rows in episodes)
-    ]
+    series = [replace(v, name=name) for v in [*states, *plant.inputs] for name in bound_names([v])]
+    series += [Variable(name, nan, nan, nan, "per MWh") for name in plant.rate_names]
+    series = [each for each in series if each.name in plant.optional_series]
+    optional = [v for v in [*plant.stores, *series] if any(v.name in rows for rows in episodes)]
     marks = [
         Variable(name, 0, 1, 0) for name in marks_of(plant) if any(e[name].any() for e in episodes)
     ]
@@ -54,6 +55,7 @@ def log(
     if plot is not None:
         from koopman_enmpc.reports.log import plot_log
 
-        plot_log(episodes, variables, names_of(held + marks), plant.name, plot)
+        over_steps = plant.input_bound_names + plant.rate_names
+        plot_log(episodes, variables, [*names_of(held + marks), *over_steps], plant.name, plot)
     typer.echo(to_csv(episodes), nl=False)
     say(summary(episodes, plant.step_minutes, {v.name: v.unit for v in variables}))

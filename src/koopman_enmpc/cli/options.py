@@ -27,7 +27,8 @@ ForecastOption = Annotated[
     Path | None,
     typer.Option(
         metavar="FILE",
-        help="A time column, one for each disturbance, and optional NAME_lower and NAME_upper.",
+        help="A time column, one for each disturbance, and optional NAME_lower, NAME_upper, "
+        "tariff_fee and tariff_export.",
     ),
 ]
 ConfigfileOption = Annotated[

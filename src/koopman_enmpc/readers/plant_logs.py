@@ -10,9 +10,9 @@ import pandas as pd
 
 from koopman_enmpc.errors import blaming
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.checks import check_bounds
 from koopman_enmpc.plants.outliers import FAR
-from koopman_enmpc.plants.variables import Scaling, Variable, bound_names, names_of
+from koopman_enmpc.plants.series import check_bounds
+from koopman_enmpc.plants.variables import Scaling, Variable, names_of
 from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.logs.joining import read_files
 from koopman_enmpc.readers.logs.reader import episodes_of, phase_of, prepared, step_rows
@@ -40,11 +40,14 @@ def wanted_of(plant: Plant, options: ReadOptions, limit: float = FAR) -> Wanted:
     # A controller has the meter's law, and can do without its readings.
     meter = [plant.meter] if plant.meter and plant.meter not in held else []
     variables = {variable.name: variable for variable in states + held + meter}
-    scheduled = bound_names(states) + marks_of(plant, [OWN_DAY])
+    scheduled = plant.optional_series + marks_of(plant, [OWN_DAY])
     return Wanted(
         names_of(states + held),
         optional=names_of([*plant.stores, *meter]) + scheduled + marks_of(plant),
         held=names_of(held + meter) + marks_of(plant),
+        limits=plant.input_bound_names,
+        rates=plant.rate_names,
+        peak_zone=plant.tariff.timezone if plant.tariff and plant.tariff.peak else None,
         marks=marks_of(plant),
         bounds=scheduled,
         units={name: variable.unit for name, variable in variables.items()} | plant.series_units,

@@ -8,8 +8,8 @@ import pandas as pd
 
 from koopman_enmpc.errors import blaming
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.checks import check_bounds
-from koopman_enmpc.plants.variables import bound_names, names_of
+from koopman_enmpc.plants.series import check_bounds
+from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.readers.formats.frame import Tabular, name_of
 from koopman_enmpc.readers.logs.wanted import check_names
 from koopman_enmpc.readers.marks import marks_of
@@ -50,7 +50,7 @@ def read_forecast(given: Tabular, plant: Plant, options: ReadOptions) -> pd.Data
     found = read_series(
         given,
         names_of(plant.disturbances),
-        bound_names(plant.observable.states),
+        plant.optional_series,
         options.forecast_timezone or options.timezone,
         options.date_order,
         step_minutes=plant.step_minutes,
@@ -58,6 +58,8 @@ def read_forecast(given: Tabular, plant: Plant, options: ReadOptions) -> pd.Data
         variables={variable.name: variable for variable in plant.disturbances},
         tags={**shared, **own},
         shared=list(shared),
+        limits=plant.input_bound_names,
+        rates=plant.rate_names,
         file_units=options.forecast_units or {},
     )
     pass_on(given, found.notes, found.warnings)

@@ -17,12 +17,17 @@ def step_seconds(step_minutes: int) -> int:
 
 
 def step_means(
-    starts: np.ndarray, ends: np.ndarray, values: np.ndarray, grid: np.ndarray, step: float
+    starts: np.ndarray,
+    ends: np.ndarray,
+    values: np.ndarray,
+    grid: np.ndarray,
+    step: float,
+    how: str = "mean",
 ) -> pd.DataFrame:
     """Average by duration. Value i holds from `starts[i]` to `ends[i]`; both rise, with no overlap.
 
     Returns a row for the step from each time of `grid`: the `mean`, NaN if no value holds in it,
-    and the seconds that are `covered` by a value.
+    and the seconds that are `covered` by a value. `how` may put "min" or "max" in the mean's place.
     """
     cuts = np.sort(np.concatenate([starts, ends, grid, grid + step]), kind="stable")
     cuts = cuts[np.diff(cuts, prepend=-np.inf) > 0]
@@ -36,6 +41,7 @@ def step_means(
     pieces = pd.DataFrame({"area": (value - first) * seconds, "covered": seconds})
     sums = pieces.groupby(steps).sum().reindex(range(len(grid)), fill_value=0.0)
     means = first.groupby(steps).first() + sums.area / sums.covered
+    means = means if how == "mean" else value.groupby(steps).agg(how)
     return pd.DataFrame({"mean": means, "covered": sums.covered}).set_axis(grid)
 
 

@@ -71,7 +71,9 @@ def read_series(
             held[name] = intervals(tag, step, bridges_blanks=True)
     first = min(written.start, *(starts[0] for starts, _, _ in held.values()))
     grid = np.arange(first // step * step, max(ends[-1] for _, ends, _ in held.values()), step)
-    frame = pd.DataFrame({name: step_means(*held[name], grid, step)["mean"] for name in held})
+    frame = pd.DataFrame(
+        {n: step_means(*held[n], grid, step, wanted.summary(n))["mean"] for n in held}
+    )
     frame.index = utc_index(grid, step, "time")
     for name in (name for name in names if frame[name].hasnans):
         gaps = frame.index[frame[name].isna()]

@@ -41,7 +41,7 @@ def to_rates(logged: Logged, wanted: Wanted, name: str, tag: Tag) -> Tag:
     amounts = tag.values[:-1] * hours[:-1]
     tick = min(amounts[amounts > 0].min(initial=np.inf), variable.upper)
     is_far = (tag.values < limits[0]) | (tag.values > limits[1] + tick / hours)
-    return leave_out(logged, name, variable, tag, is_far)
+    return leave_out(logged, wanted, name, tag, is_far)
 
 
 def _row_hours(tag: Tag) -> np.ndarray:

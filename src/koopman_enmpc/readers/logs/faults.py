@@ -1,8 +1,10 @@
 """Judge each sample against its variable's range, before a mean can hide a fault code."""
 
 from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
+import pandas as pd
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.outliers import detached
@@ -54,12 +56,17 @@ def without_faults(logged: Logged, wanted: Wanted, name: str, tag: Tag) -> Tag:
             is_false |= is_code
     marked = np.zeros(len(tag.values), dtype=bool)
     marked[tag.known] = is_false
-    return leave_out(logged, name, variable, tag, marked)
+    return leave_out(logged, wanted, name, tag, marked)
 
 
-def leave_out(logged: Logged, name: str, variable: Variable, tag: Tag, marked: np.ndarray) -> Tag:
+def leave_out(logged: Logged, wanted: Wanted, name: str, tag: Tag, marked: np.ndarray) -> Tag:
     """The tag with the `marked` samples missing."""
-    if len(told := np.flatnonzero(marked & logged.matters(tag.seconds))):
+    variable, of_the_peak = wanted.variables[name], np.zeros(len(marked), dtype=bool)
+    if logged.is_recent and wanted.peak_zone and name in wanted.held:
+        end = pd.Timestamp(logged.end, unit="s", tz="UTC").tz_convert(wanted.peak_zone)
+        month = datetime(end.year, end.month, 1, tzinfo=end.tz).timestamp()
+        of_the_peak = marked & (tag.seconds >= month) & (tag.values > variable.upper)
+    if len(told := np.flatnonzero(marked & logged.matters(tag.seconds) | of_the_peak)):
         first = told[0]
         logged.origin.warnings.append(
             f"left out {len(told)} row(s) in which '{name}' is far outside its bounds, "
@@ -67,6 +74,8 @@ def leave_out(logged: Logged, name: str, variable: Variable, tag: Tag, marked: n
             f"{logged.time_text(tag.seconds[first])}, in "
             f"{logged.origin.place(int(tag.lines[first]))}. Unless that was an upset or a failed "
             "sensor, check the unit."
+            + " The month's peak may be higher than the rest shows."
+            * bool(of_the_peak.any())
         )
     return replace(tag, values=np.where(marked, np.nan, tag.values))
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.plants.switches import switch_names, switches
 from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.logs import sampling
 from koopman_enmpc.readers.logs.changes import with_changes_marked
@@ -109,16 +110,30 @@ def step_rows(logged: Logged, wanted: Wanted, step: int, phase: float) -> pd.Dat
         later = np.arange(starts[-1] * step + phase, logged.end + slack(step), step)
         grid = np.union1d(grid, later)
     columns = {}
-    for name, tag in tags.items():
-        sample = sampling.scheduled if name in wanted.bounds else sampling.averaged
-        sample = sampling.interpolated if wanted.is_state(name) else sample
-        sample = sampling.marked if name in wanted.marks else sample
-        if len(grid) and tag.known.any():
-            columns[name] = sample(origin, name, sampling.on_grid(tag, step, phase), grid, step)
+    for name in (name for name in tags if len(grid) and tags[name].known.any()):
+        tag = sampling.on_grid(tags[name], step, phase)
+        if wanted.is_state(name):
+            columns[name] = sampling.interpolated(origin, name, tag, grid, step)
+        else:
+            columns[name] = sampling.held(origin, wanted, name, tag, grid)
+            if logged.is_recent:
+                columns |= _switches(wanted, name, tag, grid)
     rows = pd.DataFrame(
-        columns, grid, columns=[*dict.fromkeys([*tags, *wanted.marks])], dtype=float
+        columns, grid, columns=[*dict.fromkeys([*tags, *wanted.marks, *columns])], dtype=float
     )
     return rows.fillna(dict.fromkeys(wanted.marks, 0))
+
+
+def _switches(wanted: Wanted, name: str, tag: Tag, grid: np.ndarray) -> dict[str, np.ndarray]:
+    """A step's mean does not tell when an input with levels was switched, but finer rows do."""
+    variable = wanted.variables.get(name)
+    if not (variable and variable.levels) or tag.is_amount or tag.is_as_coarse_as(wanted.step):
+        return {}
+    seconds, values = tag.seconds[tag.known], tag.values[tag.known]
+    if tag.at_ends:
+        seconds = np.append(seconds[0] - tag.usual, seconds[:-1])
+    found = switches(variable, seconds, values, grid, wanted.step)
+    return dict(zip(switch_names(name), found, strict=True))
 
 
 def _check_spacing(logged: Logged, wanted: Wanted, step: int) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 from koopman_enmpc.readers.logs.changes import rests
 from koopman_enmpc.readers.logs.schedules import intervals
 from koopman_enmpc.readers.logs.tags import Tag
+from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.resampling import HOUR, next_after, step_means
 from koopman_enmpc.readers.tables.table import Origin
 
@@ -63,32 +64,23 @@ def rested(origin: Origin, name: str, tag: Tag, end: float, step: int, phase: fl
     return tag.with_repeats([(row, np.arange(firsts[row], ends[row], step)) for row in rows])
 
 
-def averaged(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> np.ndarray:
-    """The mean over the step from each time of `grid`; NaN if a part of it is unknown."""
-    steps = _held_means(origin, name, tag, grid, step)
-    return steps["mean"].where(steps.covered >= step - slack(step)).to_numpy()
+def held(origin: Origin, wanted: Wanted, name: str, tag: Tag, grid: np.ndarray) -> np.ndarray:
+    """The mean over the step from each time of `grid`; NaN if a part of it is unknown.
 
-
-def marked(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> np.ndarray:
-    """The share of the step from each time of `grid` in which a mark is known to be set."""
-    steps = _held_means(replace(origin, warnings=[]), name, tag, grid, step)
+    A bound is as a forecast would give it, and a mark is 0 in the part that is unknown.
+    """
+    step, is_schedule = wanted.step, name in wanted.bounds and not tag.on_change
+    if tag.at_ends or is_schedule:
+        pieces = intervals(tag, step, bridges_blanks=not is_schedule)
+    else:
+        origin = replace(origin, warnings=[]) if name in wanted.marks else origin
+        starts, lengths = tag.seconds[tag.known], _lengths(origin, name, tag, grid[-1], step)
+        pieces = starts, starts + lengths, tag.values[tag.known]
+    steps = step_means(*pieces, grid, step, wanted.summary(name))
+    in_part = steps["mean"] * steps.covered / step if name in wanted.marks else np.nan
     return (
-        steps["mean"] * (steps.covered / step).mask(steps.covered >= step - slack(step), 1)
-    ).to_numpy()
-
-
-def _held_means(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> pd.DataFrame:
-    if tag.at_ends:
-        return step_means(*intervals(tag, step, bridges_blanks=True), grid, step)
-    starts, lengths = tag.seconds[tag.known], _lengths(origin, name, tag, grid[-1], step)
-    return step_means(starts, starts + lengths, tag.values[tag.known], grid, step)
-
-
-def scheduled(origin: Origin, name: str, tag: Tag, grid: np.ndarray, step: int) -> np.ndarray:
-    """A bound in the step from each time of `grid`, as a forecast would give it."""
-    if tag.on_change:
-        return averaged(origin, name, tag, grid, step)
-    return step_means(*intervals(tag, step, bridges_blanks=False), grid, step)["mean"].to_numpy()
+        steps["mean"].where(is_schedule | (steps.covered >= step - slack(step)), in_part).to_numpy()
+    )
 
 
 def _lengths(origin: Origin, name: str, tag: Tag, last: float, step: int) -> np.ndarray:

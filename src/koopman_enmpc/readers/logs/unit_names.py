@@ -36,7 +36,7 @@ def stated_unit(
     # Other header rows may also describe the tag, so there only a known unit counts.
     below = [spelled(label) for label in labels[1:] if label != name]
     label = labels[0] if labels else name
-    listed = [unit for unit in _listed_units(table, label) if unit.lower() not in _SYSTEMS]
+    listed = [unit for unit in listed_units(table, label) if unit.lower() not in _SYSTEMS]
     known = [text for text in marked + below + listed if text and (find_unit(text) or suits(text))]
     if known and not find_unit(target):
         return known[0]
@@ -48,7 +48,7 @@ def stated_unit(
     return _general_unit(table, wanted, name, label, suits) or "".join((marked + listed)[-1:])
 
 
-def _listed_units(table: Table, label: str) -> list[str]:
+def listed_units(table: Table, label: str) -> list[str]:
     """The unit that is stated for this column, as `units.outdoor` is for `hourly.outdoor`."""
     path = f"{table.source.sheet}.{bare(label)}"
     for text in [path, *dotted_tails(path), bare(label)]:

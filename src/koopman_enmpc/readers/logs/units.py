@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from koopman_enmpc.plants.tariff import per_kwh_warning
 from koopman_enmpc.readers.cells import words
-from koopman_enmpc.readers.logs.unit_names import stated_unit
+from koopman_enmpc.readers.logs.unit_names import listed_units, stated_unit
 from koopman_enmpc.readers.logs.unit_table import converted, find_unit, is_amount_of, spelled
 from koopman_enmpc.readers.logs.wanted import Wanted
+from koopman_enmpc.readers.prices.unit_names import price_factor
 from koopman_enmpc.readers.tables.table import Table, first_line
 
 
@@ -28,6 +30,8 @@ def to_plant_unit(
     If the plant names no unit, values in one unit are taken as they are.
     """
     beside = beside[values[beside.index].notna()]
+    if name in wanted.rates:
+        return Converted(_per_mwh(table, wanted, name, values, beside, labels), has_unit=True)
     beside = beside.map({text: spelled(text) for text in beside.unique()}).astype(object)
     named = [unit for unit in beside.unique() if unit]
     header = wanted.file_unit(name) or stated_unit(table, wanted, name, labels, values)
@@ -69,6 +73,17 @@ def to_plant_unit(
                 "them alike."
             )
     return Converted(result, True, is_amount)
+
+
+def _per_mwh(
+    table: Table, wanted: Wanted, name: str, values: pd.Series, beside: pd.Series, labels: list[str]
+) -> pd.Series:
+    stated = [wanted.file_unit(name), " ".join(labels), *listed_units(table, "".join(labels[:1]))]
+    factor = next(filter(None, map(price_factor, stated)), None)
+    factors = beside.map(price_factor).astype(float).reindex(values.index)
+    if not factor and (doubt := per_kwh_warning(f"'{name}'", values[factors.isna()])):
+        table.warnings.append(f"{doubt} Or give {wanted.unit_option} {name}=EUR/kWh.")
+    return (values * factors.fillna(factor or 1)).round(9)
 
 
 def _doubt_energy(table: Table, wanted: Wanted, name: str, label: str) -> None:

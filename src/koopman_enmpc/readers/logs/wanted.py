@@ -11,6 +11,7 @@ from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.variables import Variable
 from koopman_enmpc.readers.cells import clean
 from koopman_enmpc.readers.logs.unit_table import find_unit, spelled
+from koopman_enmpc.readers.prices.unit_names import parse_unit
 from koopman_enmpc.readers.signed import split_part
 from koopman_enmpc.readers.tables.options import TIMINGS, DateOrder
 
@@ -27,6 +28,10 @@ class Wanted:
     """Those whose value applies over a time, as an input's does, and not at a moment."""
     bounds: Collection[str] = ()
     """Those that hold too, but never across an empty cell."""
+    limits: Collection[str] = ()
+    """Those bounds of which the tightest value in a step counts, as an input's."""
+    rates: Collection[str] = ()
+    """Those bounds that are prices, and are converted to ones per MWh."""
     marks: Collection[str] = ()
     """Those that are held, and are 1 while something is so. They are 0 wherever nothing says so."""
     units: Mapping[str, str] = field(default_factory=dict)
@@ -44,6 +49,8 @@ class Wanted:
     """As `ReadOptions.log_units`."""
     step: int = 3600
     """The plant's, in seconds."""
+    peak_zone: str | None = None
+    """That of the months in which the plant pays for its highest power, if it does."""
     timezone: str | None = None
     date_order: DateOrder | None = None
 
@@ -59,7 +66,9 @@ class Wanted:
                 )
         for name, text in self.file_units.items():
             unit, target = self.file_unit(name), spelled(self.units.get(name, ""))
-            if unit and unit != target and not find_unit(unit):
+            if unit and name in self.rates:
+                parse_unit(unit)
+            elif unit and unit != target and not find_unit(unit):
                 raise InputError(
                     f"{self.unit_option}: '{text}' is no known unit. Give one such as degF or kWh, "
                     f"one of the words {', '.join(TIMINGS)}, or both, as in {name}=kWh,counter."
@@ -99,6 +108,10 @@ class Wanted:
 
     def is_state(self, name: str) -> bool:
         return name not in self.held and name not in self.bounds
+
+    def summary(self, name: str) -> str:
+        """Which of the values in a step stands for it."""
+        return ("max" if name.endswith("_lower") else "min") if name in self.limits else "mean"
 
     def file_unit(self, name: str) -> str:
         return spelled("".join(part for part in self._said(name) if part not in TIMINGS))
