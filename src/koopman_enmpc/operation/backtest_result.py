@@ -145,9 +145,9 @@ class Backtest:
         energy = "energy, MWh" if self.runs.plant.power_unit in MEGAWATTS else "energy"
         rows = [["month", "operation", "money", energy, "violations, h", "input moves"]]
         forms = {"money": "z,.2f", "energy": "z,.3f", "violations": "g", "input_moves": ","}
-        if self.runs.plant.tariff:
-            rows[0] += ["for energy", "fees", "export", "peak"]
-            forms |= {f"{part}_cost": "z,.2f" for part in Bill._fields}
+        if (parts := [part for part in Bill._fields if months[f"{part}_cost"].any()])[1:]:
+            rows[0] += [part.replace("energy", "for energy") for part in parts]
+            forms |= {f"{part}_cost": "z,.2f" for part in parts}
         for row in pd.concat([months, total.assign(month="all")]).to_dict("records"):
             month = row["month"] if row["operation"] == "controller" else ""
             numbers = [format(row[name], form) for name, form in forms.items()]

@@ -173,7 +173,11 @@ class Fit:
         if self.expected is None or self.controller.plant.tariff is None:
             return self._notes()
         bills = self.expected.bills_per_week
-        return [f"A week of the {name}: {bill_in_words(parts)}." for name, parts in bills.items()]
+        used = [part for part in bills["log"] if any(bill[part] for bill in bills.values())]
+        return [
+            f"A week of the {name}: {bill_in_words({part: bill[part] for part in used})}."
+            for name, bill in bills.items()
+        ]
 
     def _against_nominal(self) -> list[str]:
         expected = self.expected
