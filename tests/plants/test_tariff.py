@@ -121,6 +121,7 @@ def test_wear_and_starts_are_in_the_bill(values, last, starts):
     none, scaled = np.zeros(len(values)), np.array(values)[:, None] - 1.0
     bill = Tariff().bill(none, none, np.zeros((len(none), 2), int), 0.25)
     bill = bill.with_wear(plant, scaled, None if last is None else np.array([last - 1.0]))
+    assert bill.starts / 1000 == pytest.approx(3 * np.array(starts))
     assert bill.total / 1000 == pytest.approx(3 * np.array(starts) + 0.01 * np.nan_to_num(values))
 
 

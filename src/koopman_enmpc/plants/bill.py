@@ -23,10 +23,12 @@ class Bill(NamedTuple):
     """What was fed in. It is negative where that earns money."""
     peak: np.ndarray
     """The charge for raising the month's peak."""
+    wear: np.ndarray
+    starts: np.ndarray
 
     @property
     def total(self) -> np.ndarray:
-        return self.energy + self.fees + self.export + self.peak
+        return self.energy + self.fees + self.export + self.peak + self.wear + self.starts
 
     def pro_rata(self, step_hours: float) -> "Bill":
         """With one peak charge spread evenly, as if the month went on like these steps."""
@@ -52,7 +54,7 @@ class Bill(NamedTuple):
                 begun = _starts((values - off) / (lowest_on - off), knows_first=last is not None)
                 starts = starts + each.start_cost * begun
         factor = plant.money_factor
-        return self._replace(fees=self.fees + (wear + starts) / factor)
+        return self._replace(wear=none + wear / factor, starts=starts / factor)
 
 
 def is_on(share: np.ndarray, was_on: np.ndarray | None) -> np.ndarray:

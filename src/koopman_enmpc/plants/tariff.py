@@ -97,6 +97,8 @@ class Tariff:
             fees=(buying - prices) * drawn * step_hours,
             export=selling * (power - drawn) * step_hours,
             peak=self.peak * KW_PER_MW * rises,
+            wear=none,
+            starts=none,
         )
 
 
