@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from koopman_enmpc.errors import InputError
     from koopman_enmpc.operation.backtesting import backtest
     from koopman_enmpc.operation.fitting import fit
+    from koopman_enmpc.operation.savings.measuring import savings
     from koopman_enmpc.plants.base import Plant
     from koopman_enmpc.plants.tariff import Tariff
     from koopman_enmpc.plants.variables import UnknownTerm, Variable
@@ -26,6 +27,7 @@ __all__ = [
     "backtest",
     "fit",
     "load_controller",
+    "savings",
 ]
 __version__ = "0.3.0"
 
@@ -39,6 +41,7 @@ _HOMES = {
     "backtest": "operation.backtesting",
     "fit": "operation.fitting",
     "load_controller": "control.stored",
+    "savings": "operation.savings.measuring",
 }
 __getattr__ = on_first_use(__name__, _HOMES)
 

@@ -20,6 +20,7 @@ from koopman_enmpc.cli.output import say
 from koopman_enmpc.cli.plan import plan
 from koopman_enmpc.cli.prices import prices
 from koopman_enmpc.cli.runs import evaluate, train
+from koopman_enmpc.cli.savings import savings
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.process import pin_threads
 
@@ -50,7 +51,7 @@ def _root(
     """Learn an economic MPC for a plant from little data, and plan with it."""
 
 
-for command in (init, train, evaluate, prices, log, fit, plan, backtest, run, simulate):
+for command in (init, train, evaluate, prices, log, fit, plan, backtest, run, simulate, savings):
     app.command()(command)
 
 

@@ -7,10 +7,7 @@ import pandas as pd
 
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.plants.tariff import MARKET_ONLY
-
-OWN_DAY = "own_day"
-"""The log's column that is 1 on a day drawn for the own control, 0 on one drawn for the controller,
-and empty where there was no draw."""
+from koopman_enmpc.readers.marks import OWN_DAY as OWN_DAY
 
 
 def local_zone(controller: Controller) -> str:
