@@ -2,61 +2,35 @@
 
 import json
 import shutil
+import socket
 import subprocess
-from datetime import UTC, datetime, timedelta
-from ipaddress import ip_address
+import threading
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from asyncua import sync, ua
-from asyncua.crypto.permission_rules import User, UserRole
 from bench import START, write_files
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from secrets_for_links import SECRET, certificate
+from wiring import HOME, settings_in, status_of
 
 from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.live.checks import RunFile
-from koopman_enmpc.live.link import LinkError
+from koopman_enmpc.live.link import LinkError, Refused
 from koopman_enmpc.live.mqtt import MqttLink
 from koopman_enmpc.live.service import Service
 from koopman_enmpc.live.settings import Mqtt
+from koopman_enmpc.live.wire import Wire, link_for
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_step
-
-SECRET = "correct horse"
-NODES = {
-    "mqtt": None,
-    "read": {name: f"ns=2;s={name}" for name in ("level", "pump")},
-    "write": {"pump": "ns=2;s=command"},
-    "status": "ns=2;s=status",
-}
 
 
 def once(file):
     return Service(RunFile.read(file)).once(START)
-
-
-def certificate(folder, name):
-    """A self-signed one for 127.0.0.1, and its key."""
-    key, now = rsa.generate_private_key(65537, 2048), datetime.now(UTC)
-    subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-    names = [x509.UniformResourceIdentifier(f"urn:{name}"), x509.IPAddress(ip_address("127.0.0.1"))]
-    days = now - timedelta(days=1), now + timedelta(days=1)
-    builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, *days)
-    signed = builder.add_extension(x509.SubjectAlternativeName(names), False).sign(
-        key, hashes.SHA256()
-    )
-    pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
-    files = folder / f"{name}.pem", folder / f"{name}_key.pem"
-    files[0].write_bytes(signed.public_bytes(pem))
-    files[1].write_bytes(key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain))
-    return map(str, files)
 
 
 class Plant:
@@ -185,6 +159,58 @@ def test_a_value_from_before_an_outage_is_not_believed_after_it(broker, until):
     link.close()
 
 
+def test_a_command_that_the_broker_denies_is_refused_and_the_link_stays_open(broker):
+    (broker.folder / "acl").write_text("topic readwrite status\ntopic read level\n")
+    broker.start(f"allow_anonymous true\nacl_file {broker.folder / 'acl'}")
+    link = MqttLink(Mqtt(port=broker.port), ["status"], retained=["status"])
+    with closing(link):
+        link.open()
+        with pytest.raises(Refused, match="denies the message for command: Not authorized"):
+            link.write("command", 1)
+        link.write("status", "{}")
+
+
+def test_commands_expire_in_the_broker_and_the_status_does_not(broker, until):
+    broker.start()
+    device, messages = Client(CallbackAPIVersion.VERSION2, protocol=MQTTProtocolVersion.MQTTv5), {}
+    device.on_message = lambda _, __, message: messages.update({message.topic: message})
+    device.on_subscribe = lambda *_: messages.update(subscribed=True)
+    device.connect("127.0.0.1", broker.port)
+    device.subscribe("#", 1)
+    until(lambda: device.loop(0.1) or messages)
+    settings = settings_in(broker.folder, mqtt={"port": broker.port}, heartbeat="beat")
+    with closing(Wire(settings, HOME, link_for(settings, {}))) as wire:
+        wire.open()
+        wire.send(status_of())
+    until(lambda: device.loop(0.1) or "beat" in messages)
+    device.disconnect()
+    assert list(messages)[1:3] == ["status", "charge/set"]
+    assert not hasattr(messages["status"].properties, "MessageExpiryInterval")
+    for topic in ("charge/set", "beat"):
+        assert 0 < messages[topic].properties.MessageExpiryInterval <= 20
+
+
+def test_a_broker_from_before_mqtt_5_gets_commands_that_it_does_not_queue(port):
+    got = []
+
+    def old_broker(listener):
+        for _ in range(2):
+            with listener.accept()[0] as client:
+                version = client.recv(1000)[8]
+                client.sendall(bytes([0x20, 2, 0, version != 4]))
+                while version == 4 and (packet := client.recv(1000)):
+                    got.append(packet)
+
+    with socket.create_server(("127.0.0.1", port)) as listener:
+        thread = threading.Thread(target=old_broker, args=[listener], daemon=True)
+        thread.start()
+        with closing(MqttLink(Mqtt(port=port), ["level"], retained=[])) as link:
+            link.open()
+            link.write("command", 2)
+        thread.join(60)
+    assert b"\x30\x0a\x00\x07command2" in b"".join(got)  # PUBLISH at QoS 0.
+
+
 def test_mqtt_with_tls_and_a_password(broker, start, monkeypatch):
     folder = broker.folder
     (cert, key), (other, _) = certificate(folder, "broker"), certificate(folder, "other")
@@ -206,107 +232,6 @@ def test_mqtt_with_tls_and_a_password(broker, start, monkeypatch):
     monkeypatch.setenv("PASSWORD", "wrong")
     with pytest.raises(InputError, match="refuses the connection: Not authorized"):
         once(write_files(folder, mqtt=mqtt))
-
-
-class Plc:
-    """asyncua's server, with single precision as a PLC has it."""
-
-    def __init__(self, port, prepare=lambda _: None):
-        self.server, self.url = sync.Server(), f"opc.tcp://127.0.0.1:{port}"
-        self.server.set_endpoint(self.url)
-        self.server.register_namespace("urn:plc")
-        prepare(self.server)
-        values = {"level": 5.0, "pump": 1.0, "command": -1.0, "clock": 0.0, "status": ""}
-        kinds = {"clock": ua.VariantType.Double, "status": ua.VariantType.String}
-        self.nodes = {
-            name: self.server.nodes.objects.add_variable(
-                f"ns=2;s={name}", name, value, kinds.get(name, ua.VariantType.Float)
-            )
-            for name, value in values.items()
-        }
-        for name in ("command", "status"):
-            self.nodes[name].set_writable()
-
-    def __enter__(self):
-        self.server.start()
-        return self
-
-    def __exit__(self, *_):
-        self.server.stop()
-
-
-def test_opc_ua_values_that_are_bad_or_old_are_missing_and_writes_keep_the_bounds(tmp_path, port):
-    with Plc(port) as plc:
-        file = write_files(tmp_path, **NODES, opcua={"url": plc.url})
-        level, single = plc.nodes["level"], ua.Variant(-1.0, ua.VariantType.Float)
-        level.write_value(single)
-        assert once(file)["inputs"] == {"pump": 2.1}
-        assert 2.1 - 1e-6 < plc.nodes["command"].read_value() <= 2.1
-
-        uncertain = ua.StatusCode(ua.StatusCodes.UncertainLastUsableValue)
-        yesterday = datetime.now(UTC) - timedelta(days=1)
-        for value, words in [
-            (ua.DataValue(single, uncertain), "holds no sound number"),
-            (
-                ua.DataValue(single, SourceTimestamp=yesterday, ServerTimestamp=yesterday),
-                "is over 60 minutes old",
-            ),
-        ]:
-            plc.server.write_attribute_value(level.nodeid, value)
-            assert (status := once(file))["status"] == "hand_over"
-            assert words in " ".join(status["warnings"])
-
-        steady = ua.DataValue(single, SourceTimestamp=yesterday, ServerTimestamp=datetime.now(UTC))
-        plc.server.write_attribute_value(level.nodeid, steady)
-        assert once(file)["in_control"]
-
-        plc.nodes["command"].set_writable(False)
-        with pytest.raises(InputError, match="did not take the value for ns=2;s=command"):
-            once(file)
-
-
-def test_it_survives_an_opc_ua_server_that_goes_away(tmp_path, port, start, until):
-    url = f"opc.tcp://127.0.0.1:{port}"
-    file = write_files(tmp_path, **NODES, opcua={"url": url}, clock="ns=2;s=clock")
-    service = start("run", file, "--json")
-    for hour in range(2):
-        plc = Plc(port)
-        plc.nodes["clock"].write_value(START.timestamp() + 3600 * hour)
-        with plc:
-            until(lambda plc=plc: '"in_control":true' in plc.nodes["status"].read_value())
-            until(lambda plc=plc: plc.nodes["command"].read_value() >= 0)
-        until(lambda: service.statuses[-1]["status"] == "hand_over")
-    assert service.process.poll() is None and "Traceback" not in service.text
-
-
-def test_opc_ua_signed_and_encrypted_with_a_password(tmp_path, port):
-    (theirs, their_key), (ours, our_key) = (certificate(tmp_path, n) for n in ("plc", "enmpc"))
-
-    class Users:
-        def get_user(self, _server, username=None, password=None, certificate=None):
-            is_channel = username is None and certificate is not None
-            return User(UserRole.User) if is_channel or password == SECRET else None
-
-    def prepare(server):
-        server.load_certificate(theirs)
-        server.load_private_key(their_key)
-        server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
-        server.aio_obj.iserver.set_user_manager(Users())
-
-    (tmp_path / "secret").write_text(SECRET + "\n")
-    (tmp_path / "wrong").write_text("wrong")
-    with Plc(port, prepare) as plc:
-        plain = {"url": plc.url, "username": "me", "password_file": "secret"}
-        secure = plain | {"cert_file": ours, "key_file": our_key, "server_cert_file": theirs}
-        assert once(write_files(tmp_path, **NODES, opcua=secure))["status"] == "ok"
-        for opcua in (
-            plain,
-            secure | {"password_file": "wrong"},
-            secure | {"server_cert_file": ours},
-        ):
-            with pytest.raises(InputError, match="refuses the connection") as refusal:
-                once(write_files(tmp_path, **NODES, opcua=opcua))
-            assert SECRET not in str(refusal.value)
 
 
 def test_simulate_refuses_the_file_of_a_real_plant(tmp_path, port, start):

@@ -7,11 +7,14 @@ import pytest
 from bench import SETTINGS, Bench, write_files
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from wiring import HOME, settings_in
 
 from koopman_enmpc import InputError
+from koopman_enmpc.live.address_checks import payload_problems
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.payloads import number_in
 from koopman_enmpc.live.service import Service
+from koopman_enmpc.live.settings import Mqtt
 
 BLIND = {"controller": None, "plant": "tank.py", "mode": "explore"}
 OPC = {"mqtt": None, "opcua": {"url": "opc.tcp://127.0.0.1:1"}}
@@ -34,6 +37,19 @@ OPC = {"mqtt": None, "opcua": {"url": "opc.tcp://127.0.0.1:1"}}
         ({"page": "operation.csv"}, "page: is a file that the service reads"),
         ({"page": "run.yaml"}, "page: is a file that the service reads"),
         ({"compare": 15}, "compare: must be a number that is at least 0 and at most 0.5"),
+        ({"page": "status.txt"}, "page: must end in .html"),
+        ({"compare": 0.1, "read": {"level": "a"}}, "compare: .* Add pump to `read`"),
+        ({"prices": {"topc": "a"}}, r"prices: must be a file's path, or \{topic"),
+        ({"prices": {"topic": "level"}}, "prices: is the same as read.level"),
+        ({"prices": {"topic": "a/#"}}, "prices: must be one topic"),
+        (OPC | {"prices": {"topic": "a"}}, "prices: can come by topic only with `mqtt`"),
+        ({"read": {"level": {"topic": "a", "availability": "status"}}}, "status: is the same"),
+        ({"read": {"level": {"topic": "a", "max_age_minutes": 0}}}, "must be a number"),
+        ({"read": {"level": "positive:a", "pump": "positive:a"}}, "is the same as read.level"),
+        ({"read": {"level": "a\nb"}}, "must be one topic"),
+        ({"write": {"pump": {"topic": "a", "payloads": [False, True]}}}, "in quotes"),
+        ({"write": {"pump": {"topic": "a", "payloads": ["x", "y"]}}}, "only an input with"),
+        ({"write": {"pump": {"topic": "a", "availability": "b"}}}, "no such setting"),
         ({"read": {"levl": "a"}}, "read.levl: .* Did you mean 'level'"),
         ({"read": {"pump": "a"}}, "read: lacks level"),
         ({"read": {"level": "tank/#"}}, "read.level: must be one topic"),
@@ -115,3 +131,28 @@ def test_json_is_read_and_written_by_its_keys(tmp_path):
 @pytest.mark.parametrize("learn", [True, False])
 def test_learn_takes_true_and_false(tmp_path, learn):
     assert RunFile.read(write_files(tmp_path, learn=learn)).settings.learn is learn
+
+
+@pytest.mark.parametrize("payloads", [["ON"], ["a", "b", "c"], ["on", "ON"], ["1", "1.0"]])
+def test_each_level_needs_a_payload_of_its_own(tmp_path, payloads):
+    given = settings_in(tmp_path, write={"pump": {"topic": "a", "payloads": payloads}})
+    [problem] = payload_problems(given, HOME)
+    assert "a different one for each of the levels 0, 3" in str(problem)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_a_password_file_is_read_as_editors_and_powershell_save_it(tmp_path, encoding):
+    (tmp_path / "secret").write_bytes("pässword\r\n".encode(encoding))
+    assert Mqtt(username="me", password_file=f"{tmp_path}/secret").password() == "pässword"
+
+
+@pytest.mark.parametrize(
+    "content", [b"hunter2\xe4", "hunter2".encode("utf-16-le"), b"hunter2" * 50_000], ids=len
+)
+def test_a_password_that_is_no_text_is_refused_and_not_repeated(tmp_path, monkeypatch, content):
+    (tmp_path / "secret").write_bytes(content)
+    monkeypatch.setenv("PASSWORD", "hunter2\udce4")
+    for source in ({"password_file": f"{tmp_path}/secret"}, {"password_env": "PASSWORD"}):
+        with pytest.raises(InputError, match="not a password in UTF-8") as refusal:
+            Mqtt(username="me", **source).password()
+        assert "hunter2" not in str(refusal.value)
