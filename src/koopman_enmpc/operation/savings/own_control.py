@@ -1,5 +1,6 @@
 """What the plant's own control would have used in any logged step, and how far that may be off."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,9 +11,10 @@ from koopman_enmpc.operation.savings.steps import DRAWN, FED_IN, STORED, Steps
 FEWEST_DAYS = 6
 """Whole days of the own control. A week's log has that many, wherever it begins."""
 _MOST_DAYS, _PEAK_DRAWS = 400, 200
-# A day that starts from the controller's stores is no ordinary one, though they are charged. Its
-# cost may be off by this share of that charge, and by this share of a day for unseen stores.
-_OF_THE_CHARGE, _OF_A_DAY = 0.4, 0.02
+CHARGE_ERROR = 0.4
+"""A charge for the stores may be off by this share. A dear pump fills what a cheap one keeps up."""
+# Stores with no sensor, such as a floor, may hand this share of a day's cost on to the next.
+_UNSEEN_STORES = 0.02
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,11 @@ class OwnControl:
         if len(known) < FEWEST_DAYS:
             return None
         profiles = steps.calendar.profiles(steps.uses, steps.is_ordinary)[known]
-        # Free power would leave nothing to fit, and negative prices a difference of large sums.
-        rates = np.abs(steps.rates[steps.is_priced]).mean(axis=0) * [1, -1, 1, -1]
-        size = (steps.usual_sizes @ np.abs(rates)).sum() or 1.0
-        costs = profiles.sum(axis=1) * rates / size
-        carried = _carried(steps, known, costs[:, STORED])
-        regression = Regression.of(steps, known, costs.sum(axis=1), carried)
+        # Negative prices would leave a difference of large sums to fit.
+        rates = steps.calendar.profiles(np.abs(steps.rates), steps.is_priced).mean(axis=0)
+        rates *= np.array([1, -1, 1, -1]) / ((steps.usual_sizes * rates).sum() or 1.0)
+        carried = _carried(steps, known, profiles, rates)
+        regression = Regression.of(steps, known, np.tensordot(profiles, rates), carried)
         predicted = np.tensordot(regression.weights, profiles, 1)
         # A line goes on below zero where a plant comes to rest, as a heating does in spring.
         flows = predicted[..., [DRAWN, FED_IN]]
@@ -67,10 +68,18 @@ class OwnControl:
         return float(highest.mean()), float(np.hypot(highest.std(), errors.std() / 2))
 
 
-def _carried(steps: Steps, known: np.ndarray, charges: np.ndarray) -> np.ndarray:
-    """(days,): the likely size of the carry-over, on `known` days that follow the controller."""
+def _carried(
+    steps: Steps, known: np.ndarray, profiles: np.ndarray, rates: np.ndarray
+) -> np.ndarray:
+    """(days,): the likely size of the carry-over, on `known` days that follow the controller.
+
+    It grows with their charge for the stores, and with how far their load moved to other hours.
+    """
     calendar, carried = steps.calendar, np.zeros(len(steps.calendar.dates))
     follows = calendar.after(calendar.totals(steps.is_controlled) > calendar.slots / 2)[known]
     if follows.any():
-        carried[known[follows]] = np.hypot(_OF_THE_CHARGE * charges[follows].mean(), _OF_A_DAY)
+        usual = profiles[follows].mean(axis=0)
+        moved = usual - profiles[~follows].mean(axis=0) if not follows.all() else 0 * usual
+        charge, shift = (usual * rates)[:, STORED].sum(), (moved * (rates - rates.mean(0))).sum()
+        carried[known[follows]] = math.hypot(CHARGE_ERROR * charge, shift, _UNSEEN_STORES)
     return carried

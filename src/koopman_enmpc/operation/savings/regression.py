@@ -5,7 +5,6 @@ be billed step by step at another day's rates, and a day is left out at no cost.
 """
 
 from dataclasses import dataclass
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,15 +15,9 @@ from koopman_enmpc.operation.savings.steps import Steps
 # These parts may always be large: the level, the weekend, the slopes, and the effect of the bounds.
 _LEVEL, _WEEKEND, _SLOPE, _SLOPE_OF_LAG, _OF_BOUNDS = 2.0, 0.5, 1.5, 0.5, 0.8
 _LAG_HOURS = (6, 24)
-# The log says how large the others are, and a size is first thought the less likely the larger.
-_SIZES = {
-    "curves": (0.02, 0.1, 0.5),
-    "weekdays": (0.003, 0.03, 0.2),
-    "drift": (0.01, 0.04, 0.15, 0.5),
-    "hidden stores": (0.002, 0.02, 0.08),
-}
-_NOISES = np.geomspace(0.002, 1.0, 28)
-_RARITY = 1.0
+# The log says how large the others are. Each size is first taken as log-normal about this one.
+_SIZES = {"curves": 0.05, "weekdays": 0.02, "drift": 0.025, "hidden stores": 0.01}
+_FACTORS, _LOG_SPREAD, _NOISES = np.geomspace(1 / 9, 27, 6), 1.2, np.geomspace(0.002, 1.0, 28)
 # Over these distances a curve and the effect of the bounds change, and over these days a drift.
 _CURVE_LENGTH, _BOUND_LENGTH, _DRIFT_DAYS = 0.7, 2.0, 90.0
 # The latest days are enough to tell the sizes, and the work grows with their cube.
@@ -52,13 +45,10 @@ class Regression:
 
         `carried` (days,) is the likely size of the carry-over, for the known days that have one.
         """
-        fixed, parts = _kernels(steps, known)
-        fixed += np.outer(carried, carried)
-        last = np.ix_(known[-_DAYS_FOR_SIZES:], known[-_DAYS_FOR_SIZES:])
-        variances, noise = _variances(
-            fixed[last], np.array([part[last] for part in parts]), costs[-_DAYS_FOR_SIZES:]
-        )
-        prior = fixed + np.tensordot(variances, parts, 1) + noise * np.eye(len(fixed))
+        kernels, last = _kernels(steps, known), known[-_DAYS_FOR_SIZES:]
+        kernels[0] += np.outer(carried, carried)
+        variances, noise = _variances(kernels[:, last][..., last], costs[-_DAYS_FOR_SIZES:])
+        prior = np.tensordot(variances, kernels, 1) + noise * np.eye(len(carried))
         inverse = np.linalg.inv(prior[np.ix_(known, known)])
         weights = prior[:, known] @ inverse
         covariance = prior - weights @ prior[known]
@@ -73,8 +63,8 @@ def daily_means(steps: Steps, values: np.ndarray) -> np.ndarray:
     return steps.calendar.profiles(values, np.ones(len(values), bool)).mean(axis=1)
 
 
-def _kernels(steps: Steps, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The covariances (days, days) of the parts of fixed size, and of each of the `_SIZES`."""
+def _kernels(steps: Steps, known: np.ndarray) -> np.ndarray:
+    """(parts, days, days): the covariance of all that has a fixed size, and then the `_SIZES`'."""
     dates, weekdays = steps.calendar.dates, steps.calendar.weekdays
     means, bounds = daily_means(steps, steps.disturbances), daily_means(steps, steps.bounds)
     means, lags = means - means[known].mean(axis=0), _lags(steps)
@@ -93,7 +83,7 @@ def _kernels(steps: Steps, known: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         "drift": np.exp(-apart / _DRIFT_DAYS),
         "hidden stores": 2 * (apart == 0) - (apart == 1),  # What one day fills, the next uses.
     }
-    return fixed, np.array([parts[name] for name in _SIZES])
+    return np.array([fixed, *(parts[name] for name in _SIZES)])
 
 
 def _lags(steps: Steps) -> np.ndarray:
@@ -112,17 +102,20 @@ def _nearness(points: np.ndarray) -> np.ndarray:
     return np.exp(points @ points.T - np.add.outer(squares, squares) / 2)
 
 
-def _variances(fixed: np.ndarray, parts: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, float]:
-    """The posterior means of the parts' variances and of the noise's.
+def _variances(kernels: np.ndarray, costs: np.ndarray) -> tuple[np.ndarray, float]:
+    """The posterior means of the `kernels`' variances and of the noise's, each found in turn.
 
     A part that the days cannot rule out so stays in the range, as it would not with the best fit.
     """
-    grid, evidence = np.array(list(product(*_SIZES.values()))), []
-    for sizes in grid:
-        spectrum, basis = np.linalg.eigh(fixed + np.tensordot(sizes**2, parts, 1))
-        spreads = spectrum + _NOISES[:, None] ** 2
-        fit = -((costs @ basis) ** 2 / spreads + np.log(spreads)).sum(axis=1) / 2
-        evidence.append(fit - _RARITY * np.log(sizes[[0, 2]]).sum())
-    chances = np.exp(evidence - np.max(evidence))
-    chances /= chances.sum()
-    return chances.sum(axis=1) @ grid**2, float(chances.sum(axis=0) @ _NOISES**2)
+    variances, noise = np.array([1, *_SIZES.values()]) ** 2, 0.0
+    belief = -((np.log(_FACTORS) / _LOG_SPREAD) ** 2) / 2
+    for part, size in 2 * list(enumerate(_SIZES.values(), start=1)):
+        tried, evidence = (size * _FACTORS) ** 2, []
+        for variances[part] in tried:
+            spectrum, basis = np.linalg.eigh(np.tensordot(variances, kernels, 1))
+            spreads = spectrum + _NOISES[:, None] ** 2
+            evidence.append(-((costs @ basis) ** 2 / spreads + np.log(spreads)).sum(axis=1) / 2)
+        chances = np.exp(evidence + belief[:, None] - np.max(evidence))
+        chances /= chances.sum()
+        variances[part], noise = chances.sum(axis=1) @ tried, chances.sum(axis=0) @ _NOISES**2
+    return variances, noise

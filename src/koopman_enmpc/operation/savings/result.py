@@ -11,6 +11,7 @@ import pandas as pd
 
 from koopman_enmpc.operation.savings.estimate import BASELINE, Estimate
 from koopman_enmpc.operation.savings.steps import DRAWN, Steps
+from koopman_enmpc.operation.savings.support import UNLESS_CHANGED
 from koopman_enmpc.plants.variables import Scaling
 from koopman_enmpc.reports.text import table
 
@@ -44,7 +45,7 @@ class Savings:
         own = saving = saving_range = ratio = ratio_range = None
         if estimate:
             own, half = float(estimate.own.sum()), float(estimate.half_ranges()[-1])
-            saving = own - bill - stock
+            stock, saving = float(estimate.cost.sum()) - bill, float(estimate.saved.sum())
             saving_range = [saving - half, saving + half]
             if own > max(_MEANINGFUL * estimate.gross, half):
                 ratio = (bill + stock) / own
@@ -173,7 +174,7 @@ class Savings:
                 f"Cost relative to the own control: {ratio:.3f} ({low:.3f} to {high:.3f})."
             )
         if said["method"] == BASELINE:
-            lines.append("This holds if the plant and its use have not changed since the baseline.")
+            lines.append(UNLESS_CHANGED)
         return lines + [said["reason"]] * bool(said["reason"])
 
     def _rows(self) -> list[list[str]]:

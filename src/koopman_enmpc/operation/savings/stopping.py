@@ -4,16 +4,19 @@ The service asks every day, so each test is one that may be repeated without end
 a controller that is as good as the own control with a chance of about 5%, however long it runs.
 """
 
+import math
+
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc.control.controller import Controller
-from koopman_enmpc.operation.savings.estimate import BASELINE, FEWEST_DRAWN_DAYS, drawn_days
+from koopman_enmpc.operation.savings.estimate import BASELINE
 from koopman_enmpc.operation.savings.measuring import steps_of
 from koopman_enmpc.operation.savings.own_control import OwnControl
+from koopman_enmpc.operation.savings.random_days import FEWEST_DRAWN_DAYS, drawn_days
 from koopman_enmpc.operation.savings.steps import Steps
 from koopman_enmpc.operation.savings.student import is_surely_positive
-from koopman_enmpc.operation.savings.support import is_comparing, supported
+from koopman_enmpc.operation.savings.support import COMPARE, UNLESS_CHANGED, is_comparing, supported
 from koopman_enmpc.plants.base import Plant
 
 # A controller may cost this share more, as for the verdict.
@@ -44,16 +47,19 @@ def _dearer(steps: Steps, own: OwnControl | None, chosen: np.ndarray, risk: floa
     # While days are being drawn it waits for them, as a baseline can mislead and they cannot.
     if estimate is None or (estimate.method == BASELINE and is_comparing(steps)):
         return None
-    loss, days = -estimate.saved.sum(), steps.calendar.whole_days(estimate.counted).sum()
-    if days < FEWEST_DRAWN_DAYS or not is_surely_positive(
-        loss - _MARGIN * estimate.gross, estimate.error, estimate.sample, risk
-    ):
+    saved = estimate.saved[steps.calendar.whole_days(estimate.counted)]
+    if len(saved) < FEWEST_DRAWN_DAYS:
+        return None
+    # A few dear days, as while it first learns, don't yet make a dear controller.
+    error = math.hypot(estimate.error, saved.std(ddof=1) * math.sqrt(len(saved)))
+    loss = -estimate.saved.sum() - _MARGIN * estimate.gross
+    if not is_surely_positive(loss, error, min(len(saved), estimate.sample), risk):
         return None
     return (
-        f"The controller is measurably dearer than the plant's own control: it cost "
-        f"{estimate.cost.sum():z,.2f} in {days} days, where that would have cost "
+        "The controller is measurably dearer than the plant's own control: it cost "
+        f"{estimate.cost.sum():z,.2f} in {len(saved)} days, where that would have cost "
         f"{estimate.own.sum():z,.2f}."
-    )
+    ) + f" {UNLESS_CHANGED} {COMPARE}" * (estimate.method == BASELINE)
 
 
 def _worse_in_bounds(steps: Steps, chosen: np.ndarray, risk: float) -> str | None:

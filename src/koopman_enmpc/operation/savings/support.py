@@ -2,20 +2,17 @@
 
 import numpy as np
 
-from koopman_enmpc.operation.savings.estimate import (
-    Estimate,
-    by_baseline,
-    by_random_days,
-    drawn_days,
-)
+from koopman_enmpc.operation.savings.estimate import Estimate, by_baseline
 from koopman_enmpc.operation.savings.own_control import FEWEST_DAYS, OwnControl
+from koopman_enmpc.operation.savings.random_days import by_random_days, drawn_days
 from koopman_enmpc.operation.savings.regression import daily_means
 from koopman_enmpc.operation.savings.steps import Steps
 from koopman_enmpc.plants.variables import Scaling
 
 COMPARE = "Set `compare` in the file for `run`, which measures on days drawn at random."
-# Beyond this share of the bill to either side, a baseline's range is a guess, and is not given.
-_WIDEST = 0.25
+UNLESS_CHANGED = "This holds if the plant and its use have not changed since the baseline."
+# In new conditions, a range of more than this share of the bill to either side is only a guess.
+_WIDEST = 0.2
 # A condition is new if its daily mean passes the baseline's by this scaled size, this often.
 _OUTSIDE, _OFTEN = 0.1, 0.1
 
@@ -30,15 +27,14 @@ def supported(
         return None, [_lack(steps, counted)]
     # A comparison that ended long ago must not hide all that came after it.
     if drawn and (is_comparing(steps) or 2 * drawn[0].sum() >= counted.sum()):
-        return by_random_days(own, *drawn), _undrawn(steps, counted & ~drawn[0])
+        return by_random_days(own, *drawn), _of_random_days(steps, counted & ~drawn[0])
     estimate, new = by_baseline(own, counted), _new_conditions(own, counted)
-    if estimate.half_ranges()[-1] <= _WIDEST * estimate.gross:
+    if not new or estimate.half_ranges()[-1] <= _WIDEST * estimate.gross:
         return estimate, [f"{text} That widens the range." for text in new]
     if drawn:
-        return by_random_days(own, *drawn), _undrawn(steps, counted & ~drawn[0])
+        return by_random_days(own, *drawn), _of_random_days(steps, counted & ~drawn[0])
     vague = "The baseline cannot tell what the own control would have cost."
-    scatter = "Its days scatter too much for so few hours."
-    return None, [vague, *(new or [scatter]), _way_out(steps)]
+    return None, [vague, *new, _way_out(steps)]
 
 
 def is_comparing(steps: Steps) -> bool:
@@ -70,9 +66,16 @@ def _lack(steps: Steps, counted: np.ndarray) -> str:
     )
 
 
-def _undrawn(steps: Steps, left_out: np.ndarray) -> list[str]:
-    hours = left_out.sum() * steps.plant.step_hours
-    return [f"Left out {hours:g} hour(s) of the controller on days with no draw."] * bool(hours)
+def _of_random_days(steps: Steps, undrawn: np.ndarray) -> list[str]:
+    texts = []
+    if hours := undrawn.sum() * steps.plant.step_hours:
+        texts.append(f"Left out {hours:g} hour(s) of the controller on days with no draw.")
+    if steps.peak_rate.any():
+        texts.append(
+            "The own control's days raise the month's peak too, and leave the controller less to "
+            "gain. Alone, it may save more of the peak charge than is measured here."
+        )
+    return texts
 
 
 def _new_conditions(own: OwnControl, counted: np.ndarray) -> list[str]:
