@@ -17,12 +17,12 @@ from fresh_process import run_measured
 DAYS, TAGS = 365, 50
 READ = """
 import sys
-from koopman_enmpc import Variable
-from koopman_enmpc.readers.logs.reader import read_log
-names = [f"tag{n}" for n in range(int(sys.argv[2]))]
-ranges = {name: Variable(name, 0, 1000, 500) for name in names}
-log = read_log(sys.argv[1], names, held=names[1::2], timezone="UTC", variables=ranges)
-(episode,) = log.episodes
+from koopman_enmpc import Plant, Variable
+from koopman_enmpc.readers.plant_logs import read_logs
+from koopman_enmpc.readers.tables.options import ReadOptions
+tags = [Variable(f"tag{n}", 0, 1000, 500) for n in range(int(sys.argv[2]))]
+plant = Plant("Tags", states=tags[::2], inputs=tags[1::2], power_input="tag1")
+[[episode]] = read_logs([sys.argv[1]], plant, 3, ReadOptions("UTC"))
 episode = episode.loc[:"2023-12-31"]
 print(len(episode), episode["tag0"].sum(), episode["tag1"].sum())
 """

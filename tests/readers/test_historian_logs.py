@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
+from bare_readers import read_log
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.logs.reader import read_log
 
 NAN = np.nan
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from bare_readers import read_log
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.logs.reader import read_log
 
 
 @pytest.fixture

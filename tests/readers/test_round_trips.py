@@ -8,12 +8,11 @@ from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
+from bare_readers import read_log, read_series
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from koopman_enmpc.readers.logs.reader import read_log
 from koopman_enmpc.readers.prices.reader import read_prices
-from koopman_enmpc.readers.series import read_series
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 # A zone, and the UTC hour of one of its clock changes, or of none.
@@ -124,7 +123,7 @@ def test_forecasts(tmp_path_factory, clock, every, step, data):
     rows = list(zip(stamps(minutes), outdoor.tolist(), strict=True))
     path = saved(data.draw, tmp_path_factory, ["time", "outdoor"], rows)
 
-    frame = read_series(path, ["outdoor"], step_minutes=step, **options).frame
+    frame = read_series(path, ["outdoor"], step_minutes=step, **options)
 
     assert frame.index[0] == start
     np.testing.assert_allclose(frame.outdoor, step_means(minutes, outdoor, step))

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from bare_readers import read_series
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.series import read_series
 
 NAN = np.nan
 
@@ -13,7 +13,7 @@ NAN = np.nan
 def read(write):
     def write_and_read(rows, header="time,outdoor", **options):
         lines = (f"2024-01-15T{int(h):02}:{int(h % 1 * 60):02}Z,{row}" for h, row in rows.items())
-        return read_series(write(header, *lines), ["outdoor"], ["room_lower"], **options).frame
+        return read_series(write(header, *lines), ["outdoor"], ["room_lower"], **options)
 
     return write_and_read
 

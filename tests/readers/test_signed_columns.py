@@ -1,11 +1,15 @@
 """One signed column gives two variables their parts, sample by sample."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from koopman_enmpc import Plant, Variable
 from koopman_enmpc.errors import InputError
+from koopman_enmpc.readers.plant_series import read_forecast
+from koopman_enmpc.readers.tables.options import ReadOptions
 
 pytestmark = pytest.mark.usefixtures("no_warnings")
 BATTERY = Plant(
@@ -58,3 +62,11 @@ def test_the_column_may_bear_the_name_of_one_part(write, episodes):
 def test_one_column_for_two_variables_is_refused_with_the_way_out(write, episodes):
     with pytest.raises(InputError, match="charge=negative:cell and discharge=positive:cell"):
         episodes(write(*wide("cell", POWER)), plant=BATTERY, tags=dict.fromkeys(TAGS, "cell"))
+
+
+@pytest.mark.parametrize(("header", "cells"), [("net", "-2"), ("load,sun", "0,2")])
+def test_a_forecast_may_have_the_signed_column_or_the_variables_themselves(write, header, cells):
+    plant = replace(BATTERY, disturbances=[Variable(name, 0, 4, 1) for name in ("load", "sun")])
+    options = ReadOptions(tags=TAGS | {"load": "positive:net", "sun": "negative:net"})
+    frame = read_forecast(write(*wide(header, [cells] * len(TIMES))), plant, options)
+    assert frame.iloc[0].to_dict() == {"load": 0, "sun": 2}

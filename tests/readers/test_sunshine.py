@@ -92,9 +92,9 @@ def test_a_night_without_rows_has_no_sun(read, form, rise, fall, every):
         for hour, value in zip(edges, values.tolist(), strict=True)
     }
     sun = read({"result": {"pv": by_time}}, "pv", "W", said)
-    hours = np.arange(24 + 24 + 12) % 24
+    hours = np.arange(60 if form == "counter" else 72) % 24
     right = 600 * (np.minimum(hours + 1, fall) - np.maximum(hours, rise)).clip(0)
-    assert sun["2024-03-04T10:00Z":"2024-03-06T11:00Z"].tolist() == pytest.approx(right[10:])
+    assert sun["2024-03-04T03:00Z":].tolist()[: len(right) - 3] == pytest.approx(right[3:])
 
 
 def test_a_day_that_is_missing_is_no_night(read):

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _MISSING = frozenset([
     "", "-", "--", "---", ".", "..", "...", "?", "n/e", "n/a", "na", "n.a.", "n.v.", "k.a.", "n/d",
@@ -57,6 +58,11 @@ def words(name: str) -> str:
     letters = unicodedata.normalize("NFKD", spaced(name).casefold().replace("ø", "o"))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+|[€$£¢]", plain))
+
+
+def listed(names: Sequence[str], most: int = 40) -> str:
+    more = f", and {len(names) - most} more" if names[most:] else ""
+    return ", ".join(f"'{name}'" for name in names[:most]) + more
 
 
 def month_number(name: str) -> int | None:

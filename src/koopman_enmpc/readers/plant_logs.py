@@ -1,5 +1,6 @@
 """Find the usable steps of a plant's logs, and say what is wrong with the rest."""
 
+import logging
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,14 +14,15 @@ from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.series import check_bounds
 from koopman_enmpc.plants.variables import Scaling, Variable, names_of
-from koopman_enmpc.readers.formats.frame import Tabular
+from koopman_enmpc.readers.formats.frame import Tabular, name_of
 from koopman_enmpc.readers.logs.joining import read_files
-from koopman_enmpc.readers.logs.reader import episodes_of, phase_of, prepared, step_rows
+from koopman_enmpc.readers.logs.reader import read_steps
 from koopman_enmpc.readers.logs.tags import Logged
 from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.marks import OWN_DAY, marks_of
-from koopman_enmpc.readers.plant_series import pass_on
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
+
+logger = logging.getLogger(__name__)
 
 Episodes = list[pd.DataFrame]
 """Unbroken stretches of one log: a row per step, and a column per variable in its unit."""
@@ -89,7 +91,8 @@ def read_recent(
     """A row for each step of a log that a controller is to take up from."""
     wanted = wanted_of(plant, options)
     logged = load_latest(given, plant, wanted)
-    episodes = _episodes(logged, plant, wanted, keep_unmeasured)
+    rows, episodes = read_steps(logged, wanted, keep_unmeasured)
+    report_on(logged, rows, plant)
     return pd.concat(episodes[-1:] if logged.counts_time else episodes)
 
 
@@ -109,7 +112,8 @@ def read_logs(
     seen: dict[str, list[tuple[str, np.ndarray]]] = {}
     logs = []
     for logged in load_logs(list(sources), plant, wanted):
-        episodes = _episodes(logged, plant, wanted)
+        rows, episodes = read_steps(logged, wanted)
+        report_on(logged, rows, plant)
         path, rows = str(logged.origin.path), pd.concat(episodes)
         usable = np.ones(len(rows), dtype=bool)
         usable[np.cumsum([len(episode) for episode in episodes]) - 1] = False
@@ -130,17 +134,6 @@ def read_logs(
     return logs
 
 
-def _episodes(
-    logged: Logged, plant: Plant, wanted: Wanted, keep_unmeasured: bool = False
-) -> Episodes:
-    step = 60 * plant.step_minutes
-    logged = prepared(logged, wanted, step)
-    rows = step_rows(logged, wanted, step, phase_of(logged, wanted, step))
-    episodes = episodes_of(logged, wanted, rows, step, keep_unmeasured)
-    report_on(logged, rows, plant)
-    return episodes
-
-
 def report_on(logged: Logged, rows: pd.DataFrame, plant: Plant) -> None:
     """Pass on what there is to say of a log and its `rows`, which are by their time in seconds."""
     origin, recent = logged.origin, rows[logged.matters(rows.index.to_numpy())]
@@ -155,6 +148,13 @@ def report_on(logged: Logged, rows: pd.DataFrame, plant: Plant) -> None:
     pass_on(origin.path, origin.notes, origin.warnings)
     with blaming(origin.path):
         check_bounds(plant.observable, rows)
+
+
+def pass_on(given: Tabular, notes: Sequence[str], cautions: Sequence[str] = ()) -> None:
+    for text in dict.fromkeys(notes):
+        logger.info("%s: %s", name_of(given), text)
+    for text in dict.fromkeys(cautions):
+        warnings.warn(f"{name_of(given)}: {text}", stacklevel=2)
 
 
 def _repeated(

@@ -50,12 +50,12 @@ def read_present(
     if not set(wanted.names) <= set(tags):
         cause = f"{logged.origin.path} starts after {start}, where the plan starts."
         raise InputError(" ".join([cause, "Give another --at.", *logged.origin.warnings]))
-    logged = prepared(replace(logged, tags=tags), wanted, step)
+    logged = prepared(replace(logged, tags=tags), wanted)
     _check_age(logged, plant, seconds, start)
 
-    phase = phase_of(logged, wanted, step)
+    phase = phase_of(logged, wanted)
     last = (seconds - phase) // step * step + phase
-    rows = step_rows(carried_to(logged, wanted, last, step), wanted, step, phase).loc[:last]
+    rows = step_rows(carried_to(logged, wanted, last), wanted, phase).loc[:last]
     present = rows.reindex([last]).iloc[0]
     if not keep_unmeasured and (absent := [n for n in plant.state_names if pd.isna(present[n])]):
         raise InputError(
@@ -63,7 +63,7 @@ def read_present(
             "the log up to then, or give --state."
         )
     rows = _with_stand_ins(logged, plant, rows)
-    episodes = episodes_of(logged, wanted, rows, step, keep_unmeasured, needs_one=False)
+    episodes = episodes_of(logged, wanted, rows, keep_unmeasured, needs_one=False)
     report_on(logged, rows, plant)
     return Recent(pd.concat(episodes) if episodes else None, present)
 

@@ -1,8 +1,6 @@
 """Bring a forecast to the plant's steps. Up to there it is read like a log."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,9 +12,10 @@ from koopman_enmpc.readers.logs.meaning import interpreted
 from koopman_enmpc.readers.logs.schedules import intervals
 from koopman_enmpc.readers.logs.tags import Tag
 from koopman_enmpc.readers.logs.wanted import Wanted
-from koopman_enmpc.readers.resampling import HOUR, next_after, step_means, step_seconds, utc_index
-from koopman_enmpc.readers.tables.options import DateOrder
+from koopman_enmpc.readers.resampling import HOUR, next_after, step_means, utc_index
+from koopman_enmpc.readers.tables.table import Origin
 from koopman_enmpc.readers.times.spacing import refuse_leaps
+from koopman_enmpc.readers.times.stamps import DAY
 
 # The values around a fault code stand in for it, if they are no further apart than this.
 _MENDED = 4 * HOUR
@@ -24,41 +23,17 @@ _MENDED = 4 * HOUR
 _NIGHT = 3 * HOUR, 22 * HOUR
 
 
-@dataclass(frozen=True)
-class Series:
-    frame: pd.DataFrame
-    """A column per name and a row per step, indexed by its start in UTC; NaN where missing."""
-    notes: list[str]
-    warnings: list[str]
+def read_series(path: Tabular, wanted: Wanted) -> tuple[pd.DataFrame, Origin]:
+    """A column per name and a row per step, by its start in UTC; NaN where missing.
 
-
-def read_series(
-    path: Tabular,
-    names: Sequence[str],
-    optional: Sequence[str] = (),
-    timezone: str | None = None,
-    date_order: DateOrder | None = None,
-    *,
-    step_minutes: int = 60,
-    units: Mapping[str, str] | None = None,
-    **more: Any,
-) -> Series:
-    """Read the columns `names`, and the bounds `optional`, in any layout of a log.
-
-    Each value holds until the next row, and is averaged by time over each step. The times must
-    have a zone. The other arguments, and any `more`, are the fields of `Wanted`.
+    Each value holds until the next row, and is averaged by time over each step.
     """
-    step = step_seconds(step_minutes)
-    more |= {"kind": "forecast", "timezone": timezone, "date_order": date_order}
-    wanted = Wanted(
-        names, optional, held=names, bounds=optional, units=units or {}, step=step, **more
-    )
     (written,) = read_files([path], wanted)
-    origin = written.origin
+    origin, step, optional = written.origin, wanted.step, wanted.optional
     if not written.tags:
         raise InputError(f"{origin.path}: no column has values for {', '.join(optional)}.")
     held = {}
-    for name, tag in interpreted(written, wanted, step).tags.items():
+    for name, tag in interpreted(written, wanted).tags.items():
         refuse_leaps(origin, pd.Series(tag.seconds, tag.lines))
         if not tag.known.any():
             raise InputError(f"{origin.path}: no value of '{name}' is left. Check its unit.")
@@ -71,16 +46,16 @@ def read_series(
             held[name] = intervals(tag, step, bridges_blanks=True)
     first = min(written.start, *(starts[0] for starts, _, _ in held.values()))
     grid = np.arange(first // step * step, max(ends[-1] for _, ends, _ in held.values()), step)
-    frame = pd.DataFrame(
-        {n: step_means(*held[n], grid, step, wanted.summary(n))["mean"] for n in held}
+    means = {name: step_means(*held[name], grid, step, wanted.summary(name)) for name in held}
+    frame = pd.DataFrame({n: means[n]["mean"] for n in held}).set_axis(
+        utc_index(grid, step, "time")
     )
-    frame.index = utc_index(grid, step, "time")
-    for name in (name for name in names if frame[name].hasnans):
+    for name in (name for name in wanted.names if frame[name].hasnans):
         gaps = frame.index[frame[name].isna()]
         origin.notes.append(
             f"'{name}' is missing in {len(gaps)} step(s), first at {gaps[0]:%Y-%m-%d %H:%M} UTC."
         )
-    return Series(frame, origin.notes, origin.warnings)
+    return frame, origin
 
 
 def _mended(tag: Tag, written: Tag) -> Tag:
@@ -108,7 +83,10 @@ def _with_nights(tag: Tag) -> Tag:
     nights = [(tag.seconds[row], tag.seconds[row + 1]) for row in dusks]
     # A night also lies before the first day, and after the last.
     length, first, last = spans[dusks].min(), tag.seconds[0], tag.seconds[-1]
-    if is_zero[0] and (is_zero[-1] or tag.at_ends):
-        nights += [(first - length, first)] + [(last, last + length)] * int(is_zero[-1])
+    is_whole = is_zero[0] and is_zero[-1]
+    if is_whole or abs(nights[0][1] - DAY - first) < HOUR / 4:
+        nights.insert(0, (first - length, first))
+    if is_whole or (tag.known[-1] and abs(nights[-1][0] + DAY - last) < HOUR / 4):
+        nights.append((last, last + length))
     zero = dusks[0] + tag.at_ends
     return tag.with_repeats([(zero, np.arange(dusk, dawn, HOUR / 2)) for dusk, dawn in nights])

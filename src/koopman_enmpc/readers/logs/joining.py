@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from koopman_enmpc.errors import InputError, NoRowsError
 from koopman_enmpc.readers.formats.frame import Tabular, name_of
 from koopman_enmpc.readers.logs.loading import read_tags
 from koopman_enmpc.readers.logs.names import refuse_absent
-from koopman_enmpc.readers.logs.tags import FILE_LINES, Logged, Tag
+from koopman_enmpc.readers.logs.tags import ARRAYS, FILE_LINES, Logged, Tag
 from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.table import Origin, open_tables
 from koopman_enmpc.readers.times.stamps import DAY
@@ -214,12 +215,7 @@ def _attributed(messages: dict[str, list[str]]) -> list[str]:
 
 def _chained(tags: list[Tag]) -> Tag:
     """One row for each time. Of several, the first with a value wins."""
-    whole = replace(
-        tags[0],
-        seconds=np.concatenate([tag.seconds for tag in tags]),
-        values=np.concatenate([tag.values for tag in tags]),
-        empty=np.concatenate([tag.empty for tag in tags]),
-        lines=np.concatenate([tag.lines for tag in tags]),
-    )
+    arrays: Any = {name: np.concatenate([getattr(tag, name) for tag in tags]) for name in ARRAYS}
+    whole = replace(tags[0], **arrays)
     order = np.lexsort((~whole.known, whole.seconds))
     return whole.rows(order[np.diff(whole.seconds[order], prepend=-np.inf) > 0])

@@ -8,6 +8,7 @@ import pandas as pd
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import is_missing, words
 from koopman_enmpc.readers.logs.layouts import Block, find_blocks
+from koopman_enmpc.readers.logs.names import is_tagged
 from koopman_enmpc.readers.logs.quality import BAD, flagged
 from koopman_enmpc.readers.logs.switches import mark_values, switch_values
 from koopman_enmpc.readers.logs.tags import Logged, Tag
@@ -94,6 +95,7 @@ def _tag(
         has_unit=has_unit,
         is_amount=is_amount or wanted.timing(name) == "counter",
         at_ends=at_ends,
+        sign=wanted.sign(name) * is_tagged(wanted, name, block.places[name].labels),
         on_change=bool(_CHANGE_NAME.search(words(block.time.name(table)))),
     )
 

@@ -11,16 +11,16 @@ from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.signed import part_of
 
 
-def interpreted(logged: Logged, wanted: Wanted, step: int) -> Logged:
-    """With rates in place of amounts, and without fault codes. `step` is in seconds."""
+def interpreted(logged: Logged, wanted: Wanted) -> Logged:
+    """With rates in place of amounts, and without fault codes."""
     tags = dict(logged.tags)
     for name, tag in logged.tags.items():
-        if sign := wanted.sign(name):
-            tags[name] = tag = _part(tag, sign, wanted.timing(name) == "counter")
+        if tag.sign:
+            tags[name] = tag = _part(tag, wanted.timing(name) == "counter")
         if name not in wanted.variables:
             continue
         # A running controller judges the states of its steps itself, against its model.
-        is_left = logged.is_recent and wanted.is_state(name) and tag.is_as_coarse_as(step)
+        is_left = logged.is_recent and wanted.is_state(name) and tag.is_as_coarse_as(wanted.step)
         if tag.is_amount:
             tags[name] = to_rates(logged, wanted, name, tag)
         elif not is_left:
@@ -28,10 +28,10 @@ def interpreted(logged: Logged, wanted: Wanted, step: int) -> Logged:
     return replace(logged, tags=tags)
 
 
-def _part(tag: Tag, sign: int, is_counter: bool) -> Tag:
+def _part(tag: Tag, is_counter: bool) -> Tag:
     """A counter that runs both ways becomes one that counts only the moves in one direction."""
     if not is_counter:
-        return replace(tag, values=part_of(tag.values, sign))
+        return replace(tag, values=part_of(tag.values, tag.sign))
     values = tag.values.copy()
-    values[tag.known] = np.append(0, part_of(np.diff(values[tag.known]), sign).cumsum())
+    values[tag.known] = np.append(0, part_of(np.diff(values[tag.known]), tag.sign).cumsum())
     return replace(tag, values=values)

@@ -29,6 +29,12 @@ def could_be(wanted: Wanted, text: str) -> bool:
     return _loose(text) in map(_loose, [*wanted.labels.values(), *wanted.shared])
 
 
+def is_tagged(wanted: Wanted, name: str, texts: Sequence[str]) -> bool:
+    """Whether the `texts` that were matched to a variable give its tag, and not its own name."""
+    known_as = [_loose(each) for text in texts for each in (text, *dotted_tails(text))]
+    return _loose(wanted.labels[name]) in known_as or _loose(name) not in known_as
+
+
 def match(origin: Origin, wanted: Wanted, texts: Mapping[Key, Sequence[str]]) -> dict[str, Key]:
     """By variable, the key of the `texts` that name it."""
     free, found = dict(texts), dict[str, Key]()

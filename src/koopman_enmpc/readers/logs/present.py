@@ -20,9 +20,9 @@ def is_fresh(logged: Logged, tag: Tag, now: float, step: int) -> bool:
     return now - logged.end < HOUR and (age < HOUR or age <= rests(tag)[-1] or not tag.known[-1])
 
 
-def carried_to(logged: Logged, wanted: Wanted, now: float, step: int) -> Logged:
+def carried_to(logged: Logged, wanted: Wanted, now: float) -> Logged:
     """Each tag whose last value is fresh gets it again `now`, in place of the blanks since."""
-    tags = dict(logged.tags)
+    tags, step = dict(logged.tags), wanted.step
     for name, tag in logged.tags.items():
         if name in wanted.bounds or not tag.known.any():
             continue

@@ -1,74 +1,36 @@
 """Read a log of plant operation into episodes: runs of steps without a gap."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.switches import switch_names, switches
-from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.logs import sampling
 from koopman_enmpc.readers.logs.changes import with_changes_marked
-from koopman_enmpc.readers.logs.joining import read_files
 from koopman_enmpc.readers.logs.meaning import interpreted
 from koopman_enmpc.readers.logs.sampling import slack
 from koopman_enmpc.readers.logs.tags import Logged, Tag
 from koopman_enmpc.readers.logs.wanted import Wanted
-from koopman_enmpc.readers.resampling import HOUR, step_seconds
-from koopman_enmpc.readers.tables.options import DateOrder
+from koopman_enmpc.readers.resampling import HOUR
 from koopman_enmpc.readers.times.spacing import refuse_coarse
 
 
-@dataclass(frozen=True)
-class Log:
-    episodes: list[pd.DataFrame]
-    """Two or more consecutive steps each, with a column per variable, in the plant's units.
-
-    The index is the time: UTC if the zone is known, else as written, or a count of hours. Optional
-    columns can hold NaN. So can `held` columns in the last row, which gives only a final state.
-    """
-    notes: list[str]
-    """Everything that was converted, inferred, filled or left out."""
-    warnings: list[str]
-    """Doubts that the user should settle, since the numbers may be wrong."""
+def read_steps(
+    logged: Logged, wanted: Wanted, keep_unmeasured: bool = False
+) -> tuple[pd.DataFrame, list[pd.DataFrame]]:
+    """The `step_rows` of a log, and the `episodes_of` them."""
+    logged = prepared(logged, wanted)
+    rows = step_rows(logged, wanted, phase_of(logged, wanted))
+    return rows, episodes_of(logged, wanted, rows, keep_unmeasured)
 
 
-def read_log(
-    path: Tabular,
-    names: Sequence[str],
-    optional: Sequence[str] = (),
-    held: Sequence[str] = (),
-    timezone: str | None = None,
-    date_order: DateOrder | None = None,
-    *,
-    step_minutes: int = 60,
-    tags: Mapping[str, str] | None = None,
-    units: Mapping[str, str] | None = None,
-    keep_unmeasured: bool = False,
-    **more: Any,
-) -> Log:
-    """Read one file in any layout. docs/logs.md has the rules.
-
-    With `keep_unmeasured`, a row that lacks only states stays in its episode, with NaN. The other
-    arguments, and any `more`, are the fields of `Wanted`.
-    """
-    step, names = step_seconds(step_minutes), [*names, *(n for n in held if n not in optional)]
-    more |= {"tags": tags or {}, "timezone": timezone, "date_order": date_order}
-    wanted = Wanted(names, optional, held, units=units or {}, step=step, **more)
-    logged = prepared(read_files([path], wanted)[0], wanted, step)
-    rows = step_rows(logged, wanted, step, phase_of(logged, wanted, step))
-    episodes, origin = episodes_of(logged, wanted, rows, step, keep_unmeasured), logged.origin
-    return Log(episodes, [*dict.fromkeys(origin.notes)], [*dict.fromkeys(origin.warnings)])
-
-
-def prepared(logged: Logged, wanted: Wanted, step: int) -> Logged:
-    """The tags as they are meant, ready to be sampled. `step` is in seconds, here and below."""
+def prepared(logged: Logged, wanted: Wanted) -> Logged:
+    """The tags as they are meant, ready to be sampled."""
     logged = with_changes_marked(logged, wanted)
-    _check_spacing(logged, wanted, step)
-    return interpreted(logged, wanted, step)
+    _check_spacing(logged, wanted)
+    return interpreted(logged, wanted)
 
 
 def lead_of(logged: Logged, wanted: Wanted) -> Tag:
@@ -77,9 +39,9 @@ def lead_of(logged: Logged, wanted: Wanted) -> Tag:
     return logged.tags[names[0]]
 
 
-def phase_of(logged: Logged, wanted: Wanted, step: int) -> float:
+def phase_of(logged: Logged, wanted: Wanted) -> float:
     """A log that is always taken at, say, ten past has its steps start there."""
-    tag = lead_of(logged, wanted)
+    tag, step = lead_of(logged, wanted), wanted.step
     # A plan starts on the full step, and so does its past if the rows are fine enough.
     is_for_plan = logged.is_recent and not tag.is_as_coarse_as(step)
     if is_for_plan or tag.on_change or tag.evenness < 0.5:
@@ -96,9 +58,9 @@ def phase_of(logged: Logged, wanted: Wanted, step: int) -> float:
     return 0.0
 
 
-def step_rows(logged: Logged, wanted: Wanted, step: int, phase: float) -> pd.DataFrame:
+def step_rows(logged: Logged, wanted: Wanted, phase: float) -> pd.DataFrame:
     """A column per variable and a row per step, by its start in seconds; NaN where unknown."""
-    origin, tags = logged.origin, dict(logged.tags)
+    origin, tags, step = logged.origin, dict(logged.tags), wanted.step
     for name, tag in logged.tags.items():
         if tag.on_change and wanted.is_state(name):
             tags[name] = sampling.rested(origin, name, tag, logged.end, step, phase)
@@ -118,10 +80,8 @@ def step_rows(logged: Logged, wanted: Wanted, step: int, phase: float) -> pd.Dat
             columns[name] = sampling.held(origin, wanted, name, tag, grid)
             if logged.is_recent:
                 columns |= _switches(wanted, name, tag, grid)
-    rows = pd.DataFrame(
-        columns, grid, columns=[*dict.fromkeys([*tags, *wanted.marks, *columns])], dtype=float
-    )
-    return rows.fillna(dict.fromkeys(wanted.marks, 0))
+    names = list(dict.fromkeys([*tags, *wanted.marks, *columns]))
+    return pd.DataFrame(columns, grid, names, float).fillna(dict.fromkeys(wanted.marks, 0))
 
 
 def _switches(wanted: Wanted, name: str, tag: Tag, grid: np.ndarray) -> dict[str, np.ndarray]:
@@ -136,7 +96,7 @@ def _switches(wanted: Wanted, name: str, tag: Tag, grid: np.ndarray) -> dict[str
     return dict(zip(switch_names(name), found, strict=True))
 
 
-def _check_spacing(logged: Logged, wanted: Wanted, step: int) -> None:
+def _check_spacing(logged: Logged, wanted: Wanted) -> None:
     origin, tags = logged.origin, {n: t for n, t in logged.tags.items() if n not in wanted.marks}
     states = [n for n in wanted.names if wanted.is_state(n) and not tags[n].on_change]
     for name in states:
@@ -144,11 +104,11 @@ def _check_spacing(logged: Logged, wanted: Wanted, step: int) -> None:
         seconds = pd.Series(tags[name].seconds, tags[name].lines)
         refuse_coarse(origin, seconds, way_out, slack=HOUR / 4)
     usual = max((tags[name].usual for name in states), default=0)
-    if usual > 1.25 * step:
+    if usual > 1.25 * wanted.step:
         origin.warnings.append(
             f"States are logged every {usual / 60:.3g} minutes, but the plant's step is "
-            f"{step // 60}. The states between are interpolated, so a model cannot learn how they "
-            "really move. Log them at every step, or give the plant a longer one."
+            f"{wanted.step // 60}. The states between are interpolated, so a model cannot learn "
+            "how they really move. Log them at every step, or give the plant a longer one."
         )
     # The last row need only give the states.
     gaps = [tag.lines[:-1][~tag.known[:-1]] for n, tag in tags.items() if n not in wanted.bounds]
@@ -162,23 +122,26 @@ def episodes_of(
     logged: Logged,
     wanted: Wanted,
     rows: pd.DataFrame,
-    step: int,
-    keep_unmeasured: bool = False,
+    keep_unmeasured: bool,
     needs_one: bool = True,
 ) -> list[pd.DataFrame]:
-    """Cut the rows where a state is unknown, and after a row in which an input is."""
+    """Cut the rows where a state is unknown, and after a row in which an input is.
+
+    With `keep_unmeasured`, a row that lacks only states stays, with NaN. Optional columns can hold
+    NaN too, and so can `held` ones in the last row, which gives only a final state.
+    """
     origin, needed = logged.origin, [name for name in logged.tags if name not in wanted.optional]
     if keep_unmeasured:
         needed = [name for name in needed if name in wanted.held]
     states = list(filter(wanted.is_state, needed))
     shares = rows[needed].notna().mean()
     rows = rows.dropna(subset=states)
-    follows = np.diff(rows.index.to_numpy(), prepend=-np.inf) == step
+    follows = np.diff(rows.index.to_numpy(), prepend=-np.inf) == wanted.step
     follows &= rows[needed].notna().all(axis=1).shift(fill_value=False).to_numpy()
     numbers = np.cumsum(~follows)
     is_lone = ~pd.Series(numbers).duplicated(keep=False).to_numpy()
     episodes = [part for _, part in rows[~is_lone].groupby(numbers[~is_lone])]
-    word = "hour" if step == HOUR else "step"
+    word = "hour" if wanted.step == HOUR else "step"
     scarce = f"'{shares.idxmin()}' is missing most often." if shares.min() < shares.max() else ""
     if not episodes and needs_one:
         cause = f"{origin.path} has no two {word}s in a row with all of {', '.join(needed)}."

@@ -14,14 +14,14 @@ from koopman_enmpc.readers.times.spacing import evenness, usual_step
 
 FILE_LINES = 1 << 40
 """More than a file can have, so that one number can give both the file and the line."""
+ARRAYS = ("seconds", "values", "empty", "lines")
+"""The fields of a tag that have an entry for each of its rows."""
 # Older faults no longer bear on a plan, and are not worth a warning at every step.
 _RECENT = 168 * HOUR
 
 
 @dataclass(frozen=True)
 class Tag:
-    """All arrays have an entry for each of the variable's rows."""
-
     seconds: np.ndarray
     """Rising: in UTC if the zone is known, else as written."""
     values: np.ndarray
@@ -38,6 +38,8 @@ class Tag:
     """Whether each value is that of the time before its row."""
     on_change: bool
     """Whether a value holds until the next row, however long that takes."""
+    sign: int = 0
+    """That of the part of the values which the variable takes, or 0 for all."""
     may_be_lost: bool = False
     """Whether lost rows would explain its long gaps too."""
 
@@ -64,13 +66,7 @@ class Tag:
 
     def rows(self, chosen: np.ndarray) -> "Tag":
         """`chosen` is a mask, or holds positions."""
-        return replace(
-            self,
-            seconds=self.seconds[chosen],
-            values=self.values[chosen],
-            empty=self.empty[chosen],
-            lines=self.lines[chosen],
-        )
+        return replace(self, **{name: getattr(self, name)[chosen] for name in ARRAYS})
 
     def with_repeats(self, repeats: Sequence[tuple[int, np.ndarray]]) -> "Tag":
         """For each pair, the row at that position again at those times, where there is none."""

@@ -55,8 +55,10 @@ class Wanted:
     date_order: DateOrder | None = None
 
     def __post_init__(self) -> None:
-        check_names(self.tag_option, self.tags, self.labels)
-        check_names(self.unit_option, self.file_units, self.labels)
+        for option, given in ((self.tag_option, self.tags), (self.unit_option, self.file_units)):
+            for name in (name for name in given if name not in self.labels):
+                hint = nearest(name, self.labels)
+                raise InputError(f"{option}: '{name}' is no variable here. {hint}")
         for name, tag in self.tags.items():
             if others := [n for n in self.twins(name)[1:] if self.sign(n) == self.sign(name)]:
                 raise InputError(
@@ -73,7 +75,7 @@ class Wanted:
                     f"{self.unit_option}: '{text}' is no known unit. Give one such as degF or kWh, "
                     f"one of the words {', '.join(TIMINGS)}, or both, as in {name}=kWh,counter."
                 )
-            if self.timing(name) and name not in self.held:
+            if self.timing(name) and name not in [*self.held, *self.limits, *self.rates]:
                 raise InputError(
                     f"{self.unit_option}: '{name}' is read at a moment. Give only its unit."
                 )
@@ -123,9 +125,3 @@ class Wanted:
     def _said(self, name: str) -> list[str]:
         texts = (self.file_units[twin] for twin in self.twins(name) if twin in self.file_units)
         return re.split(r"[, ]+", next(texts, ""))
-
-
-def check_names(option: str, given: Collection[str], known: Collection[str]) -> None:
-    for name in given:
-        if name not in known:
-            raise InputError(f"{option}: '{name}' is no variable here. {nearest(name, known)}")

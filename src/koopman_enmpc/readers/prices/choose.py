@@ -5,7 +5,7 @@ import re
 import pandas as pd
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.cells import is_missing, is_number, spaced, words
+from koopman_enmpc.readers.cells import is_missing, is_number, listed, spaced, words
 from koopman_enmpc.readers.formats.json_records import LIST_COLUMN
 from koopman_enmpc.readers.tables.table import Table
 from koopman_enmpc.readers.times.columns import holds_times
@@ -29,7 +29,6 @@ _FRACTION = re.compile(r"[.,]\d*[1-9]")
 _AREA = re.compile(r"area|zone|region|country|land\b|gebiet|node|location|market|\b(bzn|iso3?)\b")
 _AUCTION = re.compile(r"sequence|auction|auktion|contract")
 _OPTION = "--column (column in the params)"
-_MAX_LISTED = 40
 _MAX_LOADED = 60
 
 
@@ -84,7 +83,7 @@ class Chooser:
         if (label := self._area_column(cells, wall)) is not None:
             raise InputError(
                 f"{self._table.path} holds several series in '{self._table.name(label)}'. Pick one "
-                f"with {_OPTION}, by a part of its name: {_listed(list(cells[label].unique()))}."
+                f"with {_OPTION}, by a part of its name: {listed(list(cells[label].unique()))}."
                 + self._joining
             )
         self._warn_of_auctions(cells)
@@ -102,7 +101,7 @@ class Chooser:
         if rivals and not names_price(table.name(column)):
             table.warnings.append(
                 f"No header names a price, so took '{table.name(column)}', and not "
-                f"{_listed(list(map(table.name, rivals)))}. Settle it with {_OPTION}."
+                f"{listed(list(map(table.name, rivals)))}. Settle it with {_OPTION}."
             )
 
     def _warn_of_auctions(self, cells: pd.DataFrame) -> None:
@@ -112,7 +111,7 @@ class Chooser:
             # More kinds than a day has auctions rather number the days or the products.
             if _AUCTION.search(words(name)) and 1 < len(kinds) <= 4:
                 self._table.warnings.append(
-                    f"Joined prices that differ in '{name}': {_listed(kinds)}. If they are of "
+                    f"Joined prices that differ in '{name}': {listed(kinds)}. If they are of "
                     f"different auctions, pick one with {_OPTION}."
                 )
 
@@ -180,13 +179,13 @@ class Chooser:
             # A column that never changes is a code, and no use as a price.
             moving = [table.name(c) for c in self._numeric if c in cells and cells[c].nunique() > 1]
             choices = [f"{self._wanted}, {name}" if self._wanted else name for name in moving]
-            offer = f" If one of these holds the prices, give it as {_OPTION}: {_listed(choices)}."
+            offer = f" If one of these holds the prices, give it as {_OPTION}: {listed(choices)}."
             raise InputError(
                 f"{table.path} has no price column among its headers."
                 + (offer if moving else " Export the prices again.")
             )
         raise InputError(
-            f"{table.path} has no values in {_listed([table.name(c) for c in columns])}. Export "
+            f"{table.path} has no values in {listed([table.name(c) for c in columns])}. Export "
             f"the prices again, or name their column with {_OPTION}."
         )
 
@@ -196,12 +195,12 @@ class Chooser:
         names = [self._table.name(column) for column in columns]
         if len(set(names)) < len(names):
             return InputError(
-                f"{self._table.path} has price columns of the same name: {_listed(names)}. Rename "
+                f"{self._table.path} has price columns of the same name: {listed(names)}. Rename "
                 "or delete all but one."
             )
         return InputError(
             f"{self._table.path} has several price columns. Pick one with {_OPTION}, by a part of "
-            f"its name: {_listed(names)}." + self._joining
+            f"its name: {listed(names)}." + self._joining
         )
 
     def _no_match(self, cells: pd.DataFrame, wall: pd.Series) -> InputError:
@@ -211,7 +210,7 @@ class Chooser:
             choices += list(cells[label].unique())
         return InputError(
             f"{self._table.path} has no price column or area like '{self._wanted}'. Give {_OPTION} "
-            f"a part of one of these: {_listed(choices)}."
+            f"a part of one of these: {listed(choices)}."
         )
 
 
@@ -233,8 +232,3 @@ def _best(term: str, names: dict) -> tuple[int, list]:
     ranks = {key: rank(name) for key, name in names.items()}
     best = max(ranks.values(), default=0)
     return best, [key for key in ranks if best and ranks[key] == best]
-
-
-def _listed(names: list[str]) -> str:
-    more = f", and {len(names) - _MAX_LISTED} more" if len(names) > _MAX_LISTED else ""
-    return ", ".join(f"'{name}'" for name in names[:_MAX_LISTED]) + more

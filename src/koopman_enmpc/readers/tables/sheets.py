@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from koopman_enmpc.readers.cells import clean, is_number, is_time, words
+from koopman_enmpc.readers.cells import clean, is_number, is_time, listed, words
 from koopman_enmpc.readers.formats.source import Row, Source
 from koopman_enmpc.readers.tables.layout import Layout, find_layout, sample_rows
 
@@ -30,15 +30,15 @@ def join_sheets(
         names.append(sheet.sheet)
         titles += own.titles
         if lacks := [" ".join(h) for c, h in enumerate(layout.headers) if h and c not in order]:
-            warnings.append(f"The sheet '{sheet.sheet}' lacks {_listed(lacks)}; took it as empty.")
+            warnings.append(f"The sheet '{sheet.sheet}' lacks {listed(lacks)}; took it as empty.")
 
     def place(line: int) -> str:
         return f"sheet '{names[line // _SHEET_ROWS]}', row {line % _SHEET_ROWS}"
 
-    notes = [f"Read the sheets {_listed(names)} as one table."] if names[1:] else []
+    notes = [f"Read the sheets {listed(names)} as one table."] if names[1:] else []
     if unread:
         warnings.append(
-            f"Read only the sheet(s) {_listed(names)}, and not {_listed(unread)}, with other "
+            f"Read only the sheet(s) {listed(names)}, and not {listed(unread)}, with other "
             "columns or other values for the same times. To read such a sheet, save it as a file."
         )
     source = replace(main, rows=lambda: rows, place=place, notes=notes)
@@ -78,7 +78,3 @@ def _is_rival(rows: list[Row], earlier: list[Row]) -> bool:
 
     times = set(map(key, known))
     return sum(key(row) in times and row not in known for row in sample) > len(sample) / 2
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(f"'{name}'" for name in names)
