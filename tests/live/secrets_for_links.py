@@ -17,6 +17,9 @@ def certificate(folder, name):
     names = [x509.UniformResourceIdentifier(f"urn:{name}"), x509.IPAddress(ip_address("127.0.0.1"))]
     days = now - timedelta(days=1), now + timedelta(days=1)
     builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, *days)
+    # Signing, non-repudiation, two kinds of encipherment and certificates, as OPC UA asks.
+    usage = x509.KeyUsage(True, True, True, True, False, True, False, False, False)
+    builder = builder.add_extension(usage, True)
     signed = builder.add_extension(x509.SubjectAlternativeName(names), False).sign(
         key, hashes.SHA256()
     )

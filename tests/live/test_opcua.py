@@ -96,7 +96,7 @@ def test_it_survives_an_opc_ua_server_that_goes_away(tmp_path, port, start, unti
         plc = Plc(port)
         plc.nodes["clock"].write_value(START.timestamp() + 3600 * hour)
         with plc:
-            until(lambda plc=plc: '"in_control":true' in plc.nodes["status"].read_value())
+            until(lambda plc=plc: '"in_control": true' in plc.nodes["status"].read_value())
             until(lambda plc=plc: plc.nodes["command"].read_value() >= 0)
         until(lambda: service.statuses[-1]["status"] == "hand_over")
     assert service.process.poll() is None and "Traceback" not in service.text

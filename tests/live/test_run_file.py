@@ -2,6 +2,9 @@
 
 import json
 import math
+import shutil
+import subprocess
+import sys
 
 import pytest
 from bench import SETTINGS, Bench, write_files
@@ -156,3 +159,12 @@ def test_a_password_that_is_no_text_is_refused_and_not_repeated(tmp_path, monkey
         with pytest.raises(InputError, match="not a password in UTF-8") as refusal:
             Mqtt(username="me", **source).password()
         assert "hunter2" not in str(refusal.value)
+
+
+@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="systemd is missing")
+def test_systemd_finds_no_fault_in_the_unit(tmp_path, pytestconfig):
+    text = (pytestconfig.rootpath / "examples/koopman-enmpc.service").read_text()
+    unit = tmp_path / "koopman-enmpc.service"
+    unit.write_text(text.replace("/opt/koopman-enmpc/bin/koopman-enmpc", sys.executable))
+    check = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert check.returncode == 0 and unit.name not in check.stderr

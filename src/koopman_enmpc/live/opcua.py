@@ -143,5 +143,7 @@ class OpcUaLink:
             yield
         except Exception as error:  # The library's faults have no common base.
             self.close()
-            cause = str(error).rstrip(".") or type(error).__name__
+            # A server that distrusts a certificate may just hang up.
+            hint = ". Check that it trusts `cert_file`" if self._identity else ""
+            cause = str(error).rstrip(".") or f"it gives no answer{hint}"
             raise LinkError(f"{self._name} {what}: {cause}.") from None

@@ -121,7 +121,7 @@ def shortened(status: Mapping[str, Any], limit: int) -> str:
     short["inputs"] = {name: float(f"{value:.6g}") for name, value in short["inputs"].items()}
     reason = "".join(short["warnings"][:1])[:limit]
     short["warnings"] = [reason] if reason else []
-    while len(text := json.dumps(short, separators=(",", ":"))) > limit:
+    while len(text := json.dumps(short)) > limit:
         if reason and "warnings" in short:
             reason = reason[:-1]
             short["warnings"] = [f"{reason}..."]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import time
@@ -27,7 +28,16 @@ HOUSE = Plant(
 )
 ADVISED, SWITCH = "sensor.house_mpc_advised_set_point", "switch.house_mpc_allow_control"
 LOUNGE = {"entity_id": "climate.lounge"}
-INPUTS = {"advised": ADVISED, "valid_until": "sensor.house_mpc_valid_until"}
+INPUTS = {
+    "advised": ADVISED,
+    "valid_until": "sensor.house_mpc_valid_until",
+    "target": "climate.lounge",
+    "hand_over": [
+        {"action": "climate.set_temperature", "target": LOUNGE, "data": {"temperature": OWN}}
+    ],
+}
+MANUAL = (Path(__file__).parents[3] / "docs/links.md").read_text()
+PUBLISH_PRICES = yaml.safe_load(re.search(r"action: mqtt.publish[^`]*", MANUAL)[0])
 CONFIGURATION = {
     "input_boolean": {"boiler": {}},
     "input_number": {"room": {"min": 0, "max": 40, "initial": 21}},
@@ -38,23 +48,13 @@ CONFIGURATION = {
         "target_sensor": "input_number.room",
         "precision": 0.1,
     },
-    "automation": {
-        "alias": "watchdog",
-        "use_blueprint": {
-            "path": "watchdog_blueprint.yaml",
-            "input": INPUTS
-            | {"target": "climate.lounge"}
-            | {
-                "hand_over": [
-                    {
-                        "action": "climate.set_temperature",
-                        "target": LOUNGE,
-                        "data": {"temperature": OWN},
-                    }
-                ]
-            },
+    "automation": [
+        {
+            "alias": "watchdog",
+            "use_blueprint": {"path": "watchdog_blueprint.yaml", "input": INPUTS},
         },
-    },
+        {"alias": "prices", "triggers": [], "actions": PUBLISH_PRICES},
+    ],
 }
 
 
@@ -142,11 +142,12 @@ def feed(home):
     midnight = pd.Timestamp.now("Europe/Vienna").normalize()
     times = pd.date_range(midnight, periods=3 * 96 + 1, freq="15min")
     rows = [
-        {"start": start.isoformat(), "end": end.isoformat(), "value": 0.1 + 0.01 * (start.hour % 5)}
+        {"start": str(start), "end": str(end), "value": 0.1 + 0.01 * (start.hour % 5)}
         for start, end in pairwise(times)
     ]
     prices = {"unit": "kWh", "currency": "EUR", "raw_today": rows[:96], "raw_tomorrow": rows[96:]}
-    home.publish("home/prices", json.dumps(prices))
+    home.call("test.set_state", entity="sensor.nordpool", attributes=prices)
+    home.call("automation.trigger", entity_id="automation.prices")
     home.publish("home/room", "21")
     home.publish("home/online", "online")
 
@@ -165,7 +166,7 @@ def test_the_thermostat_takes_over_whenever_the_service_cannot_go_on(home, broke
 
     file = run_file(broker.folder, broker.port)
     feed(home)
-    service = start("run", file)
+    service = start("run", file, "--json")
     shows("\nThe service starts", controlled)
 
     until(lambda: home.state("binary_sensor.house_mpc_in_control") == "on")
@@ -185,12 +186,12 @@ def test_the_thermostat_takes_over_whenever_the_service_cannot_go_on(home, broke
     until(lambda: "has stopped" in home.state("sensor.house_mpc_reason"))
     assert home.set_point == BY_HAND
     home.call("switch.turn_on", entity_id=SWITCH)
-    service = start("run", file)
+    service = start("run", file, "--json")
     shows("It is turned on", controlled)
 
     service.process.kill()
     shows("The service is killed", taken_over)
-    service = start("run", file)
+    service = start("run", file, "--json")
     shows("It starts again", controlled)
 
     broker.stop()
@@ -198,6 +199,7 @@ def test_the_thermostat_takes_over_whenever_the_service_cannot_go_on(home, broke
     broker.start()
     until(lambda: home.state(SWITCH) == "on")
     feed(home)
+    until(lambda: service.statuses[-1]["in_control"])
     shows("It is back, with nothing retained", controlled)
 
     home.stop()

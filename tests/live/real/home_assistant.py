@@ -75,7 +75,10 @@ async def main(folder, port):
     shower = asyncio.create_task(show_states())
     while line := await asyncio.to_thread(sys.stdin.readline):
         action, data = json.loads(line)
-        await hass.services.async_call(*action.split("."), data, blocking=True)
+        if action == "test.set_state":  # It stands for an integration that fetches prices.
+            hass.states.async_set(data["entity"], "0", data["attributes"])
+        else:
+            await hass.services.async_call(*action.split("."), data, blocking=True)
     shower.cancel()
     await hass.async_stop()
 
