@@ -6,13 +6,14 @@ import socket
 import subprocess
 import threading
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import yaml
-from bench import START, write_files
+from bench import START, TANK, controller_of, write_files
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from secrets_for_links import SECRET, certificate
@@ -97,6 +98,34 @@ def test_a_simulated_week_gives_the_inputs_of_the_closed_loop(
         states = simulate_step(plant, states, drives)
     logged = pd.read_csv(tmp_path / "operation.csv")["heater"]
     assert logged[:-1].tolist() == pytest.approx(heater[:-1], abs=1e-4) and np.ptp(heater) > 2
+
+
+@pytest.mark.parametrize("link", ["mqtt", "opcua"])
+def test_simulate_speaks_in_payloads_and_scales(link, request, tmp_path, port, start):
+    plant = replace(TANK, inputs=[replace(TANK.inputs[0], nominal=0.0, levels=(0, 2.1))])
+    if link == "mqtt":
+        request.getfixturevalue("broker").start()
+    level, pump, command, up, status, clock = (f"ns=2;i={i}" for i in range(1, 7))
+    file = write_files(
+        tmp_path,
+        controller_of(plant, horizon=4),
+        mqtt={"port": port, "discovery": True} if link == "mqtt" else None,
+        opcua={"url": f"opc.tcp://127.0.0.1:{port}"} if link == "opcua" else None,
+        read={"level": {"topic": level, "scale": 0.01, "availability": up}, "pump": pump},
+        write={"pump": {"topic": command, "payloads": ["Idle", "Run"]}},
+        status=status,
+        clock=clock,
+    )
+    source = tmp_path / "tank.py"
+    source.write_text(source.read_text().replace('1.0, "kW"', '0.0, "kW", levels=(0, 2.1)'))
+    service = start("run", file)
+    assert start("simulate", "--plant", source, file, "--hours", 12, "--pause", 0).wait() == 0
+    service.process.terminate()
+    assert service.wait() == 0
+    log = pd.read_csv(tmp_path / "operation.csv")
+    assert set(log["pump"][:-1]) == {0, 2.1} and log["in_control"][:-1].all()
+    demand = 1 + 0.1 * (np.arange(11) % 4)
+    assert np.diff(log["level"]) == pytest.approx(log["pump"][:-1] - demand, abs=1e-4)
 
 
 def test_once_serves_from_retained_values_and_leaves_no_command_behind(broker, start, until):

@@ -120,7 +120,7 @@ class OpcUaLink:
     def _offer(self, address: str, payload: str | float, bounds: tuple[float, float]) -> str | None:
         """Why the node has not taken the value, if it has not."""
         client, post = self._client.aio_obj, self._client.tloop.post
-        declared = as_reading(*self._read([address], ua.AttributeIds.DataType))
+        declared = as_reading(self._read([address], ua.AttributeIds.DataType)[0])
         if declared.fault:
             return declared.fault
         base = post(get_base_data_type(client.get_node(declared.payload))).nodeid.Identifier

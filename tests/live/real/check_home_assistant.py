@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import time
 from dataclasses import replace
-from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -138,15 +137,9 @@ def run_file(folder, port):
 
 
 def feed(home):
-    """The prices are laid out as the attributes of a Nord Pool sensor."""
     midnight = pd.Timestamp.now("Europe/Vienna").normalize()
-    times = pd.date_range(midnight, periods=3 * 96 + 1, freq="15min")
-    rows = [
-        {"start": str(start), "end": str(end), "value": 0.1 + 0.01 * (start.hour % 5)}
-        for start, end in pairwise(times)
-    ]
-    prices = {"unit": "kWh", "currency": "EUR", "raw_today": rows[:96], "raw_tomorrow": rows[96:]}
-    home.call("test.set_state", entity="sensor.nordpool", attributes=prices)
+    times = pd.date_range(midnight, periods=4 * 96, freq="15min")
+    home.call("test.set_prices", **{str(at): 0.1 + 0.01 * (at.hour % 5) for at in times})
     home.call("automation.trigger", entity_id="automation.prices")
     home.publish("home/room", "21")
     home.publish("home/online", "online")

@@ -10,6 +10,7 @@ import asyncio
 import json
 import logging
 import sys
+from datetime import datetime
 from pathlib import Path
 from types import MappingProxyType
 
@@ -75,8 +76,10 @@ async def main(folder, port):
     shower = asyncio.create_task(show_states())
     while line := await asyncio.to_thread(sys.stdin.readline):
         action, data = json.loads(line)
-        if action == "test.set_state":  # It stands for an integration that fetches prices.
-            hass.states.async_set(data["entity"], "0", data["attributes"])
+        if action == "test.set_prices":  # It stands for an integration that fetches them.
+            rows = [{"start": datetime.fromisoformat(at), "value": v} for at, v in data.items()]
+            days = {"raw_today": rows[:96], "raw_tomorrow": rows[96:]}
+            hass.states.async_set("sensor.nordpool", "0", days)
         else:
             await hass.services.async_call(*action.split("."), data, blocking=True)
     shower.cancel()
