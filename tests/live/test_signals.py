@@ -64,6 +64,12 @@ def test_a_clock_that_jumps_and_returns_keeps_no_dead_sensor_fresh(tmp_path):
     assert not believed(signals, 61, last)
 
 
+def test_a_clock_that_jumps_and_returns_leaves_a_quiet_sensor_its_age(tmp_path):
+    signals, last = signals_in(tmp_path), {"room": heard(b"21")}
+    found = [believed(signals, minute, last) for minute in (0, 1e6, 1, 59, 61)]
+    assert found == [True, False, True, True, False]
+
+
 def test_each_signal_has_its_own_age(tmp_path):
     read = {
         "room": {"topic": "room", "max_age_minutes": 360},

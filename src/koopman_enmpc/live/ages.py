@@ -41,14 +41,15 @@ class Ages:
         seen = self._seen.get(topic)
         if seen is None or reading.stamp != self._stamps.get(topic):
             seen, self._stamps[topic] = self._dated(reading, seen, now), reading.stamp
-        # A clock that is set back must not make a reading younger.
-        back = max(seen.watched - now, 0)
+        # What came while the clock was ahead keeps its age when the clock returns.
+        back = seen.watched - now if seen.renewed > now else 0
         seen = self._seen[topic] = seen._replace(renewed=seen.renewed - back, watched=now)
         return now - seen.renewed, bool(seen.is_dated)
 
     def save(self) -> None:
         if self._path and self._seen:
-            with suppress(OSError):  # An older version makes the readings older, never newer.
+            # An older version makes the readings older, never newer.
+            with suppress(OSError, ValueError):
                 write_json(self._path, self._seen)
 
     def _dated(self, reading: Reading, before: _Seen | None, now: float) -> _Seen:
