@@ -6,7 +6,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 import pytest
-from bench import DEMAND, PRICES, TANK, TIMES, Bench, controller_of
+from bench import DEMAND, PLANT_FILE, PRICES, TANK, TIMES, Bench, controller_of
 
 from koopman_enmpc import Variable
 from koopman_enmpc.live.exploration import Explorer
@@ -21,6 +21,7 @@ def test_with_a_controller_it_keeps_the_bounds_and_no_longer_follows_the_prices(
         bench.run(200)
         with_prices.append(np.corrcoef(bench.commands, PRICES[:200])[0, 1])
     assert exploring.log["level"].between(0, 10).all() and np.std(exploring.commands) > 0.3
+    assert exploring.log["test"].all() and not saving.log["test"].any()
     assert with_prices[1] < -0.7 and abs(with_prices[0]) < 0.5
 
 
@@ -71,3 +72,17 @@ def test_with_only_a_plant_file_it_makes_small_moves_within_the_limits(tmp_path)
     for level in (10.1, "unavailable"):
         bench.advance(level=level)
         assert bench.poll()["status"] == "hand_over" and len(bench.commands) == 101
+
+
+def test_small_moves_keep_a_steps_own_bounds_and_end_at_the_connections_limit(tmp_path):
+    blind = BLIND | {"forecast": "forecast.csv"}
+    bench = Bench(tmp_path, mode="explore", limits={"pump": [0.8, 1.2]}, **blind)
+    DEMAND.to_frame("demand").assign(pump_upper=[0.5, 2] * 200).to_csv(tmp_path / "forecast.csv")
+    limited = 'power_input="pump", tariff=Tariff(max_import=1.5),'
+    text = PLANT_FILE.replace('power_input="pump",', limited).replace("Plant,", "Plant, Tariff,")
+    (tmp_path / "tank.py").write_text(text)
+    bench.restart()
+    bench.run(4)
+    assert bench.commands[::2] == [0.5, 0.5] and min(bench.commands[1::2]) >= 0.8
+    assert bench.poll()["in_control"]
+    assert "limit of the connection" in bench.wait(1, pump=1.6)["warnings"][0]

@@ -164,7 +164,7 @@ def test_it_survives_a_broker_that_goes_away_and_is_marked_lost_when_killed(brok
         assert second.wait() == 1 and "Another `run`" in second.text
         service.process.kill()
         until(lambda: plant.says("The service was lost"))
-        plant.show(clock=START.timestamp() + 7200)
+        plant.show(level=5.1, clock=START.timestamp() + 7200)
         service = start("run", file)
         until(lambda: plant.got("status")[-1]["in_control"])
         service.process.terminate()

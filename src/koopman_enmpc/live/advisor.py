@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,22 +11,20 @@ from koopman_enmpc.config.problems import Problem
 from koopman_enmpc.control.adaptive.controller import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import PRICE, TIME, Forecast
-from koopman_enmpc.control.operation import Operation
 from koopman_enmpc.errors import InputError, caught_warnings
 from koopman_enmpc.live.checks import RunFile
-from koopman_enmpc.live.exploration import Explorer, small_moves
+from koopman_enmpc.live.exploration import is_within_the_connection, small_moves
 from koopman_enmpc.live.logbook import Logbook
-from koopman_enmpc.live.score import IN_CONTROL
-from koopman_enmpc.live.sources import ComingSeries, is_advised_against, watched_controller
+from koopman_enmpc.live.pilot import Pilot, known
+from koopman_enmpc.live.sources import ComingSeries
 from koopman_enmpc.live.status import Advice
-from koopman_enmpc.operation.planning import step_with
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import load_plant
-from koopman_enmpc.plants.variables import Variable, names_of
+from koopman_enmpc.plants.series import input_bounds
+from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.readers.marks import marks_of
 from koopman_enmpc.readers.times.stamps import shown
 
-# An input that is off its command by this share of its range has not followed it.
-_NOT_FOLLOWED = 0.1
 # A clock that is this far past the log, at a time with no price, may well be wrong.
 _FAR_AHEAD = pd.Timedelta(days=1)
 
@@ -37,9 +34,7 @@ class Advisor:
 
     def __init__(self, file: RunFile) -> None:
         self._settings = settings = file.settings
-        self._file = None
-        if settings.controller:
-            self._file = watched_controller(settings.controller, settings.mode == "control")
+        self.pilot = Pilot(settings) if settings.controller else None
         if self.controller:
             self.plant = self.controller.plant.observable
             if settings.mode == "explore" and not isinstance(self.controller, AdaptiveController):
@@ -51,123 +46,93 @@ class Advisor:
         file.check_against(self.plant)
         self._step = pd.Timedelta(minutes=self.plant.step_minutes)
         self.coming = ComingSeries(settings, self.plant)
-        self._operation: Operation | None = None
-        self._due: tuple[pd.Timestamp, Controller] | None = None
-        """The step and the controller for which the operation's memory is right."""
+        self.ahead: pd.DataFrame | None = None
+        """The series that the running step was planned on. None if there were none."""
         self._bounds = np.empty((0, 2))
         """Those of the running step's levels, while it explores with no controller."""
+        self._input_bounds = input_bounds(self.plant, {})
+        """(m, 2), over the running step."""
         self.logbook = Logbook(settings.log, self.plant)
 
     @property
     def controller(self) -> Controller | None:
-        return self._file.content if self._file else None
+        return self.pilot.keeper.controller if self.pilot else None
 
-    def step(
-        self, time: pd.Timestamp, values: Mapping[str, float], means: Mapping[str, float]
-    ) -> Advice:
-        """For the step in which `time` lies, from the `values` then and the last step's `means`."""
-        start, logbook = time.floor(self._step), self.logbook
-        if logbook.last_start is not None and start < logbook.last_start:
-            return Advice().withdrawn(
-                f"The clock says {shown(time)}, but {logbook.path} goes on to "
-                f"{shown(logbook.last_start)}. Set the clock right, or delete the later rows."
-            )
-        last, found = logbook.row_at(start - self._step), []
-        if last and logbook.last_start != start:
-            found = self._not_followed(last, means)
-            logbook.amend(means)
-        if self._file:
-            self._file.refresh()
-            found += self._file.warnings
-
-        values, seen_now = _known(values), [*self.plant.levels, *self.plant.disturbances]
-        row = self.coming.move_to(start) | {TIME: time, IN_CONTROL: 0}
+    def step(self, time: pd.Timestamp, values: Mapping[str, float], is_late: bool) -> Advice:
+        """For the step in which `time` lies, from the `values` then. It opens the step's row."""
+        start, logbook, self.ahead = time.floor(self._step), self.logbook, None
+        values, seen_now = known(values), [*self.plant.levels, *self.plant.disturbances]
+        row = self.coming.move_to(start) | {TIME: time} | dict.fromkeys(marks_of(self.plant), 0)
         row |= {name: values[name] for name in names_of(seen_now) if name in values}
-        is_far = logbook.last_start is not None and start > logbook.last_start + _FAR_AHEAD
-        if is_far and self.controller and PRICE not in row:
-            # Its row would bar all steps up to it.
-            return Advice().withdrawn(f"{self._settings.prices} has no price for {shown(start)}.")
-        now, earlier = row | values, _known(logbook.row_at(start))
+        try:
+            found = self._follow_the_clock(start, has_price=PRICE in row or not self.controller)
+        except InputError as error:
+            return Advice().withdrawn(str(error))
+        if self.pilot:
+            self.pilot.refresh()
+            self.plant = logbook.plant = self.pilot.keeper.controller.plant.observable
+
+        now, earlier = row | values, known(logbook.row_at(start))
         if time != start and earlier.keys() >= set(self.plant.state_names):
-            row = earlier | {IN_CONTROL: 0}  # That try at this step was nearer to its start.
+            # That try at this step was nearer to its start.
+            row |= {name: earlier[name] for name in [TIME, *names_of(seen_now)] if name in earlier}
         with caught_warnings() as caught:
             try:
-                advice = self._advice(start, now, _known(last))
+                advice = self._advice(start, now, is_late)
             except InputError as error:
                 advice = Advice().withdrawn(str(error))
         logbook.begin(row)
-        found += [*self.coming.warnings, *caught]
-        return replace(advice, warnings=list(dict.fromkeys(advice.warnings + found)))
+        found += self.pilot.warnings if self.pilot else []
+        return advice.warned(*found, *self.coming.warnings, *caught)
 
     def alarm(self, values: Mapping[str, float]) -> str | None:
         """With no model to foresee it, a state that leaves its bounds ends the step at once."""
         for level, (lower, upper) in zip(self.plant.levels, self._bounds, strict=False):
             if not lower <= values.get(level.name, math.nan) <= upper:
                 return f"{level.name} is out of its bounds, or is not known."
+        if not self.pilot and not is_within_the_connection(self.plant, values):
+            return "The power is beyond the limit of the connection."
         return None
 
-    def _advice(self, start: pd.Timestamp, now: dict[str, Any], last: dict[str, Any]) -> Advice:
-        """`now` has the readings, and `last` what the log knows of the step before."""
-        plant, controller = self.plant, self.controller
-        known = now | last
-        applied = {name: known[name] for name in plant.input_names if name in known}
-        if controller is None:
-            self._bounds = Forecast.of(plant, _one_step(plant, now)).level_bounds(plant)[0]
-            if alarm := self.alarm(now):
-                raise InputError(alarm)
-            return Advice(small_moves(plant, self._settings.limits, start, applied | now))
-        self.plant = self.logbook.plant = plant = controller.plant.observable
-        ahead, acting = self.coming.ahead(controller), controller
-        if plant.stores and "storage" not in now:
-            raise InputError("The storage is not known.")
-        if self._settings.mode == "explore":
-            assert isinstance(controller, AdaptiveController)
-            acting = Explorer.of(controller, self._settings.limits, start)
+    def room(self, commands: Mapping[str, float]) -> dict[str, tuple[float, float]]:
+        """By input, the values to which a link may round it."""
+        room = dict(
+            zip(self.plant.input_names, map(tuple, self._input_bounds.tolist()), strict=True)
+        )
+        for name, (lowest, highest) in self._settings.limits.items():
+            if lowest <= commands.get(name, math.nan) <= highest:
+                room[name] = max(lowest, room[name][0]), min(highest, room[name][1])
+        return room
 
-        if len(applied) < len(plant.inputs):
-            applied = {}
-        if not last.keys() >= set(plant.input_names):  # A present reading is no step's mean.
-            self._due = None
-        # An explorer is made anew for each step, from the controller as it was fitted.
-        learn = self._settings.learn if acting is controller else False
-        if self._operation is None or self._due != (start, controller):
-            self._operation = acting.start(self.logbook.past(start), learn=learn)
-        if plant.meter and plant.meter.name in last:
-            applied[plant.meter.name] = last[plant.meter.name]
-        if acting is not controller:
-            self._operation.controller = acting
-        states = {name: now.get(name, math.nan) for name in plant.state_names}
-        plan = step_with(self._operation, states, ahead, now.get("storage"), applied or None)
-        self._due = start + self._step, controller
+    def _follow_the_clock(self, start: pd.Timestamp, has_price: bool) -> list[str]:
+        """Warnings. It raises `InputError` for a time that must get no row."""
+        logbook, last = self.logbook, self.logbook.last_start or start
+        if start > last + _FAR_AHEAD and not has_price:
+            raise InputError(f"{self._settings.prices} has no price for {shown(start)}.")
+        if start >= last:
+            return []
+        fault = f"The clock says {shown(start)}, but {logbook.file.path} went on to {shown(last)}."
+        if not has_price or not logbook.has_jumped_past(start):
+            raise InputError(f"{fault} Set the clock right, or delete the later rows.")
+        target = self._settings.state / "later_rows.csv"
+        try:
+            logbook.rewind(start, target)
+        except OSError as error:
+            raise InputError(f"{fault} Its later rows cannot be moved: {error.strerror}.") from None
+        return [f"{fault} The clock had jumped ahead, so the later rows were moved to {target}."]
 
-        if plan.status == "hand_over":
-            return Advice({}, plan.warnings)
-        inputs = dict(zip(plant.input_names, map(_tidy, plant.inputs, plan.inputs[0]), strict=True))
-        against = self._settings.mode == "control" and is_advised_against(controller)
-        return Advice(inputs, plan.warnings + ["The verdict of `fit` was `do not run`."] * against)
-
-    def _not_followed(self, sent: Mapping[str, Any], means: Mapping[str, float]) -> list[str]:
-        return [
-            f"{each.name} was set to {sent[each.name]:.4g}, but was {means[each.name]:.4g} over "
-            "the last step. Check that the plant takes the commands."
-            for each in self.plant.inputs
-            if sent.get(IN_CONTROL) == 1
-            and abs(sent.get(each.name, math.nan) - means.get(each.name, math.nan))
-            > _NOT_FOLLOWED * (each.upper - each.lower)
-        ]
+    def _advice(self, start: pd.Timestamp, now: dict[str, Any], is_late: bool) -> Advice:
+        self._input_bounds = input_bounds(self.plant, now)
+        if self.pilot:
+            self.ahead = self.coming.ahead(self.pilot.keeper.controller)
+            return self.pilot.advice(self.logbook, self.ahead, now, is_late)
+        plant, last = self.plant, known(self.logbook.row_at(start - self._step))
+        self._bounds = Forecast.of(plant, _one_step(plant, now)).level_bounds(plant)[0]
+        applied = {name: last[name] for name in plant.input_names if name in last}
+        if alarm := self.alarm(now):
+            raise InputError(alarm)
+        return Advice(small_moves(plant, self._settings.limits, start, applied | now))
 
 
 def _one_step(plant: Plant, values: Mapping[str, float]) -> dict[str, np.ndarray]:
     return {name: np.array([values.get(name, np.nan)]) for name in [PRICE, *plant.series_units]}
-
-
-def _tidy(variable: Variable, value: float) -> float:
-    """A solver's 6e-14 is a zero, and not every device reads an exponent."""
-    for bound in (variable.lower, variable.upper):
-        if abs(value - bound) < 1e-9 * (variable.upper - variable.lower):
-            return float(bound)
-    return float(value)
-
-
-def _known(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if pd.notna(value)}

@@ -16,7 +16,8 @@ from koopman_enmpc.control.adaptive.search import with_discrete_rules
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.variables import Scaling, distance_beyond
+from koopman_enmpc.plants.series import input_bounds
+from koopman_enmpc.plants.variables import Scaling, Variable, distance_beyond
 
 Limits = Mapping[str, tuple[float, float]]
 
@@ -66,7 +67,8 @@ class Explorer(AdaptiveController):
         problem = self.problem(observation, decision.memory)
         own = self.sqp.simulate(problem, decision.inputs)
         move = self._least_known(problem, own) - own.inputs[:, :1]
-        allowed = np.maximum(self._excess(problem, own), _GIVE)
+        allowed = self._excess(problem, own)
+        allowed[:-1] = allowed[:-1].clip(min=_GIVE)
         for share in _SHARES:
             plan = self._starting_with(problem, own.inputs[:, :1] + share * move)
             if plan is not None and (self._excess(problem, plan) <= allowed).all():
@@ -102,7 +104,7 @@ class Explorer(AdaptiveController):
         return with_discrete_rules(self.sqp, problem, plan, solved) if discrete else plan
 
     def _excess(self, problem: Problem, plan: Trajectory) -> np.ndarray:
-        """How far each level passes its bounds and their back-off, and each state the reach."""
+        """How far the plan passes each level's backed-off bounds, the reach, and the connection."""
         uncertainty, levels = self.sqp.uncertainty, plan.levels.shape[-1]
         points = np.concatenate([plan.states[:, :-1], problem.drives(plan.inputs)], axis=-1)
         beyond = distance_beyond(plan.levels, problem.parameters.bounds[:, :, :levels])
@@ -110,15 +112,19 @@ class Explorer(AdaptiveController):
             uncertainty.features(points, problem.calendar), problem.caution
         )
         far = distance_beyond(plan.levels[0, 0, : self.model.n_states], self.data_range.T) - _REACH
-        return np.append(beyond[0].max(axis=0), far).clip(min=0)
+        overload = distance_beyond(plan.power[0], self.plant.power_limits).max()
+        return np.hstack([beyond[0].max(axis=0), far, overload]).clip(min=0)
 
 
 def small_moves(
     plant: Plant, limits: Limits, start: pd.Timestamp, now: Mapping[str, float]
 ) -> dict[str, float]:
-    """With no model: the inputs that have `limits`, from the readings `now`."""
+    """With no model: the inputs that have `limits`, from the readings and series `now`.
+
+    The step's own bounds on an input outrank all else.
+    """
     inputs, draws = {}, _numbers_at(start).random(len(plant.inputs)).tolist()
-    for each, draw in zip(plant.inputs, draws, strict=True):
+    for each, draw, bounds in zip(plant.inputs, draws, input_bounds(plant, now), strict=True):
         if each.name in limits:
             lowest, highest = limits[each.name]
             last = now.get(each.name, (lowest + highest) / 2)
@@ -127,5 +133,17 @@ def small_moves(
                 raise InputError(f"{each.name} may not change fast enough to reach its `limits`.")
             most = min(_SMALL_MOVE * (highest - lowest), fastest)
             wanted = np.clip(lowest + draw * (highest - lowest), last - most, last + most)
-            inputs[each.name] = float(np.clip(wanted, lowest, highest))
+            inputs[each.name] = float(np.clip(wanted, lowest, highest).clip(*bounds))
     return inputs
+
+
+def is_within_the_connection(plant: Plant, now: Mapping[str, float]) -> bool:
+    """By the meter's reading, or else by the plant's law. A power that is not known passes."""
+    power = now.get(plant.meter.name, np.nan) if plant.meter else np.nan
+    if np.isnan(power) and not isinstance(plant.power, Variable) and plant.tariff:
+        states, drives = (
+            Scaling(part).scale(np.array([now.get(each.name, np.nan) for each in part]))
+            for part in (plant.states, plant.drives)
+        )
+        power = float(plant.power_at(states, drives))
+    return not distance_beyond(np.array(power), plant.power_limits) > 0

@@ -9,9 +9,7 @@ from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.variables import Variable, distance_beyond, names_of
-
-IN_CONTROL = "in_control"
-"""The log's column that is 1 where the service set the inputs for the whole step."""
+from koopman_enmpc.readers.marks import IN_CONTROL
 
 # A reading on its bound must not count for the rounding of floating point.
 _ON_THE_BOUND = 1e-9
@@ -22,6 +20,7 @@ class Score:
         self._totals = np.zeros((2, 3))
         """Of all steps, and of those in control: hours, bill, and hours out of bounds."""
         self._month, self._peak = 0, 0.0
+        self._last_inputs: np.ndarray | None = None
 
     def add(self, plant: Plant, rows: pd.DataFrame) -> None:
         """Count the steps of all `rows` but the last, which gives the states at their end."""
@@ -35,7 +34,11 @@ class Score:
 
         months, power = known.calendar[:, 1], np.nan_to_num(power)
         peak = self._peak if months[0] == self._month else 0.0
-        bill = known.bill(plant, power, peak).total * plant.money_factor
+        inputs = plant.input_scaling.scale(steps[plant.input_names].to_numpy())
+        worn = known.bill(plant, power, peak).with_wear(plant, inputs, self._last_inputs)
+        bill = worn.total * plant.money_factor
+        if is_known := np.flatnonzero(np.isfinite(inputs).all(axis=1)).tolist():
+            self._last_inputs = inputs[is_known[-1]]
         self._peak = power[months == months[-1]].max(initial=peak * (months[0] == months[-1]))
         self._month = months[-1]
 
@@ -45,6 +48,7 @@ class Score:
         out &= np.diff(rows.index.to_numpy("datetime64[s]")) == np.timedelta64(
             plant.step_minutes, "m"
         )
+        out |= distance_beyond(power, plant.power_limits) > _ON_THE_BOUND
         parts = np.column_stack([is_billed * plant.step_hours, bill, out * plant.step_hours])
         self._totals += [parts.sum(axis=0), parts[steps[IN_CONTROL] == 1].sum(axis=0)]
 

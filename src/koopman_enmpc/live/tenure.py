@@ -1,0 +1,73 @@
+"""What the service really did in a step, and what the log may say of it."""
+
+import math
+import time
+from collections.abc import Mapping
+
+from koopman_enmpc.live.read_back import NOT_FOLLOWED
+from koopman_enmpc.live.settings import Settings
+from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.readers.marks import IN_CONTROL
+
+# So much of a step stands for all of it. A step may begin a tenth late.
+_WHOLE = 0.89
+# A loop that stands still for longer has missed its heartbeats, and has seen nothing.
+_STALL_SECONDS = 30
+
+
+class Tenure:
+    """Times are Unix seconds on the service's clock."""
+
+    def __init__(self, settings: Settings, plant: Plant) -> None:
+        self._settings, self._step = settings, 60 * plant.step_minutes
+        self._time, self._polled = math.nan, time.monotonic()
+        self.begin_step()
+
+    def begin_step(self) -> None:
+        self.holds = False
+        """Whether the step's commands are in force."""
+        self.commands: dict[str, float] = {}
+        self._watched = self._held = 0.0
+        """As shares of the step."""
+
+    def note(self, commands: Mapping[str, float]) -> None:
+        """Those that the link has just taken. None are given in a hand-over."""
+        self.holds = bool(commands)
+        self.commands |= commands
+
+    def count(self, now: float) -> None:
+        """The time since the last call. `now` is NaN while the link is down."""
+        share, self._time = (now - self._time) / self._step, now
+        before, self._polled = self._polled, time.monotonic()
+        has_stalled = self._polled - before > _STALL_SECONDS and not self._settings.clock
+        if 0 < share < 2 - _WHOLE and not has_stalled:
+            self._watched += share
+            self._held += share * self.holds
+
+    def disown(self) -> None:
+        """The commands have had no effect."""
+        self._held = 0.0
+
+    @property
+    def is_whole(self) -> bool:
+        return self._held >= _WHOLE
+
+    def outcome(self, means: Mapping[str, float]) -> dict[str, float]:
+        """For the step's row. A command stands in only for an input that is not read back."""
+        known = dict(means) if self._watched >= _WHOLE else {}
+        if not self.is_whole:
+            return known | {IN_CONTROL: math.floor(10 * self._held + 1e-9) / 10}
+        unread = {k: value for k, value in self.commands.items() if k not in self._settings.read}
+        known |= unread
+        return known | {IN_CONTROL: int(known.keys() >= self.commands.keys())}
+
+
+def not_followed(plant: Plant, sent: Mapping[str, float], means: Mapping[str, float]) -> list[str]:
+    """Warnings, for a step in which the commands `sent` were in force."""
+    return [
+        f"{each.name} was set to {sent[each.name]:.4g}, but was {means[each.name]:.4g} over "
+        "the last step. Check that the plant takes the commands."
+        for each in plant.inputs
+        if abs(sent.get(each.name, math.nan) - means.get(each.name, math.nan))
+        > NOT_FOLLOWED * (each.upper - each.lower)
+    ]
