@@ -11,9 +11,9 @@ from koopman_enmpc.readers.marks import OWN_DAY as OWN_DAY
 
 
 def local_zone(controller: Controller) -> str:
-    """That in which its days begin."""
-    if posterior := getattr(controller, "posterior", None):
-        return posterior.prior.timezone
+    """That in which its days begin: of the log that it was fitted to, or else of its tariff."""
+    if baseline := getattr(controller, "baseline", None):
+        return baseline.timezone
     return (controller.plant.tariff or MARKET_ONLY).timezone
 
 

@@ -9,6 +9,8 @@ from koopman_enmpc.operation.savings.steps import STORED
 from koopman_enmpc.operation.savings.student import half_range
 
 BASELINE, RANDOM_DAYS = "baseline", "random days"
+# Held-out days know nothing of new conditions, so they may cut the errors only to this share.
+_LEAST = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,8 @@ class Estimate:
 
 
 def by_baseline(own: OwnControl, counted: np.ndarray) -> Estimate:
-    """The regression's prediction, with its errors at least as large as held-out days show."""
-    noise = own.held_out_noise(counted)
+    """The regression's prediction, with its errors scaled to those of held-out days."""
+    noise = np.maximum(own.held_out_noise(counted), _LEAST * own.steps.gross_costs(counted))
     estimate = predicted(BASELINE, own, counted)
     errors = own.regression.covariance * np.outer(noise, noise)
     return replace(estimate, covariance=estimate.covariance + errors)

@@ -52,7 +52,8 @@ class OwnControl:
     def held_out_noise(self, chosen: np.ndarray) -> np.ndarray:
         """(days,): the noise in money, from the held-out errors at the `chosen` steps' rates."""
         regression, rates = self.regression, self.steps.calendar.laid_out(self.steps.rates, chosen)
-        errors = np.tensordot(rates, self.profiles - self.predicted[regression.known], [(1, 2)] * 2)
+        missed = self.profiles - self.predicted[regression.known]
+        errors = np.tensordot(rates, missed.transpose(1, 2, 0))
         return np.sqrt(((errors / regression.held_out_spread) ** 2).mean(axis=1))
 
     def peak(self, days: np.ndarray) -> tuple[float, float]:

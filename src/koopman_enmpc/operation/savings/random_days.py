@@ -10,6 +10,8 @@ from koopman_enmpc.operation.savings.steps import Steps
 
 FEWEST_DRAWN_DAYS = 4
 """For each control."""
+# As a share of a day's bill. With less, a regression would fit the rounding of floating point.
+_LEAST_SCATTER = 0.002
 
 
 def drawn_days(steps: Steps, chosen: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
@@ -67,6 +69,7 @@ def _alone(steps: Steps, estimate: Estimate) -> tuple[np.ndarray, np.ndarray]:
     saved, charged = (both - causes @ np.linalg.lstsq(causes, both)[0]).T
     slope = saved @ charged / (charged @ charged or 1.0)
     scatter = ((saved - slope * charged) ** 2).sum() / (len(saved) - 3)
+    scatter = max(scatter, (_LEAST_SCATTER * estimate.gross / len(saved)) ** 2)
     gain = 1 / (charged @ charged + scatter / CHARGE_ERROR**2 or 1.0)
     # Its days are a sample too, and it would have saved more or less on the others.
     left_out = estimate.sample / (estimate.sample + len(saved))

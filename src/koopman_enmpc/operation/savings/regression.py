@@ -16,7 +16,7 @@ from koopman_enmpc.operation.savings.steps import Steps
 _LEVEL, _WEEKEND, _SLOPE, _SLOPE_OF_LAG, _OF_BOUNDS = 2.0, 0.5, 1.5, 0.5, 0.8
 _LAG_HOURS = (6, 24)
 # The log says how large the others are. Each size is first taken as log-normal about this one.
-_SIZES = {"curves": 0.05, "weekdays": 0.02, "drift": 0.025, "hidden stores": 0.01}
+_SIZES = {"curves": 0.05, "weekdays": 0.02, "drift": 0.015, "hidden stores": 0.01}
 _FACTORS, _LOG_SPREAD, _NOISES = np.geomspace(1 / 9, 27, 6), 1.2, np.geomspace(0.002, 1.0, 28)
 # Over these distances a curve and the effect of the bounds change, and over these days a drift.
 _CURVE_LENGTH, _BOUND_LENGTH, _DRIFT_DAYS = 0.7, 2.0, 90.0
@@ -90,7 +90,7 @@ def _lags(steps: Steps) -> np.ndarray:
     """(days, lags d): how far a slow follower of each disturbance lies from it, over each day."""
     calendar = steps.calendar
     profiles = calendar.profiles(steps.disturbances, np.ones(len(calendar.day), bool))
-    series = pd.DataFrame(profiles.reshape(len(profiles) * calendar.slots, -1))
+    series = pd.DataFrame(np.vstack(list(profiles)))
     followers = [series.ewm(span=2 * steps.plant.steps_in(hours)).mean() for hours in _LAG_HOURS]
     return np.hstack(
         [(each - series).to_numpy().reshape(profiles.shape).mean(1) for each in followers]
