@@ -148,6 +148,18 @@ def test_random_days_see_through_a_plant_that_has_changed():
     assert result["relative_to_own_control"] == approx(0.5, abs=0.03)
 
 
+def test_a_baseline_allows_that_more_energy_for_the_same_levels_may_be_the_plants():
+    log = alone(21, 28, night=0.5, noise=0.01)
+    is_ours = log["in_control"] == 1
+    log.loc[is_ours, "pump"] *= 1.4
+    result = said(log)
+    assert result["relative_to_own_control"] == approx(1.4, abs=0.03)
+    assert result["relative_to_own_control_range"] == approx([1, 1.4], abs=0.04)
+    assert "or the plant has changed" in result["warnings"][0]
+    # A controller that only picks the wrong hours is dearer for sure.
+    assert said(alone(21, 28, night=0.2))["relative_to_own_control_range"][0] > 1.28
+
+
 def test_random_days_need_no_baseline():
     result = said(compared(0, 32))
     assert result["method"] == "random days"

@@ -44,12 +44,10 @@ class Savings:
         bill, stock = (float(part.sum()) for part in steps.paid(self._counted))
         own = saving = saving_range = ratio = ratio_range = None
         if estimate:
-            own, half = float(estimate.own.sum()), float(estimate.half_ranges()[-1])
-            stock, saving = float(estimate.cost.sum()) - bill, float(estimate.saved.sum())
-            saving_range = [saving - half, saving + half]
-            if own > max(_MEANINGFUL * estimate.gross, half):
-                ratio = (bill + stock) / own
-                ratio_range = sorted((bill + stock) / (own + side) for side in (half, -half))
+            cost, own = float(estimate.cost.sum()), float(estimate.own.sum())
+            stock, saving, saving_range = cost - bill, own - cost, estimate.ranges()[:, -1].tolist()
+            if own > _MEANINGFUL * estimate.gross and cost + saving_range[0] > 0:
+                ratio, ratio_range = cost / own, sorted(cost / (cost + end) for end in saving_range)
         ours = self._violations(self._counted)
         theirs = self._violations(estimate.compared if estimate else steps.is_ordinary)
         return {
@@ -76,12 +74,10 @@ class Savings:
         names = ["cost", "own_control_cost", "saved_so_far", "low", "high"]
         if (estimate := self.estimate) is None:
             return pd.DataFrame(columns=names)
-        so_far, half = estimate.saved.cumsum(), estimate.half_ranges()
-        columns = np.column_stack(
-            [estimate.cost, estimate.own, so_far, so_far - half, so_far + half]
-        )
+        columns = [estimate.cost, estimate.own, estimate.saved.cumsum(), *estimate.ranges()]
+        is_counted = self.steps.calendar.totals(self._counted) > 0
         dates = pd.to_datetime(self.steps.calendar.dates, unit="D").rename("date")
-        return pd.DataFrame(columns, dates, names)[self.steps.calendar.totals(self._counted) > 0]
+        return pd.DataFrame(np.column_stack(columns), dates, names)[is_counted]
 
     def __repr__(self) -> str:
         rows = [table(self._rows())] * bool(self._counted.any())

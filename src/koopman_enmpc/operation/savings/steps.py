@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.control.observation import PRICE, Forecast
-from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.savings.calendar import Calendar
+from koopman_enmpc.operation.savings.readings import metered, sound, stored
 from koopman_enmpc.operation.savings.rows import mark
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.outliers import FAR, detached
 from koopman_enmpc.plants.variables import Scaling, distance_beyond, names_of
 from koopman_enmpc.readers.marks import IN_CONTROL, OWN_DAY, TEST
-from koopman_enmpc.simulation.stores import logged_gains, stock_charge, store_values
+from koopman_enmpc.simulation.stores import stock_charge
 
 DRAWN, FED_IN, WEAR, STORED = range(4)
 """The columns of `Steps.uses`."""
@@ -43,6 +42,8 @@ class Steps:
     """(steps, 2 n): each state's scaled lower and upper bound, and 0 for one that it lacks."""
     levels: np.ndarray
     """(steps, levels), scaled and at the step's end."""
+    fullness: np.ndarray
+    """The scaled states as one, which is the higher the more power they took."""
     beyond: np.ndarray
     """(steps, levels): how far those lie outside their bounds. NaN where they are not known."""
     is_overloaded: np.ndarray
@@ -65,19 +66,19 @@ class Steps:
             times[1:] - times[:-1] == pd.Timedelta(minutes=plant.step_minutes), False
         )
         forecast, is_priced = Forecast.of(plant, rows.fillna({PRICE: 0.0})), rows[PRICE].notna()
-        levels = _sound(Scaling(plant.levels).scale(rows[names_of(plant.levels)].to_numpy(float)))
+        levels = sound(Scaling(plant.levels).scale(rows[names_of(plant.levels)].to_numpy(float)))
         reached = np.where(follows[:, None], np.roll(levels, -1, axis=0), np.nan)
-        drives = _sound(plant.drive_scaling.scale(rows[names_of(plant.drives)].to_numpy(float)))
+        drives = sound(plant.drive_scaling.scale(rows[names_of(plant.drives)].to_numpy(float)))
         inputs, n = drives[:, : len(plant.inputs)], len(plant.states)
 
         states = np.where(np.isnan(levels[:, :n]), plant.state_scaling.nominal, levels[:, :n])
-        readings = _readings(plant, rows)
+        readings = metered(plant, rows)
         power = np.where(np.isnan(readings), plant.power_at(states, drives), readings)
-        stored = _stored(plant, levels[:, :n], drives, power, follows)
+        kept, fullness = stored(plant, levels[:, :n], drives, power, follows)
         ones = np.ones(len(rows))
         drawing, feeding = forecast.bill(plant, ones), forecast.bill(plant, -ones)
         worn = forecast.bill(plant, 0 * ones).with_wear(plant, inputs).total
-        uses = np.column_stack([power.clip(min=0), -power.clip(max=0), worn, stored])
+        uses = np.column_stack([power.clip(min=0), -power.clip(max=0), worn, kept])
         priced = np.flatnonzero(is_priced) if is_priced.any() else np.s_[:]
         of_stores = stock_charge(plant, forecast[priced], np.ones(1))
         rates = np.column_stack(
@@ -101,6 +102,7 @@ class Steps:
             disturbances=drives[:, len(plant.inputs) :],
             bounds=np.nan_to_num(bounds, posinf=0, neginf=0).reshape(len(rows), -1),
             levels=reached,
+            fullness=fullness,
             beyond=np.where(beyond < _ON_THE_BOUND, 0.0, beyond),
             is_overloaded=distance_beyond(power, plant.power_limits) > _ON_THE_BOUND,
             is_metered=np.isfinite(readings),
@@ -138,36 +140,3 @@ class Steps:
         money = self.calendar.totals(self.uses * self.rates * chosen[:, None])
         peaks = sum(rates * peak for rates, peak in self.peak_rates(chosen))
         return money[:, :STORED].sum(axis=1) + peaks, money[:, STORED]
-
-
-def _readings(plant: Plant, rows: pd.DataFrame) -> np.ndarray:
-    """(rows,): the meter's sound readings, and else NaN."""
-    if plant.meter is None:
-        return np.full(len(rows), np.nan)
-    readings = rows.reindex(columns=[plant.meter.name]).to_numpy(float)
-    return np.where(np.abs(Scaling([plant.meter]).scale(readings)) <= FAR, readings, np.nan)[:, 0]
-
-
-def _sound(scaled: np.ndarray) -> np.ndarray:
-    """(steps, columns), with NaN for the fault codes that a service logs as it read them."""
-    is_far = np.zeros(scaled.shape, bool)
-    for i, column in enumerate(scaled.T):
-        is_far[:, i] = detached(np.nan_to_num(column))
-    return np.where(is_far, np.nan, scaled)
-
-
-def _stored(
-    plant: Plant, states: np.ndarray, drives: np.ndarray, power: np.ndarray, follows: np.ndarray
-) -> np.ndarray:
-    """(steps,): the power that went into the stores. A lost reading loses none of their change."""
-    states = pd.DataFrame(states).interpolate(limit_direction="both").fillna(0.0).to_numpy()
-    reached = np.roll(states, -1, axis=0)
-    if plant.meter:  # As a state, the readings take the place of their law.
-        readings = Scaling([plant.meter]).scale(power[:, None])
-        states, reached = np.hstack([states, readings]), np.hstack([reached, readings])
-        plant = plant.with_meter_state()
-    none = np.zeros(len(states), bool)
-    log = Transitions(states, drives, reached, np.zeros((len(states), 0)), none, none)
-    is_whole = follows & np.isfinite(power) & np.isfinite(drives).all(axis=1)
-    gains = np.nan_to_num(logged_gains(plant, log)) * follows[:, None]
-    return gains @ store_values(plant, log[is_whole])

@@ -50,6 +50,7 @@ def _dearer(steps: Steps, own: OwnControl | None, chosen: np.ndarray, risk: floa
     saved = estimate.saved[steps.calendar.whole_days(estimate.counted)]
     if len(saved) < FEWEST_DRAWN_DAYS:
         return None
+    # Its `doubt` is no reason to go on: the own control's days that follow will settle that.
     # A few dear days, as while it first learns, don't yet make a dear controller.
     error = math.hypot(estimate.error, saved.std(ddof=1) * math.sqrt(len(saved)))
     loss = -estimate.saved.sum() - _MARGIN * estimate.gross

@@ -30,7 +30,7 @@ def supported(
         return by_random_days(own, *drawn), _of_random_days(steps, counted & ~drawn[0])
     estimate, new = by_baseline(own, counted), _new_conditions(own, counted)
     if not new or estimate.half_ranges()[-1] <= _WIDEST * estimate.gross:
-        return estimate, [f"{text} That widens the range." for text in new]
+        return estimate, [f"{text} That widens the range." for text in new + _doubts(estimate)]
     if drawn:
         return by_random_days(own, *drawn), _of_random_days(steps, counted & ~drawn[0])
     vague = "The baseline cannot tell what the own control would have cost."
@@ -64,6 +64,15 @@ def _lack(steps: Steps, counted: np.ndarray) -> str:
         f"and {FEWEST_DAYS} are needed. Add a log of that control, such as the one that `fit` "
         f"had. {_way_out(steps)}"
     )
+
+
+def _doubts(estimate: Estimate) -> list[str]:
+    text = (
+        f"The controller drew {estimate.doubt:.0%} more energy than the baseline, which "
+        "its levels don't explain. Either it wastes power or the plant has changed, and only `compare` "
+        "can tell which."
+    )
+    return [text] * bool(estimate.doubt)
 
 
 def _of_random_days(steps: Steps, undrawn: np.ndarray) -> list[str]:
