@@ -6,6 +6,7 @@ of power are dear. People and appliances add heat by day, which no log holds.
 
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -31,10 +32,13 @@ class Build:
     away: float = 20.5  # °C, the set-point on working days
     restless: float = 0.0  # kW, the spread of further heat that changes by the hour
     hysteresis: float = 0.0  # K; with one, the thermostat only switches on and off
+    rule: tuple = (21.2, 19.0, 2, 0.0)  # The best of `House.rules`
 
 
 class House:
     copyable = True
+    # The set-points at home and away, the hours of warming up, and the rise in cheap hours.
+    rules = tuple(product((21.1, 21.2), (15.5, 18.0, 20.5), (1, 3, 5), (0.0, 0.5)))
 
     def __init__(self, build, times, seed):
         self.plant = Plant(
@@ -52,7 +56,7 @@ class House:
         away = (ends.day_of_week < 5) & (ends.hour >= 8) & (ends.hour < 20)
         self.known = weather(times, seed).assign(room_lower=np.where(away, 15.0, 21.0))
         self.room, self.water, self.integral = HOME, 35.0, build.nominal / build.most
-        self.is_on = False
+        self.is_on, self.rule, self.ruled = False, build.rule, None
         self.upsets = np.random.default_rng([seed, 2]).normal(0, build.restless, len(times))
         self.rng, self.draw, self.hours_held = np.random.default_rng([seed, 1]), 0.0, 0
 
@@ -74,7 +78,15 @@ class House:
     def stored(self):
         return (self.build.room * self.room + self.build.water * self.water) / cop(35.0, 6.0)
 
+    def rule_by_price(self, rank):
+        """The thermostat stays in charge, with another schedule."""
+        (home, away, lead, rise), time = self.rule, self.times[self.step]
+        is_away = time.day_of_week < 5 and 7 <= time.hour < 21 - lead
+        self.ruled = away if is_away else home + rise * (rank < 6)
+
     def set_point(self, time, stepped):
+        if self.ruled:
+            return self.ruled
         away = time.day_of_week < 5 and 7 <= time.hour < 20
         if not stepped:
             return self.build.away if away else HOME

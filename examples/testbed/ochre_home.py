@@ -15,6 +15,7 @@ from dataclasses import replace
 from datetime import timedelta
 from functools import cache
 from importlib.util import find_spec
+from itertools import product
 from pathlib import Path
 from unittest.mock import MagicMock
 
@@ -77,6 +78,9 @@ class WaterHeater:
 
     copyable = True
     USUAL, HOTTEST, KW = 51.67, 60.0, 5.5
+    # The temperatures in the day's three cheapest hours, and in its dearer half.
+    rules = tuple(product((USUAL, 56.0, HOTTEST), (45.0, 48.0)))
+    rule = (HOTTEST, 45.0)
     plant = Plant(
         name="OCHRE water heater",
         states=[
@@ -134,8 +138,8 @@ class WaterHeater:
         return float(self.tank.model.capacitances @ self.tank.model.states) / JOULES_A_KWH
 
     def target(self, rank):
-        """Hotter in the day's three cheapest hours, and barely warm enough in its dearer half."""
-        return self.USUAL + 8.0 if rank < 3 else self.USUAL if rank < 12 else 45.0
+        hot, cool = self.rule
+        return hot if rank < 3 else (hot + cool) / 2 if rank < 12 else cool
 
     def rule_by_price(self, rank):
         """The heat that the tank lacks for its target, within the hour."""
@@ -166,6 +170,9 @@ class AirConditioner:
 
     copyable = True
     USUAL, COP = 21.6, 4.0
+    # The set-point, and how much lower it is in the cheaper half of the day.
+    rules = tuple(product((USUAL, 21.85), (0.0, 0.7)))
+    rule = (21.85, 0.0)
     INDOORS = ("T_LIV", "T_IW1", "T_IW2", "T_IM1")  # The air, the inner walls and the furniture.
     plant = Plant(
         name="OCHRE air conditioner",
@@ -205,6 +212,9 @@ class AirConditioner:
             powers.append(self.unit.electric_kw)
         self.step += 1
         return {"set_point": chosen, "power": float(np.mean(powers[: HOUR // QUARTER]))}
+
+    def rule_by_price(self, rank):
+        return {"set_point": self.rule[0] - self.rule[1] * (rank < 12)}
 
     def stored(self):
         """The cold indoors, from an arbitrary zero. The outer walls follow the weather."""

@@ -13,6 +13,7 @@ weeks. Nothing cools, so the plant is for the heating season.
 
 import re
 import weakref
+from itertools import product
 from pathlib import Path
 from queue import SimpleQueue
 from tempfile import TemporaryDirectory
@@ -75,6 +76,11 @@ plant = Plant(
 
 
 class small_office:
+    # The set-point while it is open, the hours of warming up, and the one in cheap closed hours.
+    rules = tuple(product((21.1, OPEN), (1, 2), (16.0, 19.0)))
+    rule = (OPEN, 1, 16.0)
+    ruled = None
+
     def __init__(self, times, seed):
         # The weather and the engine keep standard time, and the office keeps the local clock.
         start = times[0].tz_localize(None) - times[0].dst()
@@ -122,7 +128,15 @@ class small_office:
         """
         return self.engine.absorbed
 
+    def rule_by_price(self, rank):
+        """The thermostats stay in charge, with another schedule."""
+        (warm, lead, cheap), time = self.rule, self.clock[self.step]
+        is_warm = _is_open(time + HOUR) or _is_open(time + lead * HOUR)
+        self.ruled = warm if is_warm else cheap if rank < 6 and time.day_of_week < 5 else 16.0
+
     def set_point(self, circuit, stepped):
+        if self.ruled:
+            return self.ruled
         time = self.clock[self.step]
         warm = _is_open(time + HOUR) or _is_open(time + 2 * HOUR)  # Two hours to warm up.
         if not stepped:

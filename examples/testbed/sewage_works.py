@@ -3,6 +3,7 @@
 The plant's own rule, which is this project's, gives more air as the ammonium rises.
 """
 
+from itertools import product
 from pathlib import Path
 
 import bsm2_python
@@ -37,6 +38,10 @@ plant = Plant(
 
 
 class Works:
+    # The shares of the own rule's air in the cheaper half of the day, and in the dearer one.
+    rules = tuple(product((0.9, 1.0, 1.1), (0.9, 1.0)))
+    rule = (0.9, 0.9)
+
     def __init__(self, times, seed):
         fortnight = np.loadtxt(
             Path(bsm2_python.__file__).parent / "data" / "dryinfluent.csv", delimiter=","
@@ -65,13 +70,17 @@ class Works:
         return {"ammonium": last_tank[AMMONIUM], "oxygen": last_tank[OXYGEN]}
 
     def advance(self, inputs, stepped=False):
-        air = [inputs["air_34"], inputs["air_5"]] if inputs else self.rule(stepped)
+        air = [inputs["air_34"], inputs["air_5"]] if inputs else self.own_air(stepped)
         for _ in range(MINUTES):
             self.works.step(self.minute, np.array([0.0, 0.0, air[0], air[0], air[1]]))
             self.minute += 1
         return {"air_34": air[0], "air_5": air[1], "power": power(None, air, np)}
 
-    def rule(self, stepped):
+    def rule_by_price(self, rank):
+        air = self.rule[rank >= 12] * self.own_air(stepped=False)
+        return dict(zip(plant.input_names, air.clip(max=360.0), strict=True))
+
+    def own_air(self, stepped):
         if not self.hours_held:
             self.offsets, self.hours_held = self.rng.uniform(-70, 70, 2), self.rng.integers(1, 5)
         self.hours_held -= 1

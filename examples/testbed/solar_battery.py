@@ -1,6 +1,7 @@
 """The site of examples/battery_site.py. Its own control stores spare solar power for later."""
 
 import runpy
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,10 @@ EFFICIENCY, CAPACITY, RATING = SITE["EFFICIENCY"], 400.0, 200.0
 
 class Site:
     plant = SITE["plant"].without_simulator()
+    # The kW from the grid up to which it charges in the cheap hours, their number, and the kW down
+    # to which it discharges in the others.
+    rules = tuple(product((150, 200, 250), (6, 12), (0, 150, 200, 250)))
+    rule = (200, 6, 200)
 
     def __init__(self, times, seed):
         self.known = pd.DataFrame(SITE["load_and_sun"](times, seed), times)
@@ -36,6 +41,11 @@ class Site:
             "discharge": discharge,
             "power": load - solar + charge - discharge,
         }
+
+    def rule_by_price(self, rank):
+        (most, cheap, least), (load, solar) = self.rule, self.known.iloc[self.step]
+        net = load - solar
+        return {"charge": most * (rank < cheap) - net, "discharge": (net - least) * (rank >= cheap)}
 
     def stored(self):
         return self.energy / EFFICIENCY

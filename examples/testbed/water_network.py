@@ -5,6 +5,7 @@ above a fifth of their range. All demands are scaled by a slow random factor of 
 """
 
 from functools import partial
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -31,13 +32,17 @@ def net3_rules(levels, hour, on):
 class Network:
     """`bypasses` names, by pump, a pipe that is open while it is off. Pumps get `switching`."""
 
-    def __init__(self, name, rules, bypasses, most_power, times, seed, **switching):
+    # The cheap hours in which the first pump runs, and the share of a tank's range at which all do.
+    rules = tuple(product((8, 10, 12, 14, 18), (0.1, 0.2)))
+
+    def __init__(self, name, own, bypasses, most_power, rule, times, seed, **switching):
         model = wntr.network.WaterNetworkModel(wntr.library.model_library.get_filepath(name))
-        self.rules, self.bypasses, self.times, self.step = rules, bypasses, times, 0
+        self.own, self.bypasses, self.times, self.step = own, bypasses, times, 0
         self.tanks, self.on = dict(model.tanks()), dict.fromkeys(model.pump_name_list, False)
         demand = _vary_demand(model, times, seed)
         self.known, self.solver = pd.DataFrame({"demand": demand}, times), _solver(model, times)
         self.pumped = {"kWh": 0.0, "m³": 0.0}
+        self.rule, self.hours_held = rule, dict.fromkeys(self.on, 0)
         self.plant = Plant(
             name=f"EPANET {name}",
             states=[_level(name, tank) for name, tank in self.tanks.items()],
@@ -62,11 +67,24 @@ class Network:
             if inputs:
                 self.on = {name: tick < round(TICKS * inputs[f"pump_{name}"]) for name in self.on}
             else:
-                self.on = self.rules(self.levels(), self.times[self.step].hour, self.on)
+                self.on = self.own(self.levels(), self.times[self.step].hour, self.on)
             ticks = {name: ticks[name] + on for name, on in self.on.items()}
             energy += self.tick()
         self.step += 1
         return {f"pump_{name}": count / TICKS for name, count in ticks.items()} | {"power": energy}
+
+    def rule_by_price(self, rank):
+        """Pump in the cheap hours unless all tanks are full, and whenever one is low."""
+        (cheap, low), tanks = self.rule, self.measure()
+        emptiest = min((tanks[s.name] - s.lower) / (s.upper - s.lower) for s in self.plant.states)
+        inputs = {}
+        for (name, was_on), pump in zip(self.on.items(), self.plant.inputs, strict=True):
+            on = emptiest < (0.85 if rank < cheap and pump is self.plant.inputs[0] else low)
+            if self.hours_held[name] < (pump.min_on_hours or 0):
+                on = was_on
+            self.hours_held[name] = self.hours_held[name] * (on == was_on) + 1
+            inputs[pump.name] = float(on)
+        return inputs
 
     def tick(self):
         """Run for five minutes, and return the kWh."""
@@ -129,8 +147,8 @@ def _solver(model, times):
     return solver
 
 
-net1 = partial(Network, "Net1", net1_rules, {}, 110.0)
-net3 = partial(Network, "Net3", net3_rules, {"335": "330"}, 400.0)
+net1 = partial(Network, "Net1", net1_rules, {}, 110.0, (10, 0.1))
+net3 = partial(Network, "Net3", net3_rules, {"335": "330"}, 400.0, (10, 0.1))
 
 
 # The controller runs a pump for whole hours, and for two or more at a time.

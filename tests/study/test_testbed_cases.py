@@ -62,6 +62,7 @@ def told(monkeypatch):
         return SimpleNamespace(
             controller=controller,
             model="",
+            expected=None,
             warnings=[],
             verdict=SimpleNamespace(word="trial"),
             as_dict=lambda: {"relative_to_log": None, "relative_to_log_range": None},
@@ -79,7 +80,7 @@ def test_events_share_a_fit_and_score_the_week_after_apart(tmp_path, told):
     assert none.chatter == pytest.approx(1 / 2.5) and none.own_chatter > 0
     assert none.frozen_cost / none.cost_to_own_control == pytest.approx(2, rel=0.15)
     assert none.frozen_cost_after / none.cost_after == pytest.approx(2, rel=0.15)
-    assert np.isnan([none.flat_saving, none.rule_cost]).all()
+    assert np.isnan(none.flat_saving) and 0.8 < none.rule_cost < 1
     # The sensor misleads only the controller, and only about the present.
     assert stuck.cost_to_own_control == none.cost_to_own_control
     assert [stuck.changed_share, stuck.changed_share_after] == pytest.approx([5 / 7, 0])
@@ -99,6 +100,15 @@ def test_a_first_day_moves_the_run_into_the_training_period(tmp_path, told):
     assert told.fits[0][1].index[-1] < start
     with pytest.raises(InputError, match=r"plants\.first_day: the training period, .* 2018-03-25"):
         table_of(tmp_path, case, first_day="2018-03-22")
+
+
+def test_a_stepped_log_has_ordinary_rows_and_then_a_marked_test(tmp_path, told):
+    case, only = {"plant": EVENTS, "rig": "radiators"}, {"frozen": False, "price_blind": False}
+    for log in ("ordinary", "stepped"):
+        table_of(tmp_path, case | {"log": log}, **only)
+    (ordinary, _), (stepped, _) = told.fits
+    assert stepped.test.tolist() == [0] * 24 + [1] * 24 + [0] and "test" not in ordinary
+    assert (stepped.heat_pump != ordinary.heat_pump)[:26].tolist() == [False] * 24 + [True] * 2
 
 
 def test_an_event_that_the_rig_lacks_is_refused(tmp_path):

@@ -61,6 +61,14 @@ def test_it_plans_and_reads_files(runtime):
     assert runtime("prices", "all.csv", "--column", "price").stdout.count("\n") == 25
 
 
+def test_it_writes_a_backtests_page_without_its_figure(runtime, tmp_path):
+    files = ["--prices", "all.csv", "--column", "price", "--report", "past.html"]
+    result = runtime("backtest", CONTROLLER, *files)
+    assert result.returncode == 0, result.stderr
+    page = (tmp_path / "past.html").read_text(encoding="utf-8")
+    assert "It saves" in page and "no figures" in page and "<img" not in page
+
+
 @pytest.mark.parametrize(
     "command",
     ["fit all.csv --prices all.csv --out c", "train", "init x", "log all.csv --plot a.png"],

@@ -24,12 +24,18 @@ from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 
 @reads(PRICES | LOGS)
 def fit(
-    logs: Annotated[
-        list[Path],
-        typer.Argument(metavar="LOG...", help="A time column, and one for each variable."),
-    ],
     prices: Annotated[Path, typer.Option(metavar="FILE", help="Typical prices, to tune on.")],
     out: Annotated[Path, typer.Option(metavar="CONTROLLER", help="The file to write.")],
+    logs: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="LOG...", help="A time column, and one for each variable."),
+    ] = None,
+    tests: Annotated[
+        list[Path] | None,
+        typer.Option(
+            "--test", metavar="FILE", help="A log that is all step test. May be repeated."
+        ),
+    ] = None,
     plant_name: PlantOption = None,
     variant: Annotated[
         str, typer.Option(metavar="NAME", help="A recipe of the params.")
@@ -46,7 +52,8 @@ def fit(
     from koopman_enmpc.study.methods import method_of
 
     study = read_study(configfile, plant_name)
-    given = [*logs, prices, plant_file(study.plant), *params_files(configfile)]
+    logs, tests = logs or [], tests or []
+    given = [*logs, *tests, prices, plant_file(study.plant), *params_files(configfile)]
     check_writable("--out", out, given)
     check_report(report, given)
     if report is not None and report.resolve() == out.resolve():
@@ -63,6 +70,7 @@ def fit(
             logs,
             plant,
             prices,
+            test=tests,
             seed=study.seeds[0],
             method=method_of(study, variant, plant),
             on_phase=show,

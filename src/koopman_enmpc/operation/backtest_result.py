@@ -87,7 +87,7 @@ class Backtest:
 
         write_handout(
             Path(path),
-            [self._drawing()],
+            lambda: [self._drawing()],
             title=f"Backtest of {self.runs.plant.name}",
             origin=self._origin(),
             warnings=self.warnings,

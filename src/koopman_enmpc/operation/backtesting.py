@@ -14,10 +14,10 @@ import pandas as pd
 
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.control.controller import Controller
-from koopman_enmpc.control.observation import Decision, Forecast, Observation
+from koopman_enmpc.control.observation import Forecast, Observation
 from koopman_enmpc.control.stored import load_controller
 from koopman_enmpc.errors import collected_warnings
-from koopman_enmpc.models.transitions import Transition
+from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.operation import past_period
 from koopman_enmpc.operation.backtest_result import OPERATIONS, Backtest
 from koopman_enmpc.plants.base import Plant
@@ -25,9 +25,11 @@ from koopman_enmpc.plants.physics import simulate_step
 from koopman_enmpc.readers.formats.frame import Tabular
 from koopman_enmpc.readers.plant_series import read_forecast, read_market
 from koopman_enmpc.readers.tables.options import ReadOptions
-from koopman_enmpc.simulation.comparison import Comparison, price_blind
+from koopman_enmpc.simulation.comparison import Comparison, observed, price_blind
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
+from koopman_enmpc.simulation.operated import operated
 from koopman_enmpc.simulation.scenario import scenario_of
+from koopman_enmpc.simulation.stores import store_values
 from koopman_enmpc.simulation.task import Task
 
 # A plant that leaves its bounds is counted and carries on, as steady operation in weather must.
@@ -87,10 +89,8 @@ def backtest(
     for text in _warnings(controller, runs):
         texts.append(text)
         warnings.warn(text, stacklevel=2)
-    values = controller.level_values
-    if controller.modelled.has_meter_state and plant.dynamics:
-        values = np.delete(values, len(plant.measured_index))
-    comparison = Comparison.of(runs, values)
+    logs = [runs.logged(row, steps) for row in range(len(OPERATIONS))]
+    comparison = Comparison.of(runs, store_values(runs.plant.observable, Transitions.join(logs)))
     return Backtest(runs, pd.DatetimeIndex(series.index[:steps]), comparison, texts)
 
 
@@ -110,23 +110,29 @@ def _run(
     published: time,
     on_step: Callable[[int], object],
 ) -> Trajectories:
-    """The `OPERATIONS`, over the first `steps` rows of `series`, which is by local time."""
+    """The `OPERATIONS`, over the first `steps` rows of `series`, which is by local time.
+
+    The nominal inputs take the steps that are handed over. On its own model, a controller has
+    nothing to learn.
+    """
     if plant.dynamics:
         transition: Transition = partial(simulate_step, plant)
     else:
         plant, transition = controller.modelled, controller.own_model()
+        controller = replace(controller, plant=plant)
     hours = math.ceil(controller.horizon * plant.step_hours - 1e-9)
     task = Task(plant, TaskSettings(horizon=hours, abort_limit=_NEVER))
     rows = np.arange(task.prices_needed(steps)).clip(max=len(series) - 1)
     forecast = Forecast.of(plant, series)[np.tile(rows, (len(OPERATIONS), 1))]
-    both = price_blind(controller, 1, forecast)
+    operations = [controller.start(learn=None if plant.dynamics else False) for _ in range(2)]
+    nominal = np.tile(plant.input_scaling.nominal, (len(OPERATIONS), 1))
+    seconds = iter(series.index.to_numpy("datetime64[s]").astype(float))
 
-    def policy(observation: Observation, memory: Any) -> Decision:
+    def timed(observation: Observation) -> Observation:
         on_step(steps)
-        decision = both(observation[:2], memory)
-        inputs = np.vstack([decision.inputs[:, 0], plant.input_scaling.nominal])
-        return replace(decision, inputs=inputs[:, None])
+        return replace(observation, seconds=np.full(len(observation), next(seconds)))
 
+    policy = observed(price_blind(operated(operations, lambda _: nominal), 1, forecast), timed)
     starts, rng = Starts.steady(task, plant.storage_hours / 4, forecast), np.random.default_rng(0)
     known = published_steps(pd.DatetimeIndex(series.index), published)
     with np.errstate(all="ignore"):
@@ -148,4 +154,7 @@ def _warnings(controller: Controller, runs: Trajectories) -> Iterator[str]:
     if runs.violations_per_week[0] > _MANY_VIOLATIONS:
         yield f"The controller broke a bound in {runs.violations_per_week[0]:.1f} hours a week."
     if runs.failed_solves:
-        yield f"{runs.failed_solves} solves failed, and gave the nominal inputs."
+        yield (
+            f"The controller and its price-blind twin handed {runs.failed_solves} step(s) over. "
+            "The nominal inputs stood in for the plant's own control."
+        )

@@ -5,6 +5,7 @@ import numpy as np
 from koopman_enmpc.control.adaptive.controller import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.operation.training_data import LoggedHours
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import Scaling
 
@@ -25,6 +26,16 @@ def shortness(data: Transitions, plant: Plant, with_physics: bool) -> list[str]:
     return [
         f"The log is short: {len(data) * plant.step_hours:g} hours, where this plant and variant "
         f"should have about {advised} or more. Log more, and fit again with all logs."
+    ]
+
+
+def without_a_baseline(plant: Plant, hours: LoggedHours) -> list[str]:
+    """A sentence, if there is no whole day of the ordinary control to compare with."""
+    if hours.ordinary.sum() >= plant.steps_in(24):
+        return []
+    return [
+        "The log has less than a day of the plant's ordinary control, so there is nothing to "
+        "compare with. Add a log whose rows are marked neither `test` nor `in_control`."
     ]
 
 
@@ -111,12 +122,6 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
             "with which it is logged."
         )
     return found
-
-
-def looped(data: Transitions, m: int) -> np.ndarray:
-    """(m,): the share of each input's variance that follows the states and the disturbances."""
-    causes = np.hstack([data.states, data.drives[:, m:]])
-    return np.array([share_explained(column, causes) for column in data.drives.T[:m]])
 
 
 def _explained(column: np.ndarray, by: np.ndarray) -> bool:

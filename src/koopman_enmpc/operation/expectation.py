@@ -1,33 +1,31 @@
-"""What a replay says of a controller: its bill and its bounds, beside those of the log itself."""
+"""What a replay says of a controller: its bill and its bounds, beside the ordinary control's."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation.replay import AS_LOGGED, BLIND, TYPICAL, Replay
+from koopman_enmpc.operation.replay import AWARE, BLIND, TYPICAL, Replay
+from koopman_enmpc.operation.saving_range import shares_saved
 from koopman_enmpc.plants.variables import distance_beyond
-from koopman_enmpc.simulation.comparison import Comparison
+from koopman_enmpc.simulation.comparison import Comparison, clearly_worse
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.stores import store_values
 from koopman_enmpc.simulation.task import Task
 
-# The range holds the bills of all but this share of the replays' single weeks at its upper end, and
-# of all but twice as many of the whole replays at its lower one. Few plants beat their replay.
-_TAIL = 0.1
-# Each end moves out by this share of the bill, for the stores' value and the meter's law. The upper
-# one also gives up the second share of the saving, as far as a loop set the inputs: that is what
-# the test bed's houses fell short by, in the training period.
-_LEAST_DOUBT, _LOOP_DOUBT = 0.01, 0.3
+# A plant needs at least this share of the power of its log's thriftiest day.
+_LEAST_POWER = 0.75
 
 
 @dataclass(frozen=True)
 class Expectation:
     relative_to_log: float
-    """The controller's bill over the log's. NaN if the log's is nothing, or earns money."""
+    """The controller's bill over the ordinary control's. NaN if that is nothing, or earns money."""
     relative_to_log_range: tuple[float, float]
+    spread: float
+    energy_saved: float
+    """These two set the range: the runs' standard deviation, and their share of energy saved."""
     saving_per_week: float
     """In the plant's `cost_unit`."""
     saving_range: tuple[float, float]
@@ -35,8 +33,10 @@ class Expectation:
     """Of the controller and of the log, by their parts, and without the stores."""
     at_own_prices: bool
     """Whether the price file covers the log."""
-    beyond: np.ndarray
-    """(1 + runs, steps, levels): the scaled distance beyond the bounds, in the log and each run."""
+    logged_hours: float
+    """That were replayed."""
+    worse_in_bounds: list[set[str]]
+    """For each run, the states and stores that it kept clearly less well than the log."""
     logged_violations: float
     """Hours a week."""
     relative_cost: float
@@ -50,70 +50,81 @@ class Expectation:
     """Laid out as in `replay`."""
 
 
-def expectation(replay: Replay, data: Transitions) -> Expectation:
+def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expectation:
     """`data` is the whole log."""
     runs, log, plant = replay.runs, replay.log, replay.runs.plant
     values = store_values(plant, data)
-    aware = np.r_[AS_LOGGED, TYPICAL]
-    with_log = Comparison.of(runs, values, log, pro_rata=True)
-    with_nominal = Comparison.of(runs, values, pro_rata=True)
-    shares = _shares_saved(with_log, plant.steps_in(168), float(replay.looped.max()))
-    weekly = plant.steps_in(168) * plant.money_factor / runs.ran[AS_LOGGED].sum()
-    least, saving, most = (weekly * with_log.size(AS_LOGGED).sum() * shares).tolist()
-    high, middle, low = (
-        1 - shares if np.isfinite(with_log.ratio(AS_LOGGED)) else shares * np.nan
-    ).tolist()
+    paid = runs if uses_physics else _with_enough_power(runs, data)
+    with_log = Comparison.of(paid, values, log, pro_rata=True)
+    saved, logged = (
+        with_log.shares_saved(AWARE),
+        plant.step_power(log.states, log.drives, log.next_states),
+    )
+    energy = np.median((logged - paid.power).sum(1)[AWARE] / (np.abs(logged).sum(1)[AWARE] + 1e-12))
+    shares = shares_saved(float(np.median(saved)), saved.std(ddof=1), energy)
+    if min(runs.power.min(), logged.min()) >= 0:  # A plant that only draws power has a bill to pay.
+        shares[2] = min(shares[2], max(shares[1], (1 + shares[1]) / 2))
+    weekly = plant.steps_in(168) * plant.money_factor / runs.ran[AWARE].sum()
+    least, saving, most = (weekly * with_log.size(AWARE).sum() * shares).tolist()
+    high, middle, low = np.where(np.isnan(with_log.ratio(AWARE)), np.nan, 1 - shares).tolist()
     bills = {
-        name: {
-            part: weekly * float(steps[AS_LOGGED].sum()) for part, steps in bill._asdict().items()
-        }
+        name: {part: weekly * float(steps[AWARE].sum()) for part, steps in bill._asdict().items()}
         for name, bill in (("controller", with_log.bill), ("log", with_log.baseline_bill))
     }
-    beyond = _beyond(runs, log)[np.r_[0, 1 + aware]]
+    ours, theirs = _beyond(replay)
+    names = np.array([level.name for level in plant.levels])
+    violations = runs.violations_per_week[AWARE]
 
-    def relative_to_nominal(rows: Any) -> float:
-        return with_nominal.ratio(rows) if runs.ran[rows].all() else np.nan
-
-    costs = [relative_to_nominal(row) for row in np.r_[TYPICAL]]
-    violations = runs.violations_per_week[aware]
+    with_nominal, whole = Comparison.of(paid, values, pro_rata=True), runs.ran.all(axis=1)
+    costs = np.where(whole, [with_nominal.ratio(row) for row in range(len(whole))], np.nan)
+    cost = with_nominal.ratio(TYPICAL) if whole[TYPICAL].all() else np.nan
     return Expectation(
         relative_to_log=middle,
         relative_to_log_range=(low, high),
+        spread=float(saved.std(ddof=1)),
+        energy_saved=float(energy),
         saving_per_week=saving,
         saving_range=(least, most),
         bills_per_week=bills,
         at_own_prices=replay.at_own_prices,
-        beyond=beyond,
-        logged_violations=168 * float(beyond[0].any(axis=1).mean()),
-        relative_cost=relative_to_nominal(TYPICAL),
-        cost_range=(float(np.fmin.reduce(costs)), float(np.fmax.reduce(costs))),
-        price_blind_cost=relative_to_nominal(BLIND),
+        logged_hours=replay.logged_hours,
+        worse_in_bounds=[set(names[row].tolist()) for row in clearly_worse(plant, ours, theirs)],
+        logged_violations=168 * float(theirs.any(axis=2).mean()),
+        relative_cost=cost,
+        cost_range=(float(np.fmin.reduce(costs[TYPICAL])), float(np.fmax.reduce(costs[TYPICAL]))),
+        price_blind_cost=float(cost + costs[BLIND] - costs[TYPICAL.start]),
         violations_per_week=float(np.median(violations)),
         violation_range=(float(violations.min()), float(violations.max())),
         runs=runs,
     )
 
 
-def _shares_saved(comparison: Comparison, week: int, looped: float) -> np.ndarray:
-    """The least, the likely and the greatest share of the log's bill.
+def _with_enough_power(runs: Trajectories, data: Transitions) -> Trajectories:
+    """Runs that get by on far less power than any day of the log draw the rest evenly.
 
-    Quantiles keep a member that loses the plant from deciding them.
+    Without physics, a model's errors may add up over a week while no held-out day shows them. A
+    water heater whose draws are not logged, for one, may look as if it stayed warm for nothing.
     """
-    weeks = max(1, round(comparison.cost.shape[1] / week))
-    of_runs = comparison.shares_saved(AS_LOGGED)
-    of_weeks = comparison.shares_saved(np.r_[AS_LOGGED, TYPICAL], weeks)
-    likely = np.median(of_runs)
-    least = min(np.quantile(of_weeks, _TAIL), likely) - _LOOP_DOUBT * looped * abs(likely)
-    most = np.quantile(of_runs, 1 - 2 * _TAIL)
-    return np.array([least - _LEAST_DOUBT, likely, most + _LEAST_DOUBT])
+    plant, day = runs.plant, runs.plant.steps_in(24)
+    logged = plant.step_power(data.states, data.drives, data.next_states)
+    least = _LEAST_POWER * logged[: len(logged) // day * day].reshape(-1, day).mean(axis=1).min()
+    missing = (least - runs.power.mean(axis=1, keepdims=True)).clip(min=0)
+    return replace(runs, power=runs.power + missing * (least > 0))
 
 
-def _beyond(runs: Trajectories, log: Transitions) -> np.ndarray:
-    """(1 + runs, steps, levels). The log's storage need not be known, and counts as within."""
-    plant = runs.plant
-    states = np.concatenate([log.next_states[None], runs.states[:, 1:]])
-    storage = np.concatenate([0 * runs.storage[:1, 1:], runs.storage[:, 1:]])
-    bounds = Task(plant, TaskSettings()).bounds(runs.forecast[0])
-    beyond = distance_beyond(plant.scaled_levels(states, storage), bounds).clip(min=0)
-    beyond[1:][~runs.ran] = np.inf  # The run has lost the plant.
-    return beyond
+def _beyond(replay: Replay) -> tuple[np.ndarray, np.ndarray]:
+    """(runs, steps, levels): the scaled distance beyond the bounds, of the runs and of the log.
+
+    In the log, noise breaks no bound, and nor does an estimate that overshoots the reading of a
+    full tank. Its storage need not be known, and counts as within.
+    """
+    runs, plant = replay.runs, replay.runs.plant
+    bounds = Task(plant, TaskSettings()).bounds(runs.forecast)
+
+    def beyond(states: np.ndarray, storage: np.ndarray) -> np.ndarray:
+        return distance_beyond(plant.scaled_levels(states, storage), bounds).round(9).clip(min=0)
+
+    ours, empty = beyond(runs.states[:, 1:], runs.storage[:, 1:]), 0 * runs.storage[:, 1:]
+    ours[~runs.ran] = np.inf  # The run has lost the plant.
+    theirs = np.minimum(beyond(replay.log.next_states, empty), beyond(replay.readings, empty))
+    return ours[AWARE], theirs[AWARE]

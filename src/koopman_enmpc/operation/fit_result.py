@@ -120,7 +120,7 @@ class Fit:
 
         write_handout(
             Path(path),
-            self._drawings(),
+            self._drawings,
             title=f"A controller for {self.controller.plant.name}",
             origin=f"{self.variant} was fitted to {self.hours:g} logged hours. {self.model}",
             warnings=self.warnings,
@@ -135,7 +135,7 @@ class Fit:
         drawings = [predictions_against_log(self.controller.modelled, self.tested)]
         if self.expected is not None:
             runs = self.expected.runs
-            drawings.append(typical_week(runs, "the learned model", TYPICAL.start, BLIND.start))
+            drawings.append(typical_week(runs, "the learned model", TYPICAL.start, BLIND))
         return drawings
 
     def _verdict(self) -> list[str]:
@@ -149,11 +149,11 @@ class Fit:
         if np.isfinite(expected.relative_to_log):
             low, high = expected.relative_to_log_range
             lines.append(
-                f"Its bill is {expected.relative_to_log:z.1%} of that of the control that wrote "
-                f"the log, with a range of {low:z.1%} to {high:z.1%}."
+                f"Its bill is {expected.relative_to_log:z.1%} of that of the log's ordinary "
+                f"control, with a range of {low:z.1%} to {high:z.1%}."
             )
         (least, most), (best, worst) = expected.saving_range, expected.violation_range
-        days = expected.runs.ran.shape[1] * plant.step_hours / 24
+        own = "its own prices and those of other weeks"
         prices = "the prices of other weeks, since the price file does not cover it"
         return [
             *lines,
@@ -162,8 +162,8 @@ class Fit:
             f"It is out of bounds for {expected.violations_per_week:.1f} hours a week, with a "
             f"range of {best:.1f} to {worst:.1f}. The log was out for "
             f"{expected.logged_violations:.1f}.",
-            f"These come from replays of the log over {days:.0f} days, under its own bounds and at "
-            f"{'its own prices' if expected.at_own_prices else prices}.",
+            f"These come from replays of {expected.logged_hours / 24:.0f} days of the log, under "
+            f"its own bounds and at {own if expected.at_own_prices else prices}.",
         ]
 
     def _notes(self) -> list[str]:

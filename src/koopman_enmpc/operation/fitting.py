@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from typing import Any
 
@@ -16,12 +17,23 @@ from koopman_enmpc.learning.learner import Learned, Learner, Method
 from koopman_enmpc.models.routine import zone_name
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation import model_checks
-from koopman_enmpc.operation.excitation import idle_inputs, looped, shortness, unmoved, weaknesses
+from koopman_enmpc.operation.excitation import (
+    idle_inputs,
+    shortness,
+    unmoved,
+    weaknesses,
+    without_a_baseline,
+)
 from koopman_enmpc.operation.expectation import expectation
 from koopman_enmpc.operation.fit_result import Fit
 from koopman_enmpc.operation.meter import with_metered_power, with_readings_as_states
 from koopman_enmpc.operation.replay import replay
-from koopman_enmpc.operation.training_data import LoggedHours, transitions, typical_period
+from koopman_enmpc.operation.training_data import (
+    LoggedHours,
+    transitions,
+    typical_period,
+    with_tests,
+)
 from koopman_enmpc.operation.verdict import judge
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.loading import as_plant
@@ -42,6 +54,7 @@ def fit(
     plant: Plant | str | PathLike[str],
     prices: Tabular,
     *,
+    test: Tabular | Sequence[Tabular] = (),
     seed: int = 0,
     method: Method = ADAPTIVE,
     on_phase: Callable[[str], None] = lambda _: None,
@@ -51,20 +64,29 @@ def fit(
 
     Args:
         log: A file or a DataFrame with times and a column for each variable, or a list of them.
+            Its rows are the ordinary control's, unless a column `test` or `in_control` is 1.
         plant: A `Plant`, or the path of a plant file.
         prices: A file, or a Series per MWh by time. Best some months, with the log's among them.
+        test: Further logs that are all step test. With these, `log` may be an empty list.
         seed: Of the random numbers.
         method: By default that of the adaptive controller.
         on_phase: Called with the name of each phase as it begins.
         options: How to read the files: `timezone`, `date_order`, `tags`, `log_units`,
             `column`, `unit` and `max_gap_hours`, as for the command.
     """
-    sources: list[Any] = list(log) if isinstance(log, list | tuple) else [log]
+    usual, tests = (
+        list(each) if isinstance(each, list | tuple) else [each] for each in (log, test)
+    )
+    if not (sources := usual + tests):
+        raise InputError("There is no log. Give one or more, or a step test with --test.")
     reading = ReadOptions(**options)
     with collected_warnings() as of_the_files:
         plant = as_plant(plant, with_simulator=False)
         # The end of each is held out. A step test that was held out whole could not show its worth.
-        logs = read_logs(sources, plant, method.task.abort_limit, reading, by_file=True)
+        read = partial(
+            read_logs, plant=plant, limit=method.task.abort_limit, options=reading, by_file=True
+        )
+        logs = with_tests(plant, *(read(each) if each else [] for each in (usual, tests)))
         with blaming(", ".join(map(name_of, sources))):
             data = transitions(logs, plant, method.validation_share)
         declared, follows_the_past = with_metered_power(plant, logs)
@@ -110,24 +132,20 @@ def fit_steps(
     on_phase(PHASES[2])
     tested = learner.held_out(learned, data)
 
+    faults = model_checks.faults(plant, learned, tested)
+    unknown = model_checks.hidden_effects(plant, learned) + without_a_baseline(plant, hours)
+    gaps = unknown + shortness(data, plant, learned.uses_physics)
     # Known physics says what an input does even where the log hardly shows it.
-    from_log_alone = not learned.uses_physics
-    loops = looped(data, len(plant.inputs)) * from_log_alone
-    faults = model_checks.faults(plant, learned, data, tested)
-    gaps = shortness(data, plant, learned.uses_physics)
-    if from_log_alone:
-        gaps += weaknesses(data, plant)
+    gaps += [] if learned.uses_physics else weaknesses(data, plant)
     expected = None
-    if not faults:
+    if not faults and not unknown:
         on_phase(PHASES[3])
-        members = learner.surrogate(learned)
-        rng = np.random.default_rng(learner.seed)
-        expected = expectation(replay(learned.controller, members, data, hours, loops, rng), data)
-        if from_log_alone:
-            gaps += model_checks.unlogged_saving(plant, data, expected.runs.power)
+        members, rng = learner.surrogate(learned), np.random.default_rng(learner.seed)
+        runs = replay(learned.controller, members, data, hours, rng)
+        expected = expectation(runs, data, learned.uses_physics)
 
     texts = (faults or model_checks.model_warnings(plant, tested)) + gaps
-    if from_log_alone:
+    if not learned.uses_physics:
         texts += unmoved(data, plant, is_held=learned.identification is not None)
     texts += idle_inputs(learned.controller)
     model = learned.identification.description if learned.identification else ""
@@ -137,7 +155,7 @@ def fit_steps(
         model += " The plant's balances need a sensor on every state, and are not used."
     if plant.has_meter_state:
         model += " The power follows the past, so the model predicts it as well."
-    verdict = judge(plant, expected, faults, gaps)
+    verdict = judge(faults, unknown or gaps, expected)
     logged = len(data) * plant.step_hours
     return Fit(learned.controller, variant, logged, model, tested, expected, verdict, texts)
 

@@ -1,8 +1,11 @@
-"""Run a controller through the log's own hours, on models that are made to reproduce the log.
+"""Run a controller through the log's ordinary hours, on models that are made to reproduce them.
 
 A controller makes no errors on its own model. So the plant of a replay is a member of the ensemble,
 plus all that this member could not explain in each logged step. Given the logged inputs, it gives
 the log back. Given other inputs, the members differ as far as the log leaves their effect open.
+
+Each run is a first week in operation: the controller starts without the hours that it is about to
+meet, and learns as it goes. The logged inputs take the steps that it hands over.
 """
 
 import math
@@ -10,49 +13,53 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from koopman_enmpc.control.adaptive.controller import AdaptiveController
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import Forecast, Observation
-from koopman_enmpc.models.selection import NEGLIGIBLE
+from koopman_enmpc.control.operation import Operation
+from koopman_enmpc.models.experience import Experience
+from koopman_enmpc.models.plausibility import Region
+from koopman_enmpc.models.posterior import fit_posterior
 from koopman_enmpc.models.transitions import Transition, Transitions
 from koopman_enmpc.operation.training_data import LoggedHours
 from koopman_enmpc.simulation.comparison import observed, price_blind
 from koopman_enmpc.simulation.episodes import Starts, Trajectories, run_episodes
+from koopman_enmpc.simulation.operated import operated
 from koopman_enmpc.simulation.surrogate import Surrogate
 from koopman_enmpc.simulation.task import Task
 
-AS_LOGGED, TYPICAL, BLIND = np.s_[0:8], np.s_[8:12], np.s_[12:16]
-"""The rows of the runs: at the prices of the log's hours, at those of other weeks, and price-blind.
+AWARE, TYPICAL, BLIND = np.s_[0:6], np.s_[3:6], 6
+"""The rows of the runs: those that know the prices, those of them at the prices of other weeks, and
+the twin of the first of these that is told flat prices.
 
-Where the price file does not cover the log, the first have those of other weeks too.
+The first three have the prices of the log's own hours, if the price file covers them.
 """
-# The member of each run. The same four serve with prices and without, so that they compare.
-_MEMBERS = np.r_[0:8, 0:4, 0:4]
-# A loop acts early within a step, so a model of its log takes the input to work sooner than a held
-# one does: by a quarter of a step in the test bed's houses. No log shows that, so in the runs up to
-# this share of each departure from the logged inputs arrives a step late.
-_MOST_DELAY = 0.5
-_DELAYS = np.concatenate([(np.arange(count) + 0.5) / count for count in (8, 4, 4)])
+# Each run's stretch of the log, and its member.
+_STRETCHES, _MEMBERS = np.array([0, 1, 2, 1, 2, 0, 1]), np.array([0, 1, 2, 3, 4, 5, 3])
 # In scaled units. A plant may leave its bounds far behind in the log too, and come back.
 _LOST = 20.0
-# Three weeks show how the saving varies, and a day ahead is what a market always gives.
-_WEEKS, _HOURS_AHEAD = 3, 24
-# Short steps and many variables make a plan dear. These bound the steps that it looks ahead, and
-# the sum over a run of its inputs times its constraints. Runs are not shortened below the last.
-_MOST_AHEAD, _MOST_WORK, _FEWEST_STEPS = 48, 3e6, 240
-# A plan for inputs with levels takes ten times as long.
-_SEARCHED_STEPS = 216
-# With more such inputs the search takes minutes, and their whole steps matter less. The runs then
-# let them take any value.
-_MOST_SEARCHED = 2
+# A day ahead is what a market always gives. Short steps make that dear, so they see fewer hours.
+_HOURS_AHEAD, _MOST_AHEAD = 24, 48
+# A plan's work grows with its inputs times its constraints, from a fixed part, and a search for
+# levels multiplies it. Dear runs are shorter than a week, so that all take about 20 seconds.
+_WORK_OF_A_STEP, _WORK_OF_A_SEARCH, _MOST_WORK, _FEWEST_STEPS = 4000, 5, 6e6, 96
+# Refits are most of a run's work, so it has only those at these hours.
+_REFIT_HOURS = 12, 30, 75
+# With more inputs with levels, the search takes minutes, and their whole steps matter less. The
+# runs then let them take any value.
+_MOST_SEARCHED = 1
 
 
 @dataclass(frozen=True)
 class Replay:
     runs: Trajectories
     log: Transitions
-    """The logged step that each step of the runs stands for, less its sensors' noise."""
-    looped: np.ndarray
+    """(runs, steps): the logged step that each step stands for, less its sensors' noise."""
+    readings: np.ndarray
+    """(runs, steps, n): the states at the end of those steps, with that noise."""
     at_own_prices: bool
+    logged_hours: float
+    """That at least one run went through."""
 
 
 def replay(
@@ -60,12 +67,10 @@ def replay(
     surrogate: Surrogate,
     data: Transitions,
     hours: LoggedHours,
-    looped: np.ndarray,
     rng: np.random.Generator,
 ) -> Replay:
-    """`looped` (m,) says how far each input was set by a control loop in the log, from 0 to 1."""
     plant, settings = surrogate.task.plant, surrogate.task.settings
-    hour, ensemble = plant.steps_in(1), surrogate.ensemble
+    hour = plant.steps_in(1)
     ahead = plant.steps_in(min(_HOURS_AHEAD, _MOST_AHEAD // hour))
     controller = controller.with_horizon(min(ahead, controller.horizon))
     if len(plant.switched_index) > _MOST_SEARCHED:
@@ -76,86 +81,76 @@ def replay(
         "abort_limit": _LOST,
     }
     task = Task(plant, settings.model_copy(update=changes))
-    rows = _rows(len(data), task)
-    measured = replace(data[rows], first=data.first[rows] | (np.diff(rows, prepend=-2) != 1))
-    seconds = None if hours.clock.seconds is None else hours.clock.seconds[rows]
-    log = controller.denoised(measured, seconds)  # Noise breaks no bound.
+    stretches, seconds = _stretches(np.flatnonzero(hours.ordinary), task), hours.clock.seconds
+    rows = stretches[_STRETCHES]
+    log = controller.denoised(data, seconds)[rows]  # Noise breaks no bound.
+    noise, steps = data.states[rows] - log.states, iter(range(rows.shape[1]))
 
-    ensemble = ensemble.of_members(_MEMBERS % len(ensemble))
-    members = Surrogate(task, ensemble, surrogate.period)
-    transition = _transition(members, log, looped)
-    noise, steps = measured.states - log.states, iter(range(len(rows)))
-    forecast = _forecast(hours, rows, task)
-    policy = price_blind(controller, BLIND, forecast)
+    unseen = [_without(controller, data, seconds, stretch) for stretch in stretches]
+    operations = [Operation(unseen[i], refits_apart=True) for i in _STRETCHES]
 
-    def noisy(observation: Observation) -> Observation:
+    def next_step(observation: Observation) -> Observation:
         step = next(steps)
-        now = None if seconds is None else np.full(len(observation), seconds[step])
-        return replace(observation, states=observation.states + noise[step], seconds=now)
+        for operation in operations if step / hour in _REFIT_HOURS else ():
+            if refit := operation.due_refit():
+                operation.adopt(refit())
+        now = None if seconds is None else seconds[rows[:, step]]
+        return replace(observation, states=observation.states + noise[:, step], seconds=now)
 
+    inputs, forecast = log.drives[..., : len(plant.inputs)], _forecast(hours, rows, task)
+    policy = operated(operations, lambda step: inputs[:, step])
+    policy = observed(price_blind(policy, BLIND, forecast), next_step)
     starts = Starts.steady(task, sum(settings.initial_storage) / 2, forecast)
-    starts.states[:], starts.last_inputs[:] = log.states[0], log.drives[0, : len(plant.inputs)]
-    runs = run_episodes(task, transition, observed(policy, noisy), starts, len(rows), rng)
-    return Replay(runs, log, looped, hours.are_priced)
+    starts.states[:], starts.last_inputs[:] = log.states[:, 0], inputs[:, 0]
+    runs = run_episodes(task, _transition(surrogate, log), policy, starts, rows.shape[1], rng)
+    logged_hours = len(np.unique(rows)) * plant.step_hours
+    return Replay(runs, log, data.next_states[rows], hours.are_priced, logged_hours)
 
 
-def _transition(members: Surrogate, log: Transitions, looped: np.ndarray) -> Transition:
+def _stretches(ordinary: np.ndarray, task: Task) -> np.ndarray:
+    """(3, steps): whole days from the last three weeks of the `ordinary` rows. They may overlap."""
+    plant, day, m = task.plant, task.plant.steps_in(24), len(task.plant.inputs)
+    work = _WORK_OF_A_STEP + task.horizon**2 * m * (m + len(plant.levels))
+    affordable = int(_MOST_WORK / work / (_WORK_OF_A_SEARCH if plant.switched_index else 1))
+    recent = ordinary[-21 * day :]
+    length = max(min(max(affordable, _FEWEST_STEPS), len(recent), 7 * day) // day, 1) * day
+    return recent[np.linspace(0, len(recent) - length, 3).astype(int)[:, None] + np.arange(length)]
+
+
+def _without(
+    controller: Controller, data: Transitions, seconds: np.ndarray | None, rows: np.ndarray
+) -> Controller:
+    """An adaptive controller as it would be without these `rows`, or a third of the log at most."""
+    if not isinstance(controller, AdaptiveController):
+        return controller
+    plant, kept = controller.modelled, np.delete(np.arange(len(data)), rows[: len(data) // 3])
+    steps = Experience.of(data, controller.model.past, seconds)[kept].thinned(plant.steps_in(1))
+    region = Region.of(plant, plant.state_scaling.bounds)
+    with np.errstate(all="ignore"):
+        found = fit_posterior(controller.posterior.prior, steps, region)
+    return controller.with_posterior(found.posterior) if found.is_plausible else controller
+
+
+def _transition(surrogate: Surrogate, log: Transitions) -> Transition:
     """The plant of each run, which must be called for the steps of `log` in turn."""
-    step, m = members.ensemble.in_blocks(), len(looped)
-    misses = _unexplained(members, log)
-    if np.abs(misses).mean() < NEGLIGIBLE:  # Then the inputs did act just as they were logged.
-        looped = 0 * looped
-    unexplained, logged = iter(misses), iter(log.drives)
-    late = np.zeros((len(_MEMBERS), log.drives.shape[1]))
-    shares = np.zeros(late.shape)
-    shares[:, :m] = _MOST_DELAY * np.outer(_DELAYS, looped)
+    members = surrogate.ensemble.of_members(_MEMBERS % len(surrogate.ensemble))
+    step, as_logged = members.in_blocks(), members.in_blocks()
+    logged = (log[np.s_[:, t]] for t in range(log.first.shape[1]))
 
     def transition(states: np.ndarray, drives: np.ndarray) -> np.ndarray:
-        nonlocal late
-        arriving, late = late, shares * (drives - next(logged))
-        return step(states, drives - late + arriving) + next(unexplained)
+        now = next(logged)
+        return step(states, drives) + now.next_states - as_logged(now.states, now.drives)
 
     return transition
 
 
-def _rows(logged: int, task: Task) -> np.ndarray:
-    """The rows of the log to go through: a short one in laps, a long one in spread parts."""
-    plant = task.plant
-    work = task.horizon**2 * len(plant.inputs) * (len(plant.inputs) + len(plant.levels))
-    steps = min(plant.steps_in(168 * _WEEKS), max(_FEWEST_STEPS, int(_MOST_WORK / work)))
-    if plant.switched_index:
-        steps = min(steps, _SEARCHED_STEPS)
-    if logged <= steps:
-        return np.tile(np.arange(logged), steps // logged)
-    if logged <= 2 * steps:
-        return np.arange(logged - steps, logged)
-    length = steps // _WEEKS
-    return (
-        np.linspace(0, logged - length, _WEEKS).astype(int)[:, None] + np.arange(length)
-    ).ravel()
-
-
-def _unexplained(members: Surrogate, log: Transitions) -> np.ndarray:
-    """(steps, members, n): by how much each member misses each logged step."""
-    step = members.ensemble.in_blocks()
-    each = (len(members.ensemble), 1)
-    predicted = [
-        step(np.tile(states, each), np.tile(drives, each))
-        for states, drives in zip(log.states, log.drives, strict=True)
-    ]
-    return log.next_states[:, None] - np.array(predicted)
-
-
 def _forecast(hours: LoggedHours, rows: np.ndarray, task: Task) -> Forecast:
-    """(runs, steps). Beyond their end, the last day repeats."""
-    day, beyond = min(task.plant.steps_in(24), len(rows)), task.horizon + 1
-    rows = np.concatenate([rows, np.resize(rows[-day:], beyond)])
-    forecast = hours.forecast[np.tile(rows, (len(_MEMBERS), 1))]
+    """(runs, steps). Beyond their end, their start repeats."""
+    rows = rows.take(np.arange(task.prices_needed(rows.shape[1])), axis=1, mode="wrap")
+    forecast = hours.forecast[rows]
     if forecast.has_calendar:  # The runs stand for a part of one month.
         forecast.values[..., -1] = 0
-    if not hours.are_priced:
-        forecast.prices[AS_LOGGED] = hours.typical_prices(rows, len(_MEMBERS[AS_LOGGED]))
-    forecast.prices[TYPICAL] = forecast.prices[BLIND] = hours.typical_prices(
-        rows, len(_MEMBERS[TYPICAL])
-    )
+    others = TYPICAL if hours.are_priced else AWARE
+    forecast.prices[others] = hours.typical_prices(rows[others])
+    forecast.prices[BLIND] = forecast.prices[TYPICAL.start]
     return forecast

@@ -13,11 +13,33 @@ from koopman_enmpc.models.routine import NO_TIME, Clock
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import names_of
+from koopman_enmpc.readers.marks import marks_of
 from koopman_enmpc.readers.plant_logs import Episodes
 from koopman_enmpc.simulation.windows import longest_stretch
 
 # With fewer, a fold of the validation would be empty.
 _FEWEST_STEPS = 6
+
+
+def with_tests(plant: Plant, logs: list[Episodes], tests: list[Episodes]) -> list[Episodes]:
+    """All logs, with the steps of the `tests` marked. A dated step that both hold counts once."""
+    mark = marks_of(plant)[-1]
+    tested, logged = (
+        {time for log in each for rows in log for time in _dates(rows)} for each in (tests, logs)
+    )
+    marked = [
+        [rows.assign(**{mark: rows[mark].mask(rows.index.isin(tested), 1.0)}) for rows in log]
+        for log in logs
+    ]
+    return marked + [
+        [rows.assign(**{mark: 1.0}) for rows in log if not _dates(rows) or _dates(rows) - logged]
+        for log in tests
+    ]
+
+
+def _dates(rows: pd.DataFrame) -> set[pd.Timestamp]:
+    """Of its steps. Logs that count hours from 0 share their times by chance, and have none."""
+    return set(rows.index[:-1]) if isinstance(rows.index, pd.DatetimeIndex) else set()
 
 
 def transitions(logs: Sequence[Episodes], plant: Plant, share: float) -> Transitions:
@@ -55,6 +77,8 @@ class LoggedHours:
     places: np.ndarray
     """(rows,): each row's step in such a cycle."""
     clock: Clock
+    ordinary: np.ndarray
+    """(rows,): whether the plant's ordinary control took the step, with no test."""
 
     @classmethod
     def of(
@@ -95,17 +119,19 @@ class LoggedHours:
         )
         cycles = cycles[np.isfinite(cycles).all(axis=1)]
         clock = Clock(seconds.clip(min=NO_TIME), timezone)
-        return cls(Forecast.of(plant, series), cycles, (steps - first) % length, clock)
+        ordinary = ~logged.reindex(columns=marks_of(plant), fill_value=0).any(axis=1).to_numpy()
+        return cls(Forecast.of(plant, series), cycles, (steps - first) % length, clock, ordinary)
 
     @property
     def are_priced(self) -> bool:
-        return bool(np.isfinite(self.forecast.prices).all())
+        return bool(np.isfinite(self.forecast.prices[self.ordinary]).all())
 
-    def typical_prices(self, rows: np.ndarray, count: int) -> np.ndarray:
-        """(count, rows): prices at the same times of the week, from all over the price file."""
-        places, firsts = self.places[rows], np.arange(count)[:, None] * len(self.cycles) // count
-        turns = np.cumsum(np.diff(places, prepend=places[0] - 1) <= 0)
-        return self.cycles[(firsts + turns) % len(self.cycles), places]
+    def typical_prices(self, rows: np.ndarray) -> np.ndarray:
+        """For `rows` (runs, steps): prices of the same hours in weeks from all over the file."""
+        places, count = self.places[rows], len(rows)
+        firsts = (np.arange(count)[:, None] + 0.5) * len(self.cycles) // count
+        turns = np.cumsum(np.diff(places, prepend=places[:, :1] - 1) <= 0, axis=1)
+        return self.cycles[(firsts.astype(int) + turns) % len(self.cycles), places]
 
 
 def _steps_since(origin: pd.Timestamp, times: pd.Index, plant: Plant) -> np.ndarray:

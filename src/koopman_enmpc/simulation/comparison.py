@@ -3,19 +3,24 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from koopman_enmpc.control.observation import Forecast, Observation, Policy
 from koopman_enmpc.models.transitions import Transitions
+from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.tariff import Bill
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.stores import logged_gains, stock_charge
 
 # A bill that is less than this share of its steps' sizes is a small difference of large sums.
 _MEANINGFUL = 0.25
+# A run is clearly worse if its mean distance beyond a bound exceeds the baseline's by this factor
+# and by this scaled size, which is 5 kelvin-hours a fortnight in a band of 3 K.
+_WORSE_FACTOR, _WORSE_SIZE = 1.25, 0.01
+# Or if it is out in this much more of the steps than the baseline, or than the risk allows.
+_WORSE_SHARE = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,11 +48,11 @@ class Comparison:
         """
         plant = runs.plant
         levels = np.concatenate([runs.states[..., plant.measured_index], runs.storage], axis=-1)
-        power, gains = runs.steady_power, np.zeros(len(values))
+        power, inputs, gains = runs.steady_power, plant.input_scaling.nominal, np.zeros(len(values))
         if log is not None:
             power = plant.step_power(log.states, log.drives, log.next_states)
-            gains = logged_gains(plant, log)
-        ours, theirs = runs.bill(runs.power), runs.bill(power)
+            inputs, gains = log.drives[..., : len(plant.inputs)], logged_gains(plant, log)
+        ours, theirs = runs.bill(runs.power, runs.inputs), runs.bill(power, inputs)
         if pro_rata:
             ours, theirs = ours.pro_rata(plant.step_hours), theirs.pro_rata(plant.step_hours)
 
@@ -64,10 +69,10 @@ class Comparison:
     def baseline(self) -> np.ndarray:
         return self.baseline_bill.total + self.baseline_stock
 
-    def size(self, rows: Any, steps: Any = np.s_[:]) -> np.ndarray:
+    def size(self, rows: Any) -> np.ndarray:
         """(rows,): that of the baseline's bill, which is not zero where its parts cancel."""
-        gross = np.abs(self.baseline_bill.total[rows, steps]).sum(axis=-1)
-        return np.maximum(np.abs(self.baseline[rows, steps].sum(axis=-1)), _MEANINGFUL * gross)
+        gross = np.abs(self.baseline_bill.total[rows]).sum(axis=-1)
+        return np.maximum(np.abs(self.baseline[rows].sum(axis=-1)), _MEANINGFUL * gross)
 
     def ratio(self, rows: Any) -> float:
         """Of the runs' cost to the baseline's. NaN if that is next to nothing, or earns money."""
@@ -76,14 +81,26 @@ class Comparison:
             return np.nan
         return float(self.cost[rows].sum() / baseline)
 
-    def shares_saved(self, rows: Any, parts: int = 1) -> np.ndarray:
-        """(parts, rows): the saving in equal parts of each run, as a share of their `size`."""
-        saved = self.baseline[rows] - self.cost[rows]
-        edges = np.arange(parts + 1) * saved.shape[1] // parts
-        spans = [slice(*pair) for pair in pairwise(edges)]
-        return np.array(
-            [saved[:, span].sum(axis=1) / (self.size(rows, span) + 1e-12) for span in spans]
-        )
+    def shares_saved(self, rows: Any) -> np.ndarray:
+        """(rows,): the saving of each run, as a share of its `size`."""
+        return (self.baseline - self.cost)[rows].sum(axis=-1) / (self.size(rows) + 1e-12)
+
+
+def clearly_worse(plant: Plant, ours: np.ndarray, theirs: np.ndarray) -> np.ndarray:
+    """(..., levels): whether a run keeps each bound clearly less well than its baseline.
+
+    Both are scaled distances beyond the bounds (..., steps, levels), and zero within them.
+    """
+    distance, share = tolerated(plant, theirs)
+    return (ours.mean(axis=-2) > distance) | ((ours > 0).mean(axis=-2) > share)
+
+
+def tolerated(plant: Plant, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """(..., levels) each: the mean distance and the share of steps that are not clearly worse."""
+    allowed = np.maximum((theirs > 0).mean(axis=-2), [level.risk or 0 for level in plant.levels])
+    return _WORSE_FACTOR * theirs.mean(
+        axis=-2
+    ) + _WORSE_SIZE, _WORSE_FACTOR * allowed + _WORSE_SHARE
 
 
 def price_blind(policy: Policy, rows: Any, forecast: Forecast) -> Policy:

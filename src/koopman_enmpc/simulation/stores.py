@@ -34,9 +34,10 @@ def store_values(plant: Plant, log: Transitions) -> np.ndarray:
 
 
 def logged_gains(plant: Plant, log: Transitions) -> np.ndarray:
-    """(steps, levels): how far the states and the storage rose in each logged step."""
-    produced = [plant.storage_change(log.drives[:, : len(plant.inputs)]) for _ in plant.stores]
-    return np.column_stack([log.next_states - log.states, *produced])
+    """(..., steps, levels): how far the states and the storage rose in each logged step."""
+    inputs = log.drives[..., : len(plant.inputs)]
+    produced = [plant.storage_change(inputs)[..., None] for _ in plant.stores]
+    return np.concatenate([log.next_states - log.states, *produced], axis=-1)
 
 
 def stock_charge(plant: Plant, forecast: Forecast, stored: np.ndarray) -> np.ndarray:

@@ -19,23 +19,28 @@ def scored(
 ) -> dict[str, Any]:
     """Run the rig's next `steps`. The `bill` charges for what they took out of the stores.
 
-    `prices` are by time. `fitted` is the plant with the power law that `fit` found for a meter.
+    `beyond` (steps, states) is the scaled distance beyond the bounds. `prices` are by time.
+    `fitted` is the plant with the power law that `fit` found for a meter.
     """
     plant, before, log = rig.plant, rig.stored(), under(rig, steps, control)
     rows = log.iloc[:-1].assign(**{PRICE: prices})
     forecast = Forecast.of(plant, rows)
     if forecast.has_calendar:  # As for the verdict, the run stands for a part of one month.
         forecast.values[..., -1] = 0
-    bill = forecast.bill(plant, rows[POWER].to_numpy()).pro_rata(plant.step_hours).total.sum()
-    states = plant.state_scaling.scale(log[plant.state_names].to_numpy()[1:])
-    beyond = distance_beyond(states, forecast.bounds(plant)).clip(min=0)
-    beyond = beyond * plant.state_scaling.radius
+    power = rows[POWER].to_numpy()
     inputs = plant.input_scaling.scale(rows[plant.input_names].to_numpy())
+    bill = forecast.bill(plant, power).with_wear(plant, inputs).pro_rata(plant.step_hours)
+    stock = stock_charge(fitted, forecast, np.array(rig.stored() - before))
+    overloaded = distance_beyond(power, plant.power_limits).round(9) > 0
+    states = plant.state_scaling.scale(log[plant.state_names].to_numpy()[1:])
+    # A rounded reading on its bound must not count for the rounding of floating point.
+    beyond = distance_beyond(states, forecast.bounds(plant)).round(9).clip(min=0)
     return {
-        "bill": bill + stock_charge(fitted, forecast, np.array(rig.stored() - before)).item(),
-        # A rounded reading on its bound must not count for the rounding of floating point.
-        "violations_per_week": float((beyond > 1e-9).any(axis=1).mean() * WEEK),
-        "excess_per_week": float(beyond.sum(axis=1).mean() * WEEK),  # Such as kelvin-hours.
+        "bill": bill.total.sum() + stock.item(),
+        "beyond": beyond,
+        "violations_per_week": float((beyond.any(axis=1) | overloaded).mean() * WEEK),
+        # Such as kelvin-hours.
+        "excess_per_week": float(beyond.mean(axis=0) @ plant.state_scaling.radius * WEEK),
         "starts_per_day": _starts(plant, rows),
         "chatter": float(np.abs(np.diff(inputs, axis=0)).mean()),
     } | (_said(rows) if "status" in rows else {})

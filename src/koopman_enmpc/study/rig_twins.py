@@ -3,30 +3,33 @@
 from collections.abc import Callable
 from copy import deepcopy
 
+import numpy as np
 import pandas as pd
 
-from koopman_enmpc.study.rig_scores import WEEK
-from koopman_enmpc.study.rigs import Rig, under_own_control
+from koopman_enmpc.readers.marks import TEST
+from koopman_enmpc.study.rigs import Rig, under
 
 
 class Twins:
-    """Rigs at the start of the run. Each past is simulated once if the rig can be copied."""
+    """Rigs after `hours` of their own control, which adds steps to those of the step `test`.
 
-    def __init__(self, make: Callable[[], Rig], hours: int) -> None:
-        self._make, self._log, self._week = make, slice(0, hours), slice(hours, hours + WEEK)
-        self._ready: dict[tuple[bool, bool], Rig] = {}
+    That past is simulated once if the rig can be copied.
+    """
 
-    def logged(
-        self, stepped: bool, still_stepped: bool = False
-    ) -> tuple[Rig, pd.DataFrame, pd.DataFrame]:
-        """A rig, with its log for the fit and that of the week after it. `take` hands it out."""
-        rig = self._ready[stepped, still_stepped] = self._make()
-        log = under_own_control(rig, self._log, stepped)
-        return rig, log, under_own_control(rig, self._week, still_stepped)
+    def __init__(self, make: Callable[[], Rig], hours: int, test: range = range(0)) -> None:
+        self._make, self._hours, self._test = make, hours, test
+        self.rig, self.log = self._after_the_past()
+        self._is_taken = False
 
-    def take(self, stepped: bool, still_stepped: bool) -> Rig:
-        if (past := (stepped, still_stepped)) not in self._ready:
-            self.logged(*past)
-        if getattr(self._ready[past], "copyable", False):
-            return deepcopy(self._ready[past])
-        return self._ready.pop(past)
+    def take(self) -> Rig:
+        if getattr(self.rig, "copyable", False):
+            return deepcopy(self.rig)
+        was_taken, self._is_taken = self._is_taken, True
+        return self._after_the_past()[0] if was_taken else self.rig
+
+    def _after_the_past(self) -> tuple[Rig, pd.DataFrame]:
+        rig, test = self._make(), self._test
+        log = under(
+            rig, slice(0, self._hours), lambda step: rig.measure() | rig.advance(None, step in test)
+        )
+        return rig, log.assign(**{TEST: np.isin(range(len(log)), test) * 1}) if test else log

@@ -48,8 +48,12 @@ class Rig(Protocol):
 class WithRule(Protocol):
     """A rig that offers a yardstick: a plain rule with the controller's inputs and sensors."""
 
-    def rule_by_price(self, rank: int) -> dict[str, float]:
-        """The inputs for an hour that has `rank` cheaper ones in its day."""
+    def rule_by_price(self, rank: int) -> dict[str, float] | None:
+        """The inputs for an hour that has `rank` cheaper ones in its day.
+
+        None leaves the step to the own control, whose set-point the rule may have moved. If the
+        rig lists settings as `rules`, benchmarks/plain_rules.py finds the best for its `rule`.
+        """
 
 
 @runtime_checkable

@@ -1,7 +1,8 @@
 """A case of the test bed: fit to the log of a plant's own control, and then run against it.
 
-The log ends a week before the run. The fit gets the prices of the training period alone. A case
-with events is fitted once, and run under each of them, with one more week after it.
+The log ends a week before the run. A stepped one has an ordinary week, and then a marked step test.
+The fit gets the prices of the training period alone. A case with events is fitted once, and run
+under each of them, with one more week after it.
 """
 
 import runpy
@@ -21,6 +22,7 @@ from koopman_enmpc.operation import fitting
 from koopman_enmpc.operation.fit_result import Fit
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.checks import checked_declaration
+from koopman_enmpc.simulation.comparison import clearly_worse
 from koopman_enmpc.study.methods import method_of
 from koopman_enmpc.study.params.schema import Study
 from koopman_enmpc.study.params.trials import Case
@@ -69,20 +71,22 @@ def run_rig(
     are hourly and by UTC time.
     """
     settings, case = study.plants, study.plants.cases[name]
-    hours, stepped = case.log_hours or settings.log_hours, case.log == "stepped"
+    hours = case.log_hours or settings.log_hours
     run = slice(hours + WEEK, hours + WEEK + len(ahead) - settings.horizon)
     during = slice(run.start, run.start + WEEK * settings.weeks)
     stretches = [during, slice(during.stop, run.stop)] if case.events else [during]
     first = ahead.index[0] - pd.Timedelta(hours=run.start)
     times = pd.date_range(first, ahead.index[-1], freq="h").tz_convert(study.prices.period_timezone)
 
-    twins = Twins(partial(make, times, seed), hours)
-    rig, log, past = twins.logged(stepped)
+    test = range(min(WEEK, hours // 2), hours) if case.log == "stepped" else range(0)
+    twins = Twins(partial(make, times, seed), run.start, test)
+    rig, log, past = twins.rig, twins.log.iloc[: hours + 1], twins.log.iloc[hours:]
     _check_events(case, name, rig)
-    fit, of_the_fit = _fitted(study, case, rig.plant, log, training, seed)
+    plant = declared(rig.plant, case.risk)
+    fit, of_the_fit = _fitted(study, case, plant, log, training, seed)
 
-    def measured(event: str | None, history: tuple[bool, bool], way: _Way) -> list[dict[str, Any]]:
-        twin = twins.take(*history)
+    def measured(event: str | None, way: _Way) -> list[dict[str, Any]]:
+        twin = twins.take()
         if event and isinstance(twin, WithEvents):
             twin.schedule(event, during)
         control = way(twin)
@@ -94,22 +98,19 @@ def run_rig(
         ways[FROZEN] = partial(controlled, ahead.to_numpy(), learn=False)
     if settings.price_blind:
         ways[PRICE_BLIND] = partial(controlled, np.full(len(ahead), ahead.abs().mean()))
+    if isinstance(rig, WithRule):
+        ways[PLAIN_RULE] = partial(plain_rule, prices=ahead)
 
     rows = []
     for event in case.events or [None]:
-        runs = {key: measured(event, (stepped, False), way) for key, way in ways.items()}
-        if isinstance(rig, WithRule):
-            runs[PLAIN_RULE] = measured(event, (False, False), partial(plain_rule, prices=ahead))
-        own = as_logged = runs[OWN_CONTROL] = measured(event, (False, False), own_control)
-        if stepped:
-            as_logged = measured(event, (True, True), partial(own_control, stepped=True))
-        to_log = {"cost_to_log": runs[settings.variant][0]["bill"] / as_logged[0]["bill"]}
+        runs = {key: measured(event, way) for key, way in ways.items()}
+        own = runs[OWN_CONTROL] = measured(event, own_control)
         named = {"case": f"{name}_{event}", "event": event} if event else {}
         ours, *others = (
-            named | {"plant": rig.plant.name, "operation": key} | _row(scores, own)
+            named | {"plant": rig.plant.name, "operation": key} | _row(plant, scores, own)
             for key, scores in runs.items()
         )
-        rows += [ours | of_the_fit | to_log, *others]
+        rows += [ours | of_the_fit | {"cost_to_log": ours["cost_to_own_control"]}, *others]
     return rows
 
 
@@ -127,7 +128,7 @@ def _fitted(
     study: Study, case: Case, plant: Plant, log: pd.DataFrame, prices: pd.Series, seed: int
 ) -> tuple[Fit, dict[str, Any]]:
     """The fit, and its columns. The log keeps its time zone, as a routine goes by local time."""
-    plant, started = _declared(plant, case.risk), time.process_time()
+    started = time.process_time()
     method = method_of(study, study.plants.variant, plant)
     with warnings.catch_warnings(action="ignore"):  # The row holds them.
         fit = fitting.fit(log, plant, prices, seed=seed, method=method)
@@ -143,6 +144,8 @@ def _fitted(
         "promised_to_log": said["relative_to_log"],
         "promised_low": low,
         "promised_high": high,
+        "replay_spread": fit.expected and fit.expected.spread,
+        "replay_energy_saved": fit.expected and fit.expected.energy_saved,
         "warnings": " ".join(fit.warnings),
     }
 
@@ -153,15 +156,16 @@ def _controlled(
     return by_controller(rig, run, controller.start(past, **how), told)
 
 
-def _declared(plant: Plant, risk: float | None) -> Plant:
+def declared(plant: Plant, risk: float | None) -> Plant:
     states = [replace(s, risk=None if s.enforce == "none" else risk) for s in plant.states]
     return checked_declaration(replace(plant, states=states))
 
 
-def _row(scores: list[dict[str, Any]], own: list[dict[str, Any]]) -> dict[str, Any]:
+def _row(plant: Plant, scores: list[dict[str, Any]], own: list[dict[str, Any]]) -> dict[str, Any]:
     """From the scores of the run's weeks and of any week after, and the own control's."""
     row = {"cost_to_own_control": scores[0]["bill"] / own[0]["bill"], "completed": True}
-    row |= {key: value for key, value in scores[0].items() if key != "bill"}
+    row |= {key: value for key, value in scores[0].items() if key not in ("bill", "beyond")}
+    row["clearly_worse"] = bool(clearly_worse(plant, scores[0]["beyond"], own[0]["beyond"]).any())
     if scores[1:]:
         row["cost_after"] = scores[1]["bill"] / own[1]["bill"]
         row["excess_after"] = scores[1]["excess_per_week"]

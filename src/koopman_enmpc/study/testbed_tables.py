@@ -8,6 +8,7 @@ VERDICTS = ("run", "trial", "do not run")
 COSTS = ["promised_to_log", "promised_low", "promised_high", "cost_to_log", "cost_to_own_control"]
 WEAR = ["violations_per_week", "excess_per_week", "starts_per_day"]
 _OURS = ["chatter", "changed_share", "cost_after", "excess_after", "changed_share_after"]
+_OURS += ["clearly_worse"]
 # By column of `verdicts`: the operation and the column of `runs` that it comes from.
 _BESIDE = {
     "own_chatter": (OWN_CONTROL, "chatter"),
@@ -17,6 +18,7 @@ _BESIDE = {
     "frozen_cost_after": (FROZEN, "cost_after"),
     "frozen_excess_after": (FROZEN, "excess_after"),
     "rule_cost": (PLAIN_RULE, "cost_to_own_control"),
+    "rule_violations_per_week": (PLAIN_RULE, "violations_per_week"),
     "rule_excess_per_week": (PLAIN_RULE, "excess_per_week"),
 }
 
@@ -32,14 +34,12 @@ def verdicts(runs: pd.DataFrame) -> pd.DataFrame:
     fits = runs[~way.isin([OWN_CONTROL, PRICE_BLIND, FROZEN, PLAIN_RULE])].set_index(keys)
     table = fits.reindex(columns=said).join(own)
     blind = blind.reindex(table.index)
-    in_range = table["cost_to_log"].between(table["promised_low"], table["promised_high"])
-    # The range is against the control that wrote the log, whose steps may have made it dearer.
-    log_to_own = table["cost_to_own_control"] / table["cost_to_log"]
+    in_range = table["cost_to_own_control"].between(table["promised_low"], table["promised_high"])
     named = fits.reindex(columns=["label", "simulator"])
     return table.assign(
         in_range=in_range.where(table["promised_low"].notna()),
-        low_to_own_control=table["promised_low"] * log_to_own,
-        high_to_own_control=table["promised_high"] * log_to_own,
+        low_to_own_control=table["promised_low"],
+        high_to_own_control=table["promised_high"],
         flat_saving=1 - blind,
         shifting_saving=blind - table["cost_to_own_control"],
         label=named["label"],

@@ -59,6 +59,7 @@ def against_own_controls(fits: pd.DataFrame, settings: dict[str, Any]) -> Drawin
     means = {name: look for name, look in _MEANS.items() if cases[name].notna().any()}
     for name, (_, marker) in means.items():
         cost.plot(cases[name], range(len(cases)), marker=marker, **_HOLLOW)
+    violations.plot(cases["rule_violations_per_week"], range(len(cases)), marker="^", **_HOLLOW)
     if has_split:
         _draw_split(panels[1], cases)
     _cost_axis(cost)
