@@ -113,9 +113,9 @@ def _holds_before(table: Table, wanted: Wanted, block: Block, name: str) -> bool
             )
         return True
     label = words(" ".join(block.places[name].labels[:1]))
-    if any(key.endswith("utc_offset_seconds") for key, _ in table.facts):  # Open-Meteo's layout.
+    if any("utc offset seconds" in words(key) for key, _ in table.facts):  # As Open-Meteo has it.
         return bool(_OF_THE_TIME_BEFORE.search(label))
-    if wanted.kind == "forecast" and _OPEN_METEOS_SUN.search(label):
+    if (wanted.kind == "forecast" or name in wanted.tags) and _OPEN_METEOS_SUN.search(label):
         table.warnings.append(
             f"Took '{name}' as that of the time after each row. Open-Meteo, which names it so, "
             f"means the time before. {way_out}"
