@@ -17,7 +17,7 @@ HOUSES = runpy.run_path(str(Path(__file__).parents[1] / "examples/testbed/heat_p
 class RigLink:
     """The folder must hold house.npz, prices.csv and forecast.csv. The log is operation.csv."""
 
-    def __init__(self, rig, folder, mode):
+    def __init__(self, rig, folder, mode, **more):
         self.rig, self.sent, self.applied = rig, {}, {}
         (self.input,) = rig.plant.input_names
         read = ["room", self.input, *["power"] * bool(rig.plant.meter)]
@@ -25,7 +25,7 @@ class RigLink:
         settings |= {"prices": "prices.csv", "forecast": "forecast.csv", "mqtt": {}}
         settings |= {"read": {name: name for name in read}, "write": {self.input: "command"}}
         file = folder / "run.yaml"
-        file.write_text(yaml.safe_dump(settings | {"status": "status"}))
+        file.write_text(yaml.safe_dump(settings | {"status": "status"} | more))
         self.service = Service(RunFile.read(file), link=self, clock=self.clock)
 
     def clock(self):
@@ -46,7 +46,10 @@ class RigLink:
 
     def step(self):
         """An hour, under the thermostat unless the service is in control. It returns the status."""
+        began = time.thread_time()
         self.service.poll()
+        self.step_seconds = time.thread_time() - began
+        self.service.attend(waits=True)  # A real hour is long enough for a refit.
         status = json.loads(self.sent["status"])
         inputs = {self.input: self.sent["command"]} if status["in_control"] else None
         self.applied = self.rig.advance(inputs)

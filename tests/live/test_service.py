@@ -327,6 +327,15 @@ def test_control_returns_within_a_step_only_if_that_breaks_no_rule(tmp_path, pla
     assert "only at the start of a step" in bench.status["warnings"][0]
 
 
+def test_a_log_that_began_at_a_wrong_time_ahead_bars_no_step(bench):
+    bench.now += 100 * HOUR
+    bench.run(2)
+    bench.now = START
+    bench.show(level=5.0)
+    bench.run(2)
+    assert bench.status["in_control"] and bench.log.index.tolist() == [START, START + HOUR]
+
+
 @pytest.mark.parametrize("restarts", [False, True])
 @pytest.mark.parametrize(("jump", "steps", "passed"), [(200, 1, 0), (30, 4, 1), (3, 6, 6)])
 def test_a_clock_that_jumps_ahead_and_back_costs_no_step(bench, jump, steps, passed, restarts):

@@ -34,7 +34,7 @@ def run(
 
     if at is not None and not once:
         raise InputError("--at sets the clock for one step. Add --once.")
-    given, said = RunFile.read(file), list[str]()
+    given, said, shown = RunFile.read(file), list[str](), [""]
     time = None if at is None else first_step(at, given.settings.options.timezone, "", 1)
 
     def report(status: dict[str, Any]) -> None:
@@ -44,7 +44,9 @@ def run(
                     say(f"Warning: {text}")
             said[:] = status["warnings"]
             line = _line(status["time"] or "", status["status"], status["inputs"])
-            typer.echo(json.dumps(status) if as_json else line)
+            if as_json or line != shown[0]:
+                typer.echo(json.dumps(status) if as_json else line)
+            shown[0] = line
 
     service = Service(given, report)
     for number in (signal.SIGTERM, signal.SIGINT):

@@ -107,9 +107,11 @@ class Logbook:
             ]
 
     def has_jumped_past(self, start: pd.Timestamp) -> bool:
-        """Whether a late jump forward explains the rows after `start`, or is as long as they."""
+        """Whether `start` lies in a recent gap, or is no further back than such a gap is long."""
         rows = self._last(self.plant.steps_in(_JUMP_HOURS))
         starts = [row[TIME].floor(self._step) for row in rows]
+        if start < starts[0]:  # A young log may have begun at a wrong time.
+            return len(rows) == len(self._rows)
         return any(
             before <= start
             and after - before > self._step

@@ -17,6 +17,7 @@ from koopman_enmpc.live.settings import Settings
 from koopman_enmpc.live.status import Status
 from koopman_enmpc.operation.savings.draw import local_zone
 from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.plants.series import input_bounds
 from koopman_enmpc.plants.variables import Variable
 from koopman_enmpc.readers.marks import IN_CONTROL
 from koopman_enmpc.readers.tables.options import parse_zone
@@ -32,12 +33,18 @@ class Page:
     def write(self, status: Status, advisor: Advisor) -> None:
         if (path := self._settings.page) is None:
             return
-        named = self._settings.options.timezone
-        zone = parse_zone(
-            named or (local_zone(advisor.controller) if advisor.controller else "UTC")
-        )
+        try:
+            write_text(path, self._text(status, advisor))
+            self.warnings = []
+        except Exception as error:  # No fault of a page is worth the plant's control.
+            why = error.strerror if isinstance(error, OSError) else error
+            self.warnings = [f"{path} cannot be written: {why}."]
+
+    def _text(self, status: Status, advisor: Advisor) -> str:
+        named, controller = self._settings.options.timezone, advisor.controller
+        zone = parse_zone(named or (local_zone(controller) if controller else "UTC"))
         state, headline, why = _who_and_why(advisor.plant, status)
-        text = self._template.substitute(
+        return self._template.substitute(
             name=escape(advisor.plant.name),
             state=state,
             headline=headline,
@@ -47,11 +54,6 @@ class Page:
             saving="".join(_saving(status)),
             charts="\n".join(_charts(status, advisor, zone)) if status["time"] else "",
         )
-        try:
-            write_text(path, text)
-            self.warnings = []
-        except OSError as error:
-            self.warnings = [f"{path} cannot be written: {error.strerror}."]
 
 
 def _who_and_why(plant: Plant, status: Status) -> tuple[str, str, str]:
@@ -111,40 +113,35 @@ def _saving(status: Status) -> Iterator[str]:
 
 def _charts(status: Status, advisor: Advisor, zone: tzinfo) -> Iterator[str]:
     plant, now = advisor.plant, pd.Timestamp(str(status["time"]))
-    step, reach = pd.Timedelta(minutes=plant.step_minutes), pd.Timedelta(hours=_HOURS)
-    times = pd.date_range(now - reach, now + reach - step, freq=step)
-    past = advisor.logbook.recent(_HOURS).reindex(times[times <= now])
-    series = past if advisor.ahead is None else advisor.ahead.combine_first(past)
-    series = series.reindex(times)
-    held = [(time, time + step) for time in past.index[past[IN_CONTROL] == 1]]
-    frame = Frame(now.tz_convert(zone), reach, held)
+    step, n = pd.Timedelta(minutes=plant.step_minutes), plant.steps_in(_HOURS)
+    times = pd.date_range(now - n * step, periods=2 * n, freq=step)
+    past = advisor.logbook.recent(_HOURS).reindex(times[: n + 1])
+    coming = past.iloc[n:] if advisor.ahead is None else advisor.ahead.iloc[:n]
+    series = pd.concat([past.iloc[:n], coming])
+    frame = Frame(now.tz_convert(zone), step, n, np.flatnonzero(past[IN_CONTROL] == 1) - n)
 
-    def planned(part: str, each: Variable) -> pd.Series:
-        values = [entry[part].get(each.name, np.nan) for entry in status["plan"]]
-        index = pd.date_range(now, periods=len(values), freq=step)
-        return pd.Series(values, index, float).loc[: times[-1]]
+    def planned(part: str, each: Variable) -> list[float]:
+        return [entry[part].get(each.name, np.nan) for entry in status["plan"][:n]]
 
     def chart(each: Variable, *lines: Line) -> str:
         title = f"{each.name}, {each.unit}" if each.unit else each.name
         return frame.chart(title, list(lines), (each.upper - each.lower) / 10)
 
-    if series[PRICE].notna().any():
-        prices = series[PRICE].iloc[: len(past) - 1], series[PRICE].loc[now:]
-        lines = [Line(prices[0], "past", step), Line(prices[1], "plan", step)]
+    if np.isfinite(prices := series[PRICE].to_numpy()).any():
+        lines = [Line(-n, prices[:n], "past", True), Line(0, prices[n:], "plan", True)]
         yield frame.chart("Market price, per MWh", lines, 1)
-    bounds = Forecast.of(plant, series.fillna({PRICE: 0.0})).level_bounds(plant)
-    for each, limits in zip(plant.levels, bounds.transpose(1, 2, 0), strict=True):
-        ends = planned("states", each)
-        coming = pd.concat([past[each.name].iloc[-1:], ends.set_axis(ends.index + step)])
-        sides = [Line(pd.Series(side, times + step), "bound") for side in limits]
-        yield chart(each, *sides, Line(coming, "plan"), Line(past[each.name], "past"))
-    for each in plant.inputs:
-        own = {f"{each.name}_lower": each.lower, f"{each.name}_upper": each.upper}
-        sides = [
-            Line(v, "bound", step) for _, v in series.reindex(columns=[*own]).fillna(own).items()
-        ]
-        done = Line(past[each.name].iloc[:-1], "past", step)
-        yield chart(each, *sides, Line(planned("inputs", each), "plan", step), done)
+    is_known = series.notna().any(axis=1).to_numpy()[:, None, None]
+    known = Forecast.of(plant, series.fillna({PRICE: 0.0}))
+    bounds = np.where(is_known, known.level_bounds(plant), np.nan)
+    for each, sides in zip(plant.levels, bounds.transpose(1, 2, 0), strict=True):
+        seen = past[each.name].to_numpy()
+        plan = Line(0, np.append(seen[-1], planned("states", each)), "plan")
+        yield chart(each, *(Line(1 - n, v, "bound") for v in sides), plan, Line(-n, seen, "past"))
+    bounds = np.where(is_known, input_bounds(plant, series), np.nan)
+    for each, sides in zip(plant.inputs, bounds.transpose(1, 2, 0), strict=True):
+        plan = Line(0, np.array(planned("inputs", each), float), "plan", True)
+        done = Line(-n, past[each.name].to_numpy()[:n], "past", True)
+        yield chart(each, *(Line(-n, v, "bound", True) for v in sides), plan, done)
 
 
 def _paragraph(text: str, style: str = "") -> str:
