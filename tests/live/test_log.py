@@ -2,7 +2,6 @@
 
 import errno
 import os
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +13,7 @@ from koopman_enmpc import InputError, Tariff
 from koopman_enmpc.live import service
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.log_file import rows_in
+from koopman_enmpc.live.tenure import Tenure
 from koopman_enmpc.readers.plant_logs import read_logs
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS
 
@@ -154,12 +154,15 @@ def test_after_a_restart_only_nearly_all_of_a_step_stands_for_it(bench, minutes,
     assert np.isnan(bench.log["pump"].iloc[0]) == (share < 1)
 
 
-def test_a_loop_that_stood_still_claims_nothing_of_that_time(bench, monkeypatch):
-    bench.run(1)
-    later = time.monotonic() + 3000
-    monkeypatch.setattr(time, "monotonic", lambda: later)
-    bench.poll()
-    assert bench.log["in_control"].iloc[0] == 0 and np.isnan(bench.log["pump"].iloc[0])
+@pytest.mark.parametrize(
+    ("pause", "row"), [(60, {"pump": 1, "in_control": 1}), (1500, {"in_control": 0.5})]
+)
+def test_a_loop_that_stood_still_claims_nothing_of_that_time(bench, pause, row):
+    tenure = Tenure(RunFile.read(bench.file).settings, TANK, is_simulated=False)
+    tenure.note({"pump": 1})
+    for second in [*range(600), *range(600 + pause, 3601)]:
+        tenure.count(second)
+    assert tenure.outcome({"pump": 1}) == row
 
 
 def test_a_log_of_the_last_release_is_continued(bench):

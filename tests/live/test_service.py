@@ -9,6 +9,7 @@ import pytest
 from bench import DEMAND, HOUR, MINUTE, PEAK, PRICES, START, TANK, Bench, controller_of
 
 from koopman_enmpc import Variable
+from koopman_enmpc.live import wire
 
 ON_OFF = Variable("pump", 0, 2.1, 1, "kW", levels=(0, 2.1), min_on_hours=3, min_off_hours=3)
 SLOW = replace(TANK, inputs=[replace(TANK.inputs[0], max_change=0.1)])
@@ -201,6 +202,16 @@ def test_whatever_happens_no_command_goes_out_but_under_a_status_that_names_it(b
                 address == "beat" or status["inputs"]["pump"] == payload
             )
     assert len(bench.commands) > 5
+
+
+def test_commands_are_repeated_for_as_long_as_they_hold(bench, monkeypatch):
+    monkeypatch.setattr(wire, "REPEAT_SECONDS", 0)
+    command = bench.poll()["inputs"]["pump"]
+    count = len(bench.sent)
+    bench.wait(1)
+    assert [each for each in bench.sent[count:] if each[0] != "beat"] == [("command", command)] * 2
+    bench.show(switch="off")
+    assert hands_over(bench, "switch")
 
 
 def test_the_plan_in_the_status_follows_the_tanks_balance(bench):

@@ -39,7 +39,7 @@ class Service:
         self._report, self._clock, self._retry_seconds = report, clock, retry_seconds
         will = Advice().withdrawn("The service was lost.").as_status(settings.mode)
         link = link or link_for(settings, will)
-        self.steps = Steps(file)
+        self.steps = Steps(file, is_simulated=bool(settings.clock) or clock is not time.time)
         self._wire, self._page = Wire(settings, self.steps.advisor.plant, link), Page(settings)
         self._is_open, self._now = False, math.nan
         self._sent: Status = {}

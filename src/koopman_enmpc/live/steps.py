@@ -26,11 +26,11 @@ _PATIENCE_SECONDS = 300
 class Steps:
     """Times are Unix seconds on the service's clock. It holds the log until `logbook.close`."""
 
-    def __init__(self, file: RunFile) -> None:
+    def __init__(self, file: RunFile, is_simulated: bool) -> None:
         self._settings = settings = file.settings
         self.advisor, self._referee = Advisor(file), Referee(settings)
         self.logbook, plant = self.advisor.logbook, self.advisor.plant
-        self.signals, self.tenure = Signals(settings, plant), Tenure(settings, plant)
+        self.signals, self.tenure = Signals(settings, plant), Tenure(settings, plant, is_simulated)
         self.gate = Gate(settings, plant, self._referee)
         self._step = pd.Timedelta(minutes=plant.step_minutes)
         self._start: pd.Timestamp | None = None

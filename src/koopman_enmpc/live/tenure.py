@@ -1,9 +1,9 @@
 """What the service really did in a step, and what the log may say of it."""
 
 import math
-import time
 from collections.abc import Mapping
 
+from koopman_enmpc.live.clock import GRACE
 from koopman_enmpc.live.read_back import NOT_FOLLOWED
 from koopman_enmpc.live.settings import Settings
 from koopman_enmpc.plants.base import Plant
@@ -11,16 +11,15 @@ from koopman_enmpc.readers.marks import IN_CONTROL
 
 # So much of a step stands for all of it. A step may begin a tenth late.
 _WHOLE = 0.89
-# A loop that stands still for longer has missed its heartbeats, and has seen nothing.
-_STALL_SECONDS = 30
 
 
 class Tenure:
-    """Times are Unix seconds on the service's clock."""
+    """Times are Unix seconds on the service's clock. One that `is_simulated` moves in steps."""
 
-    def __init__(self, settings: Settings, plant: Plant) -> None:
+    def __init__(self, settings: Settings, plant: Plant, is_simulated: bool) -> None:
         self._settings, self._step = settings, 60 * plant.step_minutes
-        self._time, self._polled = math.nan, time.monotonic()
+        self._time, self._longest = math.nan, GRACE + is_simulated
+        """After a longer share of a step, the loop has stood still or the clock has jumped."""
         self.begin_step()
 
     def begin_step(self) -> None:
@@ -38,9 +37,7 @@ class Tenure:
     def count(self, now: float) -> None:
         """The time since the last call. `now` is NaN while the link is down."""
         share, self._time = (now - self._time) / self._step, now
-        before, self._polled = self._polled, time.monotonic()
-        has_stalled = self._polled - before > _STALL_SECONDS and not self._settings.clock
-        if 0 < share < 2 - _WHOLE and not has_stalled:
+        if 0 < share <= self._longest:
             self._watched += share
             self._held += share * self.holds
 
