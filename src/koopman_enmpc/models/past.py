@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-# The stages of a new model, and the hours of its slowest. Walls and slabs take about that long.
-_STAGES, _SLOWEST_HOURS = 5, 48
+# The stages of a new model, and the hours of its slowest. A log of some weeks cannot tell a slower
+# one from the season, and a plan would count on a store that is not there.
+_STAGES, _SLOWEST_HOURS = 5, 24
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Past:
 
     @classmethod
     def spread(cls, most_lags: int, per_hour: int) -> "Past":
-        """From the last step to some days ago."""
+        """From the last step to about a day ago."""
         return cls(min(most_lags, _STAGES), 1, (_SLOWEST_HOURS * per_hour) ** (1 / (_STAGES - 1)))
 
     @cached_property

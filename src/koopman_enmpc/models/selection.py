@@ -12,7 +12,7 @@ from koopman_enmpc.config.learning import AdaptiveSettings
 from koopman_enmpc.models.experience import Experience
 from koopman_enmpc.models.held_out import HeldOut
 from koopman_enmpc.models.lifting import learn_lifting
-from koopman_enmpc.models.noise import BANK, innovations_of
+from koopman_enmpc.models.noise import BANK, FLOOR, innovations_of
 from koopman_enmpc.models.past import NO_PAST, Past
 from koopman_enmpc.models.plausibility import Region
 from koopman_enmpc.models.posterior import Outcome, Posterior, Prior, fit_posterior
@@ -29,7 +29,7 @@ NEGLIGIBLE = 1e-3
 # A larger first fold would leave too little to fit.
 _FOLDS, _LARGEST_FOLD = 4, 0.4
 # A curve can go far wrong outside the data, and a loop's law can pass for one. So each degree and
-# each kind of curve in the states counts as this factor on the error.
+# each kind of curve in the states counts as this factor on the error. So does a free past.
 _PRICE_OF_A_CURVE = 1.25
 # A model that lacks a past can never learn one, so its error counts by this factor.
 _PRICE_OF_NO_PAST = 1.6
@@ -57,7 +57,7 @@ class Choice:
 class Selection:
     def __init__(self, data: Transitions, clock: Clock, region: Region) -> None:
         self.data, self.clock, self.region = data, clock, region
-        rows = np.arange(len(data))
+        rows, self._n = np.arange(len(data)), data.states.shape[1]
         first = data.held_out if data.held_out.mean() < _LARGEST_FOLD else rows >= 0.75 * len(data)
         parts = [rows[first], *np.array_split(rows[~first], _FOLDS - 1)]
         self.folds = [np.isin(rows, part) for part in parts if len(part)]
@@ -66,7 +66,7 @@ class Selection:
         best, lowest = None, np.inf
         for structure in self.candidates(settings):
             curves = structure.degree - 1 + structure.interacts + bool(structure.learned)
-            curves += not structure.conserves and self.data.states.shape[1] > 1
+            curves += bool(structure.past.lags and not structure.conserves and self._n > 1)
             price = _PRICE_OF_A_CURVE**curves * (1 if structure.past.lags else _PRICE_OF_NO_PAST)
             if best is None or lowest > price * NEGLIGIBLE:
                 choice = self._try(structure, seed)
@@ -85,20 +85,19 @@ class Selection:
             settings.lifted_states // 2,
         )
         found = [Structure(), Structure(past, conserves=True)]
-        found += [Structure(past)] * (self.data.states.shape[1] > 1)
+        found += [Structure(past)] * (self._n > 1)
         if self.region.hidden_effects(Experience.of(self.data, NO_PAST)).any():
             return found[1:2]  # Such a log would only choose the best model of its loop.
         if settings.curved:
             for degree, interacts in ((2, False), (1, True)):
                 found += [Structure(each, degree, interacts) for each in (NO_PAST, past)]
             found += [Structure(NO_PAST, degree, True, learned) for degree in (1, 2)]
-        sizes = self.data.states.shape[1], self.data.drives.shape[1]
+        sizes = self._n, self.data.drives.shape[1]
         return [each for each in dict.fromkeys(found) if each.is_small(*sizes)]
 
     def _try(self, structure: Structure, seed: int) -> Choice:
         steps = Experience.of(self.data, structure.past, self.clock.seconds)
-
-        n = steps.states.shape[1]
+        n = self._n
 
         def fitted(rows: np.ndarray | slice, weekly: bool) -> Outcome:
             kept, rng = steps[rows].thinned(self.region.per_hour), np.random.default_rng(seed)
@@ -124,6 +123,9 @@ class Selection:
         routines = [calendar @ other.routine for other in others]
         validation = self.validate([other.model.step for other in others], structure.past, routines)
         posterior = whole.posterior
+        # The fit to all steps is the one that will run, and may have gone wrong where no fold's has.
+        own = float(np.exp(np.log(posterior.errors.max(axis=0) + FLOOR).mean()))
+        validation = replace(validation, score=max(validation.score, own))
         optimism = max(
             float((validation.step_errors / np.hypot(posterior.errors[1], NEGLIGIBLE)).max()), 1
         )

@@ -19,7 +19,8 @@ from koopman_enmpc.plants.base import Plant
 
 # A refit comes after this share of the time so far, and within these hours.
 _SHARE_OF_TIME, _SOONEST_HOURS, _LATEST_HOURS = 0.1, 3, 24
-# What the steps from before a change still count. They know what the new ones have not shown yet.
+# What a step still counts if it is from before a change, or if a loop has held the states still.
+# Such steps mislead, but know what the new ones have not shown yet.
 _OLD_TRUST = 0.02
 # The most hours on which a refit is judged, and from which its noise model starts.
 _RECENT_HOURS = 72
@@ -60,7 +61,7 @@ class Learning:
         """Keep those of the logged `rows` that the controller has not learned from yet."""
         posterior = controller.posterior
         logged = history.steps(rows, seconds, self._plant, posterior.model.past)
-        self._new.append(posterior.experience.news_in(logged))
+        self._new.append(self._unless_looped(posterior.experience.news_in(logged)))
 
     def note_step(
         self,
@@ -106,9 +107,17 @@ class Learning:
         noise = memory.estimate.noise.restarted(found.residuals(steps))
         return replace(memory, estimate=replace(memory.estimate, noise=noise))
 
+    def _unless_looped(self, steps: Experience) -> Experience:
+        """A loop that acts within the steps leaves its own law in them, in place of the plant's."""
+        is_looped = len(steps) and self._region.hidden_effects(steps).any()
+        return steps.outdated(0, _OLD_TRUST) if is_looped else steps
+
     def _refitted(self, posterior: Posterior, prior: Prior, new: Experience) -> Posterior:
         """A new fit, if it can be a plant and predicts the last new steps, left out, as well."""
-        steps = Experience.join([posterior.experience, new]).thinned(self._plant.steps_in(1))
+        known = posterior.experience
+        if (known.trust == 1).all():
+            known = self._unless_looped(known)
+        steps = Experience.join([known, new]).thinned(self._plant.steps_in(1))
         with np.errstate(all="ignore"):
             found = fit_posterior(prior, steps, self._region)
         recent = self._plant.steps_in(_RECENT_HOURS)
