@@ -17,6 +17,8 @@ from koopman_enmpc.control.ocp.problem import Ocp, Output, Parameters
 # DAQP's bit for a soft constraint, its number for no bound, and its bits for a constraint that is
 # inactive, at its upper bound, and at its lower one.
 _SOFT, _UNBOUNDED, _STATES = 8, 1e30, np.array([0, 1, 3], np.int32)
+# Its bit for an active soft constraint that is met, and not crossed.
+_SLACK_AT_ZERO = 32
 # DAQP's exit flags for an optimum, without and with a soft bound crossed. Its other positive flags
 # stand for a point that breaks a hard bound, or that is not proven optimal.
 _OPTIMAL = (1, 2)
@@ -205,9 +207,10 @@ class CondensedSolver:
         workspace.soft_weights(
             rho_l=self._compliance, rho_u=self._compliance, w_l=prices, w_u=prices
         )
-        workspace.update(
-            None, None, None, None, None, self._kinds.copy() if sense is None else sense
-        )
+        sense = self._kinds.copy() if sense is None else sense
+        # A bound with a price is seldom crossed, and the opposite guess triples the iterations.
+        sense[(prices > 0) & (sense != self._kinds)] |= _SLACK_AT_ZERO
+        workspace.update(None, None, None, None, None, sense)
         return workspace
 
 
