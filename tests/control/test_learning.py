@@ -200,3 +200,53 @@ def test_an_input_stays_idle_in_a_position_of_a_switch_in_which_it_never_ran():
         [30], [90] * 6 + [1] * 6 + [90] * 6, None, {"plugged": [1] * 6 + [0] * 6 + [1] * 6}
     )
     assert plan.inputs[6:12, 0] == pytest.approx(0, abs=1e-6)
+
+
+def shed():
+    """It loses a fifth of its lead over the outdoor air in an hour, and a kW adds a kelvin."""
+    plant = Plant(
+        "Shed",
+        [Variable("T", 18, 24, 21)],
+        [Variable("heat", 0, 10, 4, "kW")],
+        disturbances=[Variable("outdoor", -10, 20, 2)],
+        power_input="heat",
+    )
+    return plant, 2 + 6 * np.sin(np.arange(600) * np.pi / 12) + np.sin(np.arange(600) * 0.11)
+
+
+def shed_log(heat_for):
+    """`heat_for` gets the temperature and the gains of the hour, which no sensor shows."""
+    rng, T, rows = np.random.default_rng(0), 21.0, []
+    for outdoor in shed()[1][:300]:
+        gains = rng.normal(0, 0.05)
+        heat = heat_for(T, outdoor, gains, rng)
+        rows.append((T, heat, outdoor))
+        T += heat + gains - 0.2 * (T - outdoor)
+    return pd.DataFrame(rows, columns=["T", "heat", "outdoor"])
+
+
+@pytest.mark.parametrize(("reading", "is_doubted"), [(20.0, True), (5.0, False)])
+def test_a_disturbances_reading_far_from_its_forecast_is_replaced(reading, is_doubted):
+    plant, outdoor = shed()
+    controller = fitted_to(plant, shed_log(lambda T, o, _, rng: rng.uniform(2.5, 5.2)))
+    plans = []
+    for now in (outdoor[1], reading):
+        operation = controller.start(learn=False)
+        operation.step([21.0], PRICES[:12], forecast={"outdoor": outdoor[:12]})
+        forecast = {"outdoor": np.append(now, outdoor[2:13])}
+        plans.append(operation.step([21.0], PRICES[1:13], forecast=forecast, applied=[3.8]))
+    assert any("outdoor reads" in text for text in plans[1].warnings) == is_doubted
+    assert np.allclose(plans[0].states, plans[1].states, atol=1e-6) == is_doubted
+
+
+def test_a_log_of_a_tight_loop_soon_gives_way_to_the_controllers_own_steps():
+    plant, outdoor = shed()
+    log = shed_log(lambda T, o, gains, _: 0.2 * (T - o) + 0.5 * (21 - T) - 0.6 * gains)
+    operation, T = fitted_to(plant, log).start(), 21.0
+    for t in range(300, 348):
+        forecast = {"outdoor": outdoor[t : t + 12]}
+        heat = operation.step([T], PRICES[t : t + 12], forecast=forecast).inputs[0, 0]
+        T += heat - 0.2 * (T - outdoor[t])
+    slopes = operation.controller.model.linearised(np.zeros(1), np.zeros(2))[1]
+    assert slopes[0, 0] * 3 / 5 == pytest.approx(1.0, rel=0.1)
+    assert operation.controller.posterior.experience.trust[:290].max() < 0.1

@@ -101,6 +101,11 @@ class Decider(ABC):
         return False
 
     @property
+    def largest_moves(self) -> np.ndarray:
+        """(d,): the most that each scaled disturbance is known to change in a step."""
+        return np.full(len(self.plant.disturbances), np.inf)
+
+    @property
     def fewest_prices(self) -> int:
         """That `act` needs."""
         return self.horizon + 1

@@ -14,7 +14,11 @@ from koopman_enmpc.control.bookkeeping import Bookkeeper
 from koopman_enmpc.control.decider import Decider
 from koopman_enmpc.control.history import History
 from koopman_enmpc.control.observation import Decision, Observation
-from koopman_enmpc.control.supervision.drives import with_sound_forecast, with_sound_inputs
+from koopman_enmpc.control.supervision.drives import (
+    with_sound_forecast,
+    with_sound_inputs,
+    with_sound_present,
+)
 from koopman_enmpc.control.supervision.familiarity import loosest, unfamiliar_levels
 from koopman_enmpc.control.supervision.sensors import Sensors
 from koopman_enmpc.control.supervision.watchdog import Watchdog
@@ -75,6 +79,7 @@ class Operation:
         self._refits_apart = refits_apart
         self._memory: Any = None
         self._last = controller.plant.input_scaling.nominal
+        self._foreseen = np.full(len(controller.plant.disturbances), np.nan)
         self._warned: set[str] = set()
         self._sensors = (
             Sensors(len(controller.plant.measured_index)) if controller.estimates_state else None
@@ -193,6 +198,14 @@ class Operation:
         """What can be believed of a step's observation, warnings, and reasons to hand over."""
         plant = self.controller.plant.observable
         observation, found, reasons = with_sound_forecast(plant, observation)
+        if plant.disturbances:
+            moves = self.controller.largest_moves
+            observation, of_present = with_sound_present(plant, observation, self._foreseen, moves)
+            ahead = observation.forecast.disturbances[0]
+            self._foreseen, found = (
+                ahead[1] if len(ahead) > 1 else ahead[0] * np.nan,
+                found | of_present,
+            )
         observation, of_inputs = with_sound_inputs(plant, observation, self._last)
         found |= of_inputs
         observation = replace(observation, record=self._books.end(observation.last_inputs, metered))

@@ -13,6 +13,8 @@ from koopman_enmpc.models.transitions import Transitions, are_moving
 _MOST_HOURS, _MOST_ROWS = 1344, 4032
 # A day's worth halves in so many days, so that what is rare stays for about a year.
 _HALF_LIFE = 90
+# A tenth of the range. A calm log does not show that nothing can move faster.
+_LEAST_MOVE = 0.2
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,11 @@ class Experience:
 
     def moving(self) -> np.ndarray:
         return are_moving(self.drives)
+
+    def largest_moves(self) -> np.ndarray:
+        """(drives,), from one step to the next. A drive that has not moved may do anything."""
+        moves = np.abs(np.diff(self.drives, axis=0))[self.follows[1:]].max(axis=0, initial=0)
+        return np.where(moves > 0, np.maximum(moves, _LEAST_MOVE), np.inf)
 
     def news_in(self, other: "Experience") -> "Experience":
         """The rows of `other` after the last one that this has too, by its time or its values."""

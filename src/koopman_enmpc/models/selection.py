@@ -123,7 +123,7 @@ class Selection:
         routines = [calendar @ other.routine for other in others]
         validation = self.validate([other.model.step for other in others], structure.past, routines)
         posterior = whole.posterior
-        # The fit to all steps is the one that will run, and may have gone wrong where no fold's has.
+        # It is the fit to all steps that will run, and it may be wrong where no fold's is.
         own = float(np.exp(np.log(posterior.errors.max(axis=0) + FLOOR).mean()))
         validation = replace(validation, score=max(validation.score, own))
         optimism = max(

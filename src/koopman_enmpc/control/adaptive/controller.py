@@ -129,9 +129,8 @@ class AdaptiveController(Planner):
         routine = self.planning.calendar(memory.seconds, 1)[:, 0] @ posterior.routine
         estimate = memory.estimate.after(self.model, drives, routine, measured)
         factors = self._risks.after(memory.factors, estimate, memory.bounds)
-        sums = sums_after(
-            self.modelled, memory.change_sums, estimate.residual, posterior.errors.max(axis=0)
-        )
+        usual = posterior.errors.max(axis=0)
+        sums = sums_after(self.modelled, memory.change_sums, estimate, usual, self.data_range)
         return Memory(estimate, *coming, factors, sums, memory.guesses)
 
     def estimated(self, memory: Memory) -> tuple[np.ndarray, np.ndarray]:
@@ -157,6 +156,10 @@ class AdaptiveController(Planner):
     @property
     def knows_a_routine(self) -> bool:
         return self.posterior.knows_a_routine
+
+    @cached_property
+    def largest_moves(self) -> np.ndarray:
+        return self.posterior.experience.largest_moves()[len(self.plant.inputs) :]
 
     @property
     def fewest_prices(self) -> int:

@@ -9,6 +9,9 @@ from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR, detached
 from koopman_enmpc.plants.variables import Scaling
 
+# A disturbance's sensor is doubted if it is this many of the log's largest moves off the forecast.
+_MOVES_APART = 2.0
+
 
 def with_sound_inputs(
     plant: Plant, observation: Observation, planned: np.ndarray
@@ -50,3 +53,32 @@ def with_sound_forecast(
         else:
             warnings[f"extreme {i}"] = f"{text}, so the inputs may be poor. Check its unit."
     return replace(observation, forecast=forecast), warnings, reasons
+
+
+def with_sound_present(
+    plant: Plant, observation: Observation, foreseen: np.ndarray, largest_moves: np.ndarray
+) -> tuple[Observation, dict[str, str]]:
+    """The observation with `foreseen` (d,) for a present value that no forecast bears out.
+
+    The present comes from a sensor, and later steps from a forecast. A model would put a false
+    reading's effect down to a lasting drift, and fight that in all the later steps.
+    """
+    coming = observation.forecast.disturbances[0]
+    now, forecasts = coming[0], np.array([foreseen, coming[:2][-1]])
+    apart = np.maximum(now - forecasts.max(axis=0), forecasts.min(axis=0) - now)
+    false = np.flatnonzero(apart > _MOVES_APART * largest_moves)
+    if not len(false):
+        return observation, {}
+    forecast, warnings = (
+        replace(observation.forecast, values=observation.forecast.values.copy()),
+        {},
+    )
+    forecast.disturbances[0, 0, false] = foreseen[false]
+    for i in false.tolist():
+        variable = plant.disturbances[i]
+        read, expected = Scaling([variable]).unscale(np.array([[now[i]], [foreseen[i]]]))[:, 0]
+        warnings[f"present {i}"] = (
+            f"{variable.name} reads {read:.4g}, far from its forecast of {expected:.4g}, which "
+            "stands in for it. Check the sensor and the forecast."
+        )
+    return replace(observation, forecast=forecast), warnings
