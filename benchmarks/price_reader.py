@@ -16,7 +16,8 @@ HOURS, COLUMNS = 50_400, 300
 READ = """
 import sys
 from koopman_enmpc.readers.prices.reader import read_prices
-series = read_prices(sys.argv[1], "AT_price").series
+from koopman_enmpc.readers.tables.options import ReadOptions
+series = read_prices(sys.argv[1], ReadOptions(column="AT_price")).series
 print(len(series), series.sum())
 """
 

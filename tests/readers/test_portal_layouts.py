@@ -8,8 +8,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
-
-from koopman_enmpc.readers.prices.reader import read_prices
+from bare_readers import read_prices
 
 
 @dataclass

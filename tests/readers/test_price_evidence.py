@@ -4,9 +4,9 @@ import json
 
 import pandas as pd
 import pytest
+from bare_readers import read_prices
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.prices.reader import read_prices
 from koopman_enmpc.study.params.prices import PriceSettings
 
 MIDNIGHT = pd.Timestamp("2024-01-15 00:00Z")

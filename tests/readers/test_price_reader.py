@@ -8,11 +8,11 @@ import openpyxl
 import pandas as pd
 import pytest
 import typer
+from bare_readers import read_prices
 from typer.testing import CliRunner
 
 from koopman_enmpc.cli.prices import prices as prices_command
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.prices.reader import read_prices
 
 HEAD = "time (UTC),price\n"
 

@@ -10,8 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import openpyxl
 import pytest
-
-from koopman_enmpc.readers.prices.reader import read_prices
+from bare_readers import read_prices
 
 VIENNA = ZoneInfo("Europe/Vienna")
 STARTS = [(2023, 3, 24), (2023, 10, 27), (2024, 2, 27), (2021, 12, 30), (2022, 5, 3)]

@@ -8,11 +8,9 @@ from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
-from bare_readers import read_log, read_series
+from bare_readers import read_log, read_prices, read_series
 from hypothesis import given, settings
 from hypothesis import strategies as st
-
-from koopman_enmpc.readers.prices.reader import read_prices
 
 SEEDED = settings(derandomize=True, database=None, deadline=None, max_examples=40)
 # A zone, and the UTC hour of one of its clock changes, or of none.

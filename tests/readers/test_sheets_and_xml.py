@@ -3,9 +3,9 @@
 import numpy as np
 import openpyxl
 import pytest
+from bare_readers import read_prices
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.prices.reader import read_prices
 
 
 @pytest.fixture

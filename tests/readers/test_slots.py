@@ -5,9 +5,9 @@ from itertools import permutations
 
 import pandas as pd
 import pytest
+from bare_readers import read_prices
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.readers.prices.reader import read_prices
 
 EDGES = pd.date_range("2024-05-06T03:00Z", periods=7, freq="30min")
 PER_KWH, HOURLY = [0.11, 0.13, 0.3, 0.4, 0.07, 0.09], [120, 350, 80]
@@ -44,7 +44,7 @@ def test_the_length_of_a_slot_is_not_its_price(read, price, name, length):
     assert_right(read({name: length, "start": iso(STARTS), price: PER_KWH}))
 
 
-@pytest.mark.parametrize("other", [30, [5, 5, 30, 30, 30, 30]])
+@pytest.mark.parametrize("other", [30, 1_800_000, [5, 5, 30, 30, 30, 30]])
 def test_where_no_header_names_a_price_the_reader_asks(read, other):
     with pytest.raises(InputError, match=r"--column.*'kwh'"):
         read({"span": other, "start": iso(STARTS), "kwh": PER_KWH})
@@ -76,6 +76,9 @@ TIMES = {
     "epochs": {"t": iso(ENDS), "start": STARTS.as_unit("s").asi8, "end": ENDS.as_unit("s").asi8},
     "local, beside an end in UTC": {"utc": iso(ENDS), "Beginn": LOCAL[:-1], "Ende": LOCAL[1:]},
     "the middle": {"t": iso(STARTS.shift(15, "min")), "from": iso(STARTS), "to": iso(ENDS)},
+    "a stop": {"utc": iso(ENDS), "start": LOCAL[:-1], "stop": LOCAL[1:]},
+    "in capitals": {"TIME": iso(ENDS), "VALIDFROM": iso(STARTS), "VALIDTO": iso(ENDS)},
+    "in one cell": {"utc": iso(ENDS), "slot": list(map("{}/{}".format, iso(STARTS), iso(ENDS)))},
     "only a start": {"market_time": iso(ENDS, "Asia/Tokyo"), "start": iso(STARTS)},
     "only an end": {"market_time": iso(ENDS, "Asia/Tokyo"), "end": iso(ENDS)},
     "as times of day": {"stamp": iso(ENDS), "start": CLOCKS[:-1], "end": CLOCKS[1:]},
@@ -91,3 +94,11 @@ def test_other_ways_to_state_the_slot(read, layout):
 def test_a_time_that_repeats_the_start_still_gives_its_zone(read):
     times = {"start": LOCAL[:-1], "end": LOCAL[1:], "time": iso(STARTS, "Asia/Tokyo")}
     assert_right(read(times | {"price": PER_KWH}))
+
+
+def test_a_log_keeps_its_states_at_a_time_that_ends_its_inputs(write, episodes):
+    hours = iso(EDGES[::2])
+    rows = (f"{hours[n]},{hours[n - 1]},{hours[n]},{20 + n},{n},5" for n in (1, 2, 3))
+    with pytest.warns(UserWarning, match="taken as that of the time before"):
+        (found,) = episodes(write("time,from,to,room,heat,outdoor", *rows))
+    assert found.loc[EDGES[2]].tolist() == [21, 2, 5]

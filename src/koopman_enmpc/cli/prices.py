@@ -24,15 +24,7 @@ def prices(
     from koopman_enmpc.readers.prices.series import summary, to_csv
 
     check_plot(plot, [file])
-    result = read_prices(
-        file,
-        options.column,
-        options.timezone,
-        options.date_order,
-        options.max_gap_hours,
-        unit=options.unit,
-        step_minutes=step,
-    )
+    result = read_prices(file, options, step_minutes=step)
     if plot is not None:
         from koopman_enmpc.reports.prices import plot_prices
 

@@ -17,15 +17,7 @@ from koopman_enmpc.readers.tables.options import ReadOptions
 
 
 def read_market(given: Tabular, plant: Plant, options: ReadOptions) -> Prices:
-    prices = read_prices(
-        given,
-        options.column,
-        options.timezone,
-        options.date_order,
-        options.max_gap_hours,
-        unit=options.unit,
-        step_minutes=plant.step_minutes,
-    )
+    prices = read_prices(given, options, step_minutes=plant.step_minutes)
     pass_on(given, prices.notes, prices.warnings)
     return prices
 

@@ -20,7 +20,7 @@ from koopman_enmpc.readers.times.stamps import DAY
 # The values around a fault code stand in for it, if they are no further apart than this.
 _MENDED = 4 * HOUR
 # A span without sunshine is a night if it is this long.
-_NIGHT = 3 * HOUR, 22 * HOUR
+_NIGHT = 2 * HOUR, 22 * HOUR
 
 
 def read_series(path: Tabular, wanted: Wanted) -> tuple[pd.DataFrame, Origin]:

@@ -74,7 +74,7 @@ def _wide(table: Table, wanted: Wanted, columns: dict[str, int]) -> list[Block]:
     by_time: dict[TimeColumns, dict[str, Place]] = defaultdict(dict)
     for name, own in own_time_columns(table, columns).items():
         taken = {*columns.values(), *(set(table.columns) - set(own))}
-        time = find_time_columns(table, taken, allow_counts=wanted.kind == "log")
+        time = find_time_columns(table, taken, is_log=wanted.kind == "log")
         among = [column for column in own if column not in time.all]
         flags = quality_columns(table, columns[name], among, columns.values())
         unit = _unit_column(table, columns[name], among)
@@ -119,7 +119,7 @@ def _tag_column(table: Table, wanted: Wanted) -> int | None:
 
 def _long(table: Table, wanted: Wanted, tag: int) -> tuple[list[Block], Offer]:
     values = [c for c in table.columns if c != tag and _VALUE_NAME.search(words(table.name(c)))]
-    time = find_time_columns(table, [tag, *values], allow_counts=wanted.kind == "log")
+    time = find_time_columns(table, [tag, *values], is_log=wanted.kind == "log")
     flags = quality_columns(table, tag, table.columns, {tag, *values, *time.all}, whole_row=True)
     others = [c for c in table.columns if c not in (tag, *time.all, *flags)]
     values = [c for c in values if c in others] or others

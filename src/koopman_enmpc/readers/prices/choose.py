@@ -96,7 +96,7 @@ class Chooser:
     def _warn_of_guess(self, column: int) -> None:
         """A unit that the file states somewhere says nothing of which column has the prices."""
         table = self._table
-        others = [c for c in self._numeric if c != column and not self._is_length(c)]
+        others = [c for c in self._numeric if c != column and not self._is_code(c)]
         rivals = [other for other in others if table.mostly(other, _FRACTION.search)]
         if rivals and not names_price(table.name(column)):
             table.warnings.append(
@@ -133,15 +133,17 @@ class Chooser:
         whole = all(cell.isalnum() for cell in table.values(column))
         return few and whole and bool(re.search(rf"({_AREA.pattern}|sequence)( id| code)?$", name))
 
-    def _is_length(self, column: int) -> bool:
-        """Whether it holds the lengths of slots. A flat price of 30 differs only by its name."""
-        name, cells = self._table.name(column), self._table.values(column)
-        may_be = _LENGTH_NAME.search(words(name)) or (self._numeric[1:] and not names_price(name))
-        return bool(may_be and cells) and all(map(_LENGTH.fullmatch, cells))
+    def _is_code(self, column: int) -> bool:
+        """Whether it holds a constant or slots' lengths. A flat price differs only by its name."""
+        name, cells = self._table.name(column), set(self._table.values(column))
+        is_length = bool(cells) and all(map(_LENGTH.fullmatch, cells))
+        if self._numeric[1:] and not names_price(name):
+            return is_length or len(cells) == 1 < len(self._table.sample)
+        return is_length and bool(_LENGTH_NAME.search(words(name)))
 
     def _likely_prices(self, columns: list[int], strict: bool = False) -> list[int]:
         names = {column: words(self._table.name(column)) for column in columns}
-        columns = [column for column in columns if not self._is_length(column)]
+        columns = [column for column in columns if not self._is_code(column)]
         priced = [column for column in columns if names_price(self._table.name(column))]
         if priced or strict:
             return priced

@@ -13,7 +13,7 @@ from koopman_enmpc.readers.prices.series import Prices
 from koopman_enmpc.readers.prices.units import per_mwh
 from koopman_enmpc.readers.resampling import step_seconds
 from koopman_enmpc.readers.tables.numbers import read_numbers
-from koopman_enmpc.readers.tables.options import DateOrder
+from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS, ReadOptions
 from koopman_enmpc.readers.tables.table import open_table
 from koopman_enmpc.readers.times.columns import find_time_columns
 from koopman_enmpc.readers.times.spacing import drop_repeats, refuse_coarse, refuse_leaps
@@ -25,32 +25,22 @@ _FINER = "Export hourly, half-hourly or quarter-hourly prices, with one row for 
 
 def read_prices(
     path: Tabular,
-    column: str | None = None,
-    timezone: str | None = None,
-    date_order: DateOrder | None = None,
-    max_gap_hours: int = 3,
+    options: ReadOptions = DEFAULT_OPTIONS,
     *,
-    preferred: str | None = None,
-    unit: str | None = None,
     step_minutes: int = 60,
+    preferred: str = "",
 ) -> Prices:
     """Read a CSV, TSV, xlsx, JSON or ENTSO-E XML file. Raises `InputError` if it is unclear.
 
-    Args:
-        column: A part of the name of the price column or area, if there are several.
-        timezone: The zone of the file's times, if it does not state one.
-        date_order: How to read dates such as 01/02/2024.
-        max_gap_hours: Gaps up to this length are interpolated; longer ones stay NaN.
-        preferred: The column to take if `column` is None and the file has one of this name.
-        unit: The unit of the file's prices, such as `ct/kWh`. It overrides the file's own.
-        step_minutes: The step of the result. Each price is held over shorter steps, and averaged
-            by its duration over longer ones.
+    Each price is held over shorter steps, and averaged by its duration over longer ones. A column
+    that is named `preferred` is taken if the `options` name none.
     """
+    column, date_order, max_gap_hours = options.column, options.date_order, options.max_gap_hours
     if max_gap_hours < 0:
         raise InputError(f"max_gap_hours must be 0 or more, not {max_gap_hours}.")
     step = step_seconds(step_minutes)
     table = unfold_days(open_table(path), "price")
-    if column is None and preferred and preferred in map(table.name, table.columns):
+    if column is None and preferred in map(table.name, table.columns):
         column = preferred
     time = find_time_columns(table)
     chooser = Chooser(table, time.all, column)
@@ -66,10 +56,10 @@ def read_prices(
     cells = loaded.only(chooser.labels + chooser.candidates).frame(times.index)
     price_column, cells, name = chooser.choose(cells, wall)
     prices, beside = read_numbers(table, cells[price_column], price_column)
-    prices = per_mwh(table, prices, price_column, beside, cells[chooser.labels], unit)
+    prices = per_mwh(table, prices, price_column, beside, cells[chooser.labels], options.unit)
     times = interval_starts(table, times.loc[cells.index], time)
     times = times.assign(filled=prices.notna(), filler=_looks_filled_in(prices))
-    seconds, zone = to_utc(table, times, time, timezone, required=True)
+    seconds, zone = to_utc(table, times, time, options.timezone, required=True)
 
     rows = pd.DataFrame({"start": seconds, "price": prices, "stated": times.stated})
     priced = rows.dropna(subset=["start", "price"])

@@ -31,6 +31,7 @@ _COUNT_UNITS = {
 SIDE_NAME = re.compile(r"creat|updat|publi|modif|export|fetch|auction|trad(e|ing)|intraday")
 _PARTS = ["year|jahr|ano|annee|anno|jaar", "month|monat|mes|mois|mese|maand", "day|tag|dia|jour"]
 _PERIOD = re.compile(r"(\d\d?):(\d\d)(?::00)? ?(?:-|to|bis) ?(\d\d?):(\d\d)(?::00)?")
+_SPAN = re.compile(r":\d\d.*(/| - | to | bis ).*\d:\d\d")
 _CLOCK = re.compile(r"0?(\d\d?:\d\d)")
 _BARE_PARTS = re.compile(r"(19|20)\d\d (0?\d|1[0-2]) [0-3]?\d \d\d?")
 
@@ -55,7 +56,7 @@ class TimeColumns:
 
 
 def find_time_columns(
-    table: Table, taken: Collection[int] = (), allow_counts: bool = False
+    table: Table, taken: Collection[int] = (), is_log: bool = False
 ) -> TimeColumns:
     """Choose among the columns that are not `taken`. Bare numbers are times only by their name."""
     names = {column: words(table.name(column)) for column in table.columns if column not in taken}
@@ -71,7 +72,7 @@ def find_time_columns(
             not any(map(has_clock, values)) and not is_epoch(values[0]),
             not states_zone,
             bool(END_NAME.search(name)),
-            not START_NAME.search(name) or not _advances(table, column, stamps),
+            is_log or not START_NAME.search(name) or not _advances(table, column, stamps),
         )
 
     def is_hour(column: int) -> bool:
@@ -85,7 +86,8 @@ def find_time_columns(
         )
 
     stamps = [column for column in names if holds_times(table, column)]
-    starts = _stated_starts(table, stamps)
+    # A log's states were read at its own time, which may be the end of its inputs' interval.
+    starts = [] if is_log else _stated_starts(table, stamps)
     dates = sorted(stamps, key=rank)
     hours = sorted(
         (column for column in names if column not in dates and is_hour(column)), key=rank
@@ -119,7 +121,7 @@ def find_time_columns(
         if is_serial and len({cell[:5] for cell in cells}) <= len(cells) / 12 + 1:
             return TimeColumns((column,), None if hour == column else hour, zone, "serial")
     unnamed = [column for column in numeric[:1] if column == 0 and not table.headers[0]]
-    if allow_counts and (counts := named or unnamed):
+    if is_log and (counts := named or unnamed):
         return TimeColumns((counts[0],), kind="count")
     for column in numeric:
         if table.mostly(column, is_time) and (len(set(table.values(column))) > 1 or hour):
@@ -133,7 +135,7 @@ def find_time_columns(
         if TIME_NAME.search(name) and table.values(column):
             listed += f": '{table.values(column)[0][:40]}' is not a date with a time"
             break
-    or_counts = ", or a count such as 'time (min)'" if allow_counts else ""
+    or_counts = ", or a count such as 'time (min)'" if is_log else ""
     raise table.error(
         table.sample[0][0],
         f"no time column was found among {listed}. The file needs dates with times, such as "
@@ -142,12 +144,13 @@ def find_time_columns(
 
 
 def _stated_starts(table: Table, stamps: list[int]) -> list[int]:
-    """Of the `stamps`, those that give each row's start, if another gives its end."""
+    """Of the `stamps`, those that give each row's start, if its end is given too."""
     names = {c: words(table.name(c)) for c in stamps if _advances(table, c, stamps)}
     others = [column for column in names if not END_NAME.search(names[column])]
     named = [column for column in others if START_NAME.search(names[column])]
-    starts = [c for c in others if any(_agree(table, c, start) for start in named)]
-    return starts if len(others) < len(names) else []
+    named = named if len(others) < len(names) or len(names) > 2 else []
+    named += [column for column in names if table.mostly(column, _SPAN.search)]
+    return [c for c in names if any(_agree(table, c, start) for start in named)]
 
 
 def _advances(table: Table, column: int, stamps: list[int]) -> bool:

@@ -13,7 +13,7 @@ HOUR_NAME = re.compile(
     r"|period[eo]?|interval+|mtu)\b|^h$"
 )
 START_NAME = re.compile(
-    r"start|begin|anfang|debut|inicio|inizio|\b(from|von|ab|de|van|vanaf|fran?|desde|od|alku)\b"
+    r"start|begin|anfang|debut|inicio|inizio|from\b|\b(von|ab|de|van|vanaf|fran?|desde|od|alku)\b"
 )
 END_NAME = re.compile(
     r"\b(ends?|(hour)?ending|ende|endzeit|\w*end(time|date)|bis|to|until|till?|fin|fine|tot|he)\b"

@@ -19,7 +19,7 @@ CLOCK = (
     r"(?: ?(?P<half>[ap])\.?m\b\.?)?(?: ?(?:h|uhr)\b)?"
 )
 ZONE = (
-    r"(?:(?:utc|gmt) ?)?[+-]\d\d?(?::?\d\d)?(?![\d./])|[a-z]+/[a-z_/]+"
+    r"(?:(?:utc|gmt) ?)?[+-]\d\d?(?::?\d\d)?(?![\d.]|/(?!\d{4}))|[a-z]+/[a-z_/]+"
     r"|z\b|(?:utc|gmt|[cew]es?t|[mow]es?z|bst|[ecmp][sd]t)\b"
 )
 # The end of an interval is not read: portals get it wrong at clock changes.

@@ -50,15 +50,12 @@ def prepare_study(study: Study, out_dir: Path | str) -> None:
         checksum = hashlib.sha256(to_csv(prices.series).encode()).hexdigest()
     else:
         is_opsd = source == "download" or path.name == Path(OPSD_URL).name
+        options = settings.model_dump(
+            include={"column", "timezone", "date_order", "max_gap_hours", "unit"}
+        )
+        preferred = OPSD_COLUMN if is_opsd else ""
         prices = read_prices(
-            path,
-            settings.column,
-            settings.timezone,
-            settings.date_order,
-            settings.max_gap_hours,
-            preferred=OPSD_COLUMN if is_opsd else None,
-            unit=settings.unit,
-            step_minutes=plant.step_minutes,
+            path, ReadOptions(**options), step_minutes=plant.step_minutes, preferred=preferred
         )
         name, checksum = path.name, sha256_of(path)
     extra = _plant_series(study, plant, pd.DatetimeIndex(prices.series.index))
