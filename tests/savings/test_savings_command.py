@@ -41,13 +41,15 @@ def test_it_prints_the_saving_in_words_and_as_json(command):
     assert said["saving"] == pytest.approx(said["hours"] * 0.1, rel=0.01)
 
 
-def test_it_needs_only_the_runtime_install():
-    hidden = ["torch", "scipy", "matplotlib", "jinja2", "numba"]
+def test_it_needs_only_the_runtime_install(tmp_path):
+    hidden = ["torch", "scipy", "matplotlib", "numba"]
     code = f"import sys; sys.modules.update(dict.fromkeys({hidden}))\n"
     code += "import koopman_enmpc.operation.savings.stopping\n"
     code += "from koopman_enmpc.cli.main import main; main()"
-    done = subprocess.run([sys.executable, "-c", code, *WORDS], capture_output=True, text=True)
+    words = [sys.executable, "-c", code, *WORDS, "--report", "saved.html"]
+    done = subprocess.run(words, capture_output=True, text=True)
     assert "It saved" in done.stdout, done.stderr
+    assert "It saved" in (tmp_path / "saved.html").read_text()
 
 
 def test_its_page_has_both_figures_and_keeps_a_name_as_text(command, tmp_path):

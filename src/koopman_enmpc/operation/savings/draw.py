@@ -7,7 +7,6 @@ import pandas as pd
 
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.plants.tariff import MARKET_ONLY
-from koopman_enmpc.readers.marks import OWN_DAY as OWN_DAY
 
 
 def local_zone(controller: Controller) -> str:

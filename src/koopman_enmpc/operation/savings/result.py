@@ -95,7 +95,7 @@ class Savings:
 
         write_handout(
             Path(path),
-            self._drawings(),
+            self._drawings,
             title=f"What the controller of {self.steps.plant.name} saved",
             origin=self._origin(),
             warnings=self.warnings,

@@ -17,7 +17,7 @@ from koopman_enmpc.operation.savings.random_days import FEWEST_DRAWN_DAYS, drawn
 from koopman_enmpc.operation.savings.steps import Steps
 from koopman_enmpc.operation.savings.student import is_surely_positive
 from koopman_enmpc.operation.savings.support import COMPARE, UNLESS_CHANGED, is_comparing, supported
-from koopman_enmpc.plants.base import Plant
+from koopman_enmpc.simulation.comparison import tolerated
 
 # A controller may cost this share more, as for the verdict.
 _MARGIN = 0.01
@@ -83,11 +83,6 @@ def _worse_in_bounds(steps: Steps, chosen: np.ndarray, risk: float) -> str | Non
                 f"by {sizes[0]:.3g} {level.unit or 'unit'}·h against {sizes[1]:.3g}."
             )
     return None
-
-
-def tolerated(plant: Plant, theirs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    allowed = np.maximum((theirs > 0).mean(axis=-2), [level.risk or 0 for level in plant.levels])
-    return 1.25 * theirs.mean(axis=-2) + 0.01, 1.25 * allowed + 0.05
 
 
 def _daily_violations(steps: Steps, chosen: np.ndarray) -> np.ndarray:

@@ -68,9 +68,8 @@ def _lack(steps: Steps, counted: np.ndarray) -> str:
 
 def _doubts(estimate: Estimate) -> list[str]:
     text = (
-        f"The controller drew {estimate.doubt:.0%} more energy than the baseline, which "
-        "its levels don't explain. Either it wastes power or the plant has changed, and only `compare` "
-        "can tell which."
+        f"The controller drew {estimate.doubt:.0%} more energy than the baseline, which its levels "
+        "don't explain. Either it wastes power or the plant has changed. Only `compare` can tell."
     )
     return [text] * bool(estimate.doubt)
 
