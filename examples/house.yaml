@@ -4,6 +4,7 @@ mode: control
 prices: prices.csv
 forecast: forecast.csv
 log: operation.csv
+page: status.html
 opcua: {url: "opc.tcp://127.0.0.1:48400"}
 read: {Ts: ns=2;s=Room, heater: ns=2;s=Heater, outdoor: ns=2;s=Garden}
 write: {heater: ns=2;s=HeaterCommand}

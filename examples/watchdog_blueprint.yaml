@@ -72,7 +72,8 @@ conditions:
       {% else %} true {% endif %}
 
 actions:
-  - if: "{{ is_claimed and seconds_left > 0 and value is not none }}"
+  # The trigger at the end of a command's time knows only whole seconds.
+  - if: "{{ is_claimed and seconds_left > 1 and value is not none }}"
     then:
       - choose:
           - conditions: "{{ kind in ['climate', 'water_heater'] }}"

@@ -1,6 +1,7 @@
 """The commands against mosquitto and asyncua's server, on loopback."""
 
 import json
+import re
 import shutil
 import socket
 import subprocess
@@ -21,7 +22,7 @@ from wiring import HOME, settings_in, status_of
 
 from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.live.checks import RunFile
-from koopman_enmpc.live.link import LinkError, Refused
+from koopman_enmpc.live.link import LinkError
 from koopman_enmpc.live.mqtt import MqttLink
 from koopman_enmpc.live.service import Service
 from koopman_enmpc.live.settings import Mqtt
@@ -128,6 +129,18 @@ def test_simulate_speaks_in_payloads_and_scales(link, request, tmp_path, port, s
     assert np.diff(log["level"]) == pytest.approx(log["pump"][:-1] - demand, abs=1e-4)
 
 
+def test_the_own_control_of_simulate_keeps_an_input_locked_out(broker, start):
+    broker.start()
+    file = write_files(broker.folder, mqtt={"port": broker.port}, mode="advise", clock="clock")
+    source = broker.folder / "tank.py"
+    locked = "{'pump_upper': 2.1 * (t.hour != 1), 'demand'"
+    source.write_text(source.read_text().replace("{'demand'", locked))
+    start("run", file)
+    simulator = start("simulate", "--plant", source, file, "--hours", 3, "--pause", 0)
+    assert simulator.wait() == 0
+    assert re.findall(r"pump = (.*)", simulator.text) == ["1", "0", "1"]
+
+
 def test_once_serves_from_retained_values_and_leaves_no_command_behind(broker, start, until):
     broker.start()
     file = write_files(broker.folder, mqtt={"port": broker.port})
@@ -188,15 +201,15 @@ def test_a_value_from_before_an_outage_is_not_believed_after_it(broker, until):
     link.close()
 
 
-def test_a_command_that_the_broker_denies_is_refused_and_the_link_stays_open(broker):
-    (broker.folder / "acl").write_text("topic readwrite status\ntopic read level\n")
+def test_a_command_that_the_broker_denies_is_no_control(broker, start, until):
+    allowed = "".join(f"topic readwrite {t}\n" for t in ("status", "level", "pump", "demand"))
+    (broker.folder / "acl").write_text(allowed)
     broker.start(f"allow_anonymous true\nacl_file {broker.folder / 'acl'}")
-    link = MqttLink(Mqtt(port=broker.port), ["status"], retained=["status"])
-    with closing(link):
-        link.open()
-        with pytest.raises(Refused, match="denies the message for command: Not authorized"):
-            link.write("command", 1)
-        link.write("status", "{}")
+    file = write_files(broker.folder, mqtt={"port": broker.port})
+    with Plant(broker.port) as plant:
+        assert start("run", file, "--once", "--at", START.isoformat()).wait() == 1
+        until(lambda: plant.says("denies the message for command: Not authorized"))
+    assert pd.read_csv(broker.folder / "operation.csv")["in_control"].item() == 0
 
 
 def test_commands_expire_in_the_broker_and_the_status_does_not(broker, until):

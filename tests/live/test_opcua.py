@@ -84,8 +84,8 @@ def test_opc_ua_values_that_are_bad_or_old_are_missing_and_writes_keep_the_bound
         assert once(file)["in_control"]
 
         plc.nodes["command"].set_writable(False)
-        with pytest.raises(InputError, match="did not take the value for ns=2;s=command"):
-            once(file)
+        assert "did not take the value for ns=2;s=command" in once(file)["warnings"][0]
+        assert not json.loads(plc.nodes["status"].read_value())["in_control"]
 
 
 def test_it_survives_an_opc_ua_server_that_goes_away(tmp_path, port, start, until):

@@ -21,12 +21,13 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.link import Link, LinkError, Reading
 from koopman_enmpc.live.payloads import levels_of, value_in, write_values
-from koopman_enmpc.live.score import IN_CONTROL
 from koopman_enmpc.live.settings import Settings, is_loopback
 from koopman_enmpc.live.signals import sensor_for
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import simulate_step
+from koopman_enmpc.plants.series import input_bounds
 from koopman_enmpc.plants.variables import Variable, names_of
+from koopman_enmpc.readers.marks import IN_CONTROL
 from koopman_enmpc.readers.plant_series import read_forecast, read_market
 from koopman_enmpc.readers.tables.options import ReadOptions
 from koopman_enmpc.simulation.scenario import scenario_of
@@ -52,19 +53,20 @@ def simulate(
         settings, plant, pd.date_range(first, periods=plant.steps_in(hours), freq=step)
     )
     nominal = at_declared_levels(plant, np.array([[each.nominal for each in plant.inputs]], float))
-    own = dict(zip(plant.input_names, nominal[0].tolist(), strict=True))
-    states, storage, applied = plant.state_scaling.nominal, plant.storage_hours / 4, own
+    applied = dict(zip(plant.input_names, nominal[0].tolist(), strict=True))
+    states, storage = plant.state_scaling.nominal, plant.storage_hours / 4
     power, side = plant.nominal_power, _PlantSide(settings, plant)
     try:
         for now in known.index:
-            disturbances = dict(known.loc[now])
+            disturbances = dict(known.loc[now, names_of(plant.disturbances)])
+            allowed = np.clip(nominal[0], *input_bounds(plant, known.loc[now]).T)
             values = dict(
                 zip(plant.state_names, plant.state_scaling.unscale(states).tolist(), strict=True)
             )
             values |= {"storage": storage} if plant.stores else {}
             time.sleep(pause)
             sent = side.exchange(now, values | applied | disturbances, power)
-            applied = own | sent
+            applied = dict(zip(plant.input_names, allowed.tolist(), strict=True)) | sent
             yield now, values | applied, bool(sent)
 
             drives = plant.drive_scaling.scale(
@@ -163,11 +165,14 @@ def _first_step(settings: Settings, plant: Plant) -> pd.Timestamp:
 
 
 def _disturbances(settings: Settings, plant: Plant, times: pd.DatetimeIndex) -> pd.DataFrame:
-    """From the plant's `scenario`, else from the forecast, else the nominal ones."""
+    """From the plant's `scenario`, else from the forecast, else the nominal ones.
+
+    Further columns have the inputs' bounds, which are NaN where they do not vary.
+    """
     if plant.scenario is None and isinstance(settings.forecast, Path):
         options = ReadOptions(**settings.options.model_dump())
         known = read_forecast(settings.forecast, plant.observable, options).reindex(times)
     else:
         known = scenario_of(plant, times)
     nominal = {each.name: each.nominal for each in plant.disturbances}
-    return known.reindex(columns=names_of(plant.disturbances)).fillna(nominal).astype(float)
+    return known.reindex(columns=[*nominal, *plant.input_bound_names]).fillna(nominal).astype(float)

@@ -8,9 +8,7 @@ import pandas as pd
 
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import PRICE
-from koopman_enmpc.control.stored import load_controller
-from koopman_enmpc.errors import InputError, blaming, caught_warnings
-from koopman_enmpc.live.checks import check_replacement
+from koopman_enmpc.errors import InputError, caught_warnings
 from koopman_enmpc.live.link import Reading
 from koopman_enmpc.live.points import Feed
 from koopman_enmpc.live.settings import Settings
@@ -58,28 +56,6 @@ class Watched(Generic[Content]):
         except OSError:
             return None
         return facts.st_mtime_ns, facts.st_size, facts.st_ino
-
-
-def watched_controller(path: Path, writes: bool) -> Watched[Controller]:
-    def load(old: Controller | None) -> Controller:
-        new = load_controller(path)
-        with blaming(path):
-            if old is not None:
-                check_replacement(old.plant.observable, new.plant.observable)
-                if writes and is_advised_against(new) and not is_advised_against(old):
-                    raise InputError("Its verdict is `do not run`. Restart `run` to use it anyway.")
-                if type(new) is not type(old):
-                    raise InputError("It is of another kind. Restart `run` to use it.")
-        return new
-
-    watched = Watched(path, load)
-    watched.refresh()
-    watched.required()
-    return watched
-
-
-def is_advised_against(controller: Controller) -> bool:
-    return (controller.promise or {}).get("verdict") == "do not run"
 
 
 class _Series(Watched[pd.DataFrame]):

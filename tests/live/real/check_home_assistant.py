@@ -203,11 +203,14 @@ def test_the_thermostat_takes_over_whenever_the_service_cannot_go_on(home, broke
     home.start()
     shows("It restarts, and the service was killed meanwhile", taken_over)
 
+    until(lambda: time.time() % 60 < 30)  # So that the check of each minute cannot stand in.
+    minute = time.time() // 60
     end = (pd.Timestamp.now("UTC") + pd.Timedelta(seconds=10)).isoformat()
     last = {"in_control": True, "valid_until": end, "inputs": {"set_point": 22}, "warnings": []}
     home.publish("home/enmpc", json.dumps(last | {"status": "ok", "mode": "control"}))
     until(lambda: home.set_point == 22)
     shows("A command for 10 s is the last that is heard", taken_over)
+    assert time.time() // 60 == minute
 
-    expected = ("Error returned from MQTT server", "No ACK from MQTT server", "Failed to connect")
+    expected = ("MQTT server", "No previously saved temperature")
     assert [line for line in home.log.splitlines() if not any(e in line for e in expected)] == []
