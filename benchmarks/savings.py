@@ -51,14 +51,17 @@ def cost(plant: koopman_enmpc.Plant, run: pd.DataFrame) -> float:
 
 
 def truth(runs: Runs, case: Case) -> float:
+    if case.by == "same":
+        return 1.0
     plant = runs.controller(case.rig).plant
     return cost(plant, runs.logs(case, "alone")[1]) / cost(plant, runs.logs(case, "own")[1])
 
 
 def measured(runs: Runs, case: Case, way: str) -> dict:
-    logs = [log.drop(columns="price", errors="ignore") for log in runs.logs(case, way)]
+    baseline, run = runs.logs(case, way)
+    controller, log = runs.with_baseline(case, baseline), run.drop(columns="price")
     with warnings.catch_warnings(action="ignore"):
-        said = koopman_enmpc.savings(runs.controller(case.rig), logs, runs.prices).as_dict()
+        said = koopman_enmpc.savings(controller, log, runs.prices).as_dict()
     (low, high), true = said["relative_to_own_control_range"] or (np.nan, np.nan), truth(runs, case)
     kind = "house" if case.rig in HOUSES else "network" if "net" in case.rig else case.rig
     return asdict(case) | {
@@ -73,10 +76,10 @@ def measured(runs: Runs, case: Case, way: str) -> dict:
 
 def day_of_stop(runs: Runs, case: Case, way: str) -> int | None:
     """It looks every day for eight weeks, and then once a week, when a day changes little."""
-    controller, (baseline, run) = runs.controller(case.rig), runs.logs(case, way)
+    baseline, run = runs.logs(case, way)
+    controller = runs.with_baseline(case, baseline)
     for day in range(1, 7 * case.weeks + 1):
-        rows = pd.concat([baseline, run.iloc[: 24 * day + 1]])
-        if (day <= 56 or day % 7 == 0) and reason_to_stop(controller, rows):
+        if (day <= 56 or day % 7 == 0) and reason_to_stop(controller, run.iloc[: 24 * day + 1]):
             return day
     return None
 
@@ -134,8 +137,9 @@ def main() -> None:
     print(stopped.round(3).to_string())
     pd.concat([rows, looked]).to_csv(given.folder / "cases.csv", index=False)
 
-    started = time.process_time()
-    reason_to_stop(runs.controller(years[0].rig), pd.concat(runs.logs(years[0], "compare")))
+    baseline, run = runs.logs(years[0], "compare")
+    controller, started = runs.with_baseline(years[0], baseline), time.process_time()
+    reason_to_stop(controller, run)
     seconds = time.process_time() - started
     tables = {"ranges": ranges, "stops": stopped}
     said = {name: json.loads(table.to_json(orient="records")) for name, table in tables.items()}

@@ -9,7 +9,7 @@ import pickle
 import runpy
 import warnings
 from copy import deepcopy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -18,10 +18,12 @@ import pandas as pd
 import koopman_enmpc
 from koopman_enmpc.operation.planning import step_with
 from koopman_enmpc.operation.savings.draw import is_own_day
+from koopman_enmpc.operation.savings.rows import baseline_of
 from koopman_enmpc.readers.marks import OWN_DAY
 from koopman_enmpc.study.rigs import under, under_own_control
 
 WEEK, BASELINE, START, HORIZON, SHARE = 168, 504, 672, 24, 0.25
+ZONE = "Europe/Vienna"
 TESTBED = Path(__file__).parents[1] / "examples/testbed"
 HOUSES = ["radiators", "floor_heating", "by_set_point", "on_off", "heavy"]
 FILES = dict.fromkeys(HOUSES, "heat_pump_house") | {
@@ -58,6 +60,12 @@ class Runs:
             path.write_bytes(pickle.dumps(self._simulated(case, way)))
         return pickle.loads(path.read_bytes())
 
+    def with_baseline(self, case: Case, log: pd.DataFrame):
+        """The rig's controller, as if `fit` had had this case's own log."""
+        controller = self.controller(case.rig)
+        baseline = baseline_of(controller.plant, [[log]], ZONE)
+        return replace(controller, baseline=baseline)
+
     def _controller(self, name: str):
         """One fit for each rig, to a log of January 2018. It serves all seeds and weeks."""
         if not (path := self.folder / f"{name}.npz").exists():
@@ -68,7 +76,8 @@ class Runs:
         return koopman_enmpc.load_controller(path)
 
     def _simulated(self, case: Case, way: str) -> tuple[pd.DataFrame, pd.DataFrame]:
-        controller, (rig, past) = self.controller(case.rig), _logged(case)
+        rig, past = _logged(case)
+        controller = self.with_baseline(case, past)
         if case.event:
             rig.schedule(case.event, slice(START + WEEK, START + 3 * WEEK))
         known = rig.known.assign(price=self.prices)
@@ -110,7 +119,7 @@ def _logged(case: Case):
 
 @cache
 def _first_logged(name: str, day: str, seed: int, weeks: int, has_events: bool):
-    first = pd.Timestamp(day, tz="Europe/Vienna") - pd.Timedelta(hours=START)
+    first = pd.Timestamp(day, tz=ZONE) - pd.Timedelta(hours=START)
     times = pd.date_range(first, periods=START + weeks * WEEK + HORIZON + 1, freq="h")
     file = TESTBED / f"{'house_events' if has_events else FILES[name]}.py"
     rig = runpy.run_path(str(file))[name](times, seed)

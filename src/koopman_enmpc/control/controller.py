@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from koopman_enmpc.control.arguments import Bounds, Named, observation_of
+from koopman_enmpc.control.baseline import Baseline
 from koopman_enmpc.control.decider import Decider
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.operation import Operation, Plan
@@ -25,6 +26,9 @@ _WITH_A_PAST = "Use `start` with a log and `step`, or `plan --log`."
 @dataclass(frozen=True, eq=False)
 class Controller(Decider):
     """A trained controller. It never changes: what it remembers is passed from call to call."""
+
+    baseline: Baseline | None = field(default=None, kw_only=True, repr=False)
+    """What `savings` needs of the logs that it was fitted to."""
 
     def start(
         self, log: Any = None, tariff: Tariff | None = None, learn: bool | None = None
@@ -57,6 +61,9 @@ class Controller(Decider):
             "kind": self.kind,
         } | ({"promise": self.promise} if self.promise else {})
         arrays |= {"data_range": self.data_range}
+        if self.baseline:
+            of_baseline = self.baseline.stored_form()
+            shared, arrays = shared | of_baseline[0], arrays | of_baseline[1]
         write_arrays(Path(path), "controller", shared | header, arrays)
 
     def act(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from koopman_enmpc.control.adaptive.controller import AdaptiveController
+from koopman_enmpc.control.baseline import Baseline
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import NeuralController
@@ -56,5 +57,6 @@ def _assemble(header: Header, arrays: Arrays) -> Controller:
         data_range=arrays["data_range"].reshape(2, -1),
         price_scale=header.get("price_scale"),
         promise=dict(header.get("promise", {})) or None,
+        baseline=Baseline.from_stored(header, arrays),
         **kind.parts_from(plant.observable, header, arrays),
     )

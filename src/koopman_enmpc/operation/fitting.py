@@ -28,6 +28,7 @@ from koopman_enmpc.operation.expectation import expectation
 from koopman_enmpc.operation.fit_result import Fit
 from koopman_enmpc.operation.meter import with_metered_power, with_readings_as_states
 from koopman_enmpc.operation.replay import replay
+from koopman_enmpc.operation.savings.rows import baseline_of
 from koopman_enmpc.operation.training_data import (
     LoggedHours,
     transitions,
@@ -90,7 +91,8 @@ def fit(
         with blaming(", ".join(map(name_of, sources))):
             data = transitions(logs, plant, method.validation_share)
         declared, follows_the_past = with_metered_power(plant, logs)
-        plant = declared
+        zone = _local_zone(plant, sources, reading)
+        plant, baseline = declared, baseline_of(declared, logs, zone)
         if follows_the_past and method.models_meters and declared.meter:
             plant, logs = (
                 declared.with_meter_state(),
@@ -106,12 +108,17 @@ def fit(
         market = read_market(prices, plant, reading).series
         period = typical_period(plant, market, logs)
         task = _task(plant, method.task, period, name_of(prices))
-        hours = LoggedHours.of(plant, market, logs, _local_zone(plant, sources, reading))
+        hours = LoggedHours.of(plant, market, logs, zone)
     learner = method.learner(task, period, seed)
     result = fit_steps(method.name, learner, data, hours, on_phase)
     for text in result.warnings:
         warnings.warn(text, stacklevel=2)
-    controller = replace(result.controller, plant=declared.with_power_law(), promise=result.promise)
+    controller = replace(
+        result.controller,
+        plant=declared.with_power_law(),
+        promise=result.promise,
+        baseline=baseline,
+    )
     return replace(result, controller=controller, warnings=of_the_files + result.warnings)
 
 

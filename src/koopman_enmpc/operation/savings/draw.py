@@ -11,8 +11,8 @@ from koopman_enmpc.plants.tariff import MARKET_ONLY
 
 def local_zone(controller: Controller) -> str:
     """That in which its days begin: of the log that it was fitted to, or else of its tariff."""
-    if baseline := getattr(controller, "baseline", None):
-        return baseline.timezone
+    if controller.baseline:
+        return controller.baseline.timezone
     return (controller.plant.tariff or MARKET_ONLY).timezone
 
 

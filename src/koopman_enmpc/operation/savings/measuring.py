@@ -87,5 +87,5 @@ def measure(controller: Controller, rows: pd.DataFrame) -> Savings:
 
 def steps_of(controller: Controller, rows: pd.DataFrame) -> Steps:
     plant = controller.plant.observable
-    rows = with_baseline(plant, rows, getattr(controller, "baseline", None))
+    rows = with_baseline(plant, rows, controller.baseline)
     return Steps.of(plant, rows, local_zone(controller))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.operation.savings.baseline import Baseline
+from koopman_enmpc.control.baseline import Baseline
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import names_of
 from koopman_enmpc.readers.marks import IN_CONTROL, OWN_DAY, TEST, marks_of
@@ -34,13 +34,13 @@ def mark(plant: Plant, rows: pd.DataFrame, name: str) -> np.ndarray:
     return np.zeros(len(rows))
 
 
-def baseline_of(plant: Plant, logs: Sequence[Episodes], timezone: str) -> Baseline | None:
-    """None if the logs have no dated step of the ordinary control."""
+def baseline_of(plant: Plant, logs: Sequence[Episodes], timezone: str) -> Baseline:
+    """It has no rows if the logs have no dated step of the ordinary control."""
     rows = joined(plant, logs)
     is_ordinary = mark(plant, rows, IN_CONTROL) + mark(plant, rows, TEST) == 0
     is_ordinary &= rows.reindex(columns=plant.input_names).notna().all(axis=1).to_numpy()
     if not is_ordinary.any():
-        return None
+        return Baseline(np.zeros(0, np.int64), {}, timezone)
     rows = rows.drop(
         columns=[*marks_of(plant), *marks_of(plant, [OWN_DAY])], errors="ignore"
     ).astype(float)

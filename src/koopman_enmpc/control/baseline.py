@@ -1,6 +1,7 @@
 """The ordinary control's rows of the logs of a fit, which a controller keeps for `savings`."""
 
 from dataclasses import dataclass
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
@@ -17,7 +18,7 @@ class Baseline:
     """That in which its days begin."""
 
     def stored_form(self) -> tuple[Header, Arrays]:
-        values = np.array(list(self.columns.values()))
+        values = np.array(list(self.columns.values()), float)
         header = {"baseline": {"columns": list(self.columns), "timezone": self.timezone}}
         known = np.isfinite(values)
         return header, {
@@ -34,4 +35,4 @@ class Baseline:
         names, seconds = header["baseline"]["columns"], arrays["baseline_seconds"]
         values = np.where(arrays["baseline_known"], arrays["baseline_values"], np.nan)
         columns = dict(zip(names, values.reshape(len(names), len(seconds)), strict=True))
-        return cls(seconds, columns, header["baseline"]["timezone"])
+        return cls(seconds, columns, ZoneInfo(header["baseline"]["timezone"]).key)
