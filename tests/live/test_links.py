@@ -24,8 +24,8 @@ from koopman_enmpc import InputError, load_controller
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.link import LinkError
 from koopman_enmpc.live.mqtt import MqttLink
+from koopman_enmpc.live.servers import Mqtt
 from koopman_enmpc.live.service import Service
-from koopman_enmpc.live.settings import Mqtt
 from koopman_enmpc.live.wire import Wire, link_for
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.plants.physics import simulate_step

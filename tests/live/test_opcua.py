@@ -16,8 +16,8 @@ from koopman_enmpc import InputError
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.link import Refused
 from koopman_enmpc.live.opcua import OpcUaLink
+from koopman_enmpc.live.servers import OpcUa
 from koopman_enmpc.live.service import Service
-from koopman_enmpc.live.settings import OpcUa
 
 NODES = {
     "mqtt": None,

@@ -16,8 +16,8 @@ from koopman_enmpc import InputError
 from koopman_enmpc.live.address_checks import payload_problems
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.payloads import number_in
+from koopman_enmpc.live.servers import Mqtt
 from koopman_enmpc.live.service import Service
-from koopman_enmpc.live.settings import Mqtt
 
 BLIND = {"controller": None, "plant": "tank.py", "mode": "explore"}
 OPC = {"mqtt": None, "opcua": {"url": "opc.tcp://127.0.0.1:1"}}

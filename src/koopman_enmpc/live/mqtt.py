@@ -21,7 +21,7 @@ from koopman_enmpc.live.link import (
     Reading,
     Refused,
 )
-from koopman_enmpc.live.settings import Mqtt
+from koopman_enmpc.live.servers import Mqtt
 
 # The broker sends the last will after one and a half times this much silence.
 _KEEPALIVE_SECONDS = 30

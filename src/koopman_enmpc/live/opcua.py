@@ -14,7 +14,7 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from koopman_enmpc.live.link import TIMEOUT_SECONDS, UNBOUNDED, LinkError, Reading, Refused
 from koopman_enmpc.live.opcua_identity import identity_of
 from koopman_enmpc.live.opcua_types import kinds_for, typed
-from koopman_enmpc.live.settings import OpcUa
+from koopman_enmpc.live.servers import OpcUa
 
 logger = logging.getLogger(__name__)
 

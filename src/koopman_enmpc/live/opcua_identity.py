@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives import serialization
 from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 
 from koopman_enmpc.errors import InputError
-from koopman_enmpc.live.settings import OpcUa
+from koopman_enmpc.live.servers import OpcUa
 
 
 class Identity(NamedTuple):

@@ -21,7 +21,8 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.link import Link, LinkError, Reading
 from koopman_enmpc.live.payloads import levels_of, value_in, write_values
-from koopman_enmpc.live.settings import Settings, is_loopback
+from koopman_enmpc.live.servers import is_loopback
+from koopman_enmpc.live.settings import Settings
 from koopman_enmpc.live.signals import sensor_for
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.physics import simulate_step

@@ -11,7 +11,8 @@ from koopman_enmpc.live.discovery import Discovery, retained_topics
 from koopman_enmpc.live.link import REPEAT_SECONDS, Link, LinkError, Reading
 from koopman_enmpc.live.payloads import Bounds, levels_of, write_values
 from koopman_enmpc.live.read_back import ReadBack
-from koopman_enmpc.live.settings import Settings, is_loopback
+from koopman_enmpc.live.servers import is_loopback
+from koopman_enmpc.live.settings import Settings
 from koopman_enmpc.plants.base import Plant
 
 logger = logging.getLogger(__name__)
