@@ -104,4 +104,4 @@ def test_an_override_or_a_part_of_a_step_starts_the_least_time(applied):
     operation, known = tank(min_on_hours=3).start(), {"demand": 0.0}
     assert not operation.step([0.5], [90] * 3, forecast=known).inputs.any()
     plan = operation.step([0.5 + applied], [90] * 3, forecast=known, applied=[applied])
-    assert plan.inputs[:, 0].tolist() == [1, 1, 0]
+    assert plan.inputs[:, 0].tolist() == [1, 1, applied < 1]

@@ -13,6 +13,9 @@ from koopman_enmpc.control.switching import Switching
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR
 
+# An export that begins at midnight in UTC lacks this much of a European month, unremarked.
+_SPARED_HOURS = 2
+
 
 @dataclass(frozen=True)
 class _Begun:
@@ -22,6 +25,9 @@ class _Begun:
     disturbances: np.ndarray
     month: np.ndarray
     metered: float = np.nan
+    inputs: np.ndarray | float = np.nan
+    switches: np.ndarray | float = np.nan
+    """Of a logged step. They hold unless the caller reports other `inputs` than the log."""
 
 
 class Bookkeeper:
@@ -41,9 +47,9 @@ class Bookkeeper:
         if begun is not None:
             metered = begun.metered if np.isnan(metered) else metered
             drives = np.hstack([inputs, begun.disturbances])
-            record = record.after(
-                self._rules, inputs, self._power(begun.states, drives, metered), begun.month
-            )
+            power = self._power(begun.states, drives, metered)
+            seen = begun.switches if np.allclose(inputs, begun.inputs, atol=0.02) else np.nan
+            record = record.after(self._rules, inputs, power, begun.month, seen)
         elif self._record is not None:  # The log ended earlier, and no more is known of the gap.
             record = record.after(self._rules, inputs, np.zeros(1), record.month)
         self._record = replace(record, metered=np.array([metered]))
@@ -55,14 +61,35 @@ class Bookkeeper:
         if plant.tariff and plant.tariff.peak and time:
             months = plant.tariff.calendar(history.seconds(time)[rows])[:, 1]
         states, drives, metered = history.states[rows], history.drives[rows], history.metered[rows]
-        power = self._power(states, drives, metered)
+        power, seen = self._power(states, drives, metered), history.switches[:, rows]
         recent = np.arange(len(rows))[-self._rules.length - 1 :]
         peak = np.fmax.reduce(power[:-1][months[:-1] == months[-1]], initial=0)
         record = Record.first(self._rules, drives[recent[:1], :m])
         for row in recent[:-1, None]:
-            record = record.after(self._rules, drives[row, :m], power[row], months[row])
+            record = record.after(
+                self._rules, drives[row, :m], power[row], months[row], seen[:, row]
+            )
         self._record = replace(record, peak=np.array([peak]), month=months[-1:])
-        self._begun = _Begun(states[-1:], drives[-1:, m:], months[-1:], metered[-1])
+        self._begun = _Begun(
+            states[-1:], drives[-1:, m:], months[-1:], metered[-1], drives[-1:, :m], seen[:, -1:]
+        )
+
+    def doubts(self, history: History, rows: np.ndarray, time: datetime | None) -> list[str]:
+        """What the logged `rows` leave open at `time`."""
+        plant, tariff = self._plant, self._plant.tariff
+        if not (tariff and tariff.peak and time):
+            return []
+        back = np.arange(plant.steps_in(32 * 24))
+        months = tariff.calendar(time.timestamp() - 60 * plant.step_minutes * back)[:, 1]
+        due = back[months == months[0]][1 : -plant.steps_in(_SPARED_HOURS)]
+        ages = (time.timestamp() - history.seconds(time)[rows]) // (60 * plant.step_minutes)
+        if not (lacking := len(np.setdiff1d(due, ages))):
+            return []
+        return [
+            f"The month's peak may be higher than the log shows, since the log lacks "
+            f"{lacking * plant.step_hours:g} hour(s) of this month, or has no sound reading in "
+            "them. Give the log from the start of the month."
+        ]
 
     def skip_gap(self, inputs: np.ndarray) -> None:
         """End the last logged step at its own `inputs` (1, m), since it is not the one before."""

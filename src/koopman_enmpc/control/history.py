@@ -16,6 +16,7 @@ from koopman_enmpc.models.routine import NO_TIME
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR, detached
+from koopman_enmpc.plants.switches import switch_names
 from koopman_enmpc.plants.variables import Scaling, bound_names, names_of
 
 # Older steps have faded from a controller's memory, and would only take time.
@@ -40,6 +41,8 @@ class History:
     has_zone: bool
     metered: np.ndarray
     """(rows,): the power in its unit, if a meter was logged."""
+    switches: np.ndarray
+    """(3, rows, k): what a log that is finer than a step shows of the inputs with levels."""
 
     @classmethod
     def of(cls, plant: Plant, log: Any, keep_unmeasured: bool) -> "History":
@@ -64,6 +67,7 @@ class History:
             metered = np.where(
                 np.abs(Scaling([plant.meter]).scale(readings)) <= FAR, readings, np.nan
             )
+        seen = [columns.get(name, np.full(len(states), np.nan)) for name in _of_switches(plant)]
         has_dates = hasattr(getattr(log, "index", None), "tz")
         return cls(
             step,
@@ -73,6 +77,7 @@ class History:
             _utc_or_as_written(log.index) if has_dates else None,
             has_dates and log.index.tz is not None,
             metered,
+            np.reshape(seen, (-1, 3, len(states))).transpose(1, 2, 0),
         )
 
     def leading_to(
@@ -141,6 +146,10 @@ def _needs_reading(log: Any, step: np.timedelta64) -> bool:
     )
 
 
+def _of_switches(plant: Plant) -> list[str]:
+    return [name for i in plant.switched_index for name in switch_names(plant.inputs[i].name)]
+
+
 def _columns(plant: Plant, log: Any) -> dict[str, np.ndarray]:
     needed = names_of([*plant.states, *plant.drives])
     if not hasattr(log, "keys") or not set(needed) <= set(log.keys()):
@@ -148,7 +157,7 @@ def _columns(plant: Plant, log: Any) -> dict[str, np.ndarray]:
             f"The log must be a path, or a table with a column for each of {', '.join(needed)}."
         )
     optional = bound_names(plant.states) + names_of([plant.meter] if plant.meter else [])
-    names = [name for name in needed + optional if name in log]
+    names = [name for name in needed + optional + _of_switches(plant) if name in log]
     columns = {name: as_numbers(f"log's {name}", log[name]) for name in names}
     if len({column.shape for column in columns.values()}) > 1 or columns[names[0]].ndim != 1:
         raise InputError("The log's columns must be flat lists of one length, a value per step.")

@@ -253,6 +253,8 @@ class Operation:
                 "a past. Give a log that reaches up to now.",
                 stacklevel=3,
             )
+        for text in self._books.doubts(history, sound, time):
+            warnings.warn(text, stacklevel=3)
         seconds = history.seconds(time)
         last = rows[-plant.steps_in(_RELIVED_HOURS) :]
         if self._learning:

@@ -1,16 +1,18 @@
 """The rules of inputs that have levels: least times on and off, and a limit on starts."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import Scaling
 
-# A logged value counts as "off" or as the first level within this share of the way between them.
-_WHOLE = 0.1
+if TYPE_CHECKING:
+    from koopman_enmpc.control.record import Record
 
 
 class Switching:
-    """For the k inputs with levels. A *history* (batch, length, k) says when each was on."""
+    """For the k inputs with levels."""
 
     def __init__(self, plant: Plant) -> None:
         self.index, self.day = plant.switched_index, plant.steps_in(24)
@@ -24,35 +26,29 @@ class Switching:
         self.off, self.lowest_on, self.highest = self._table[:, [0, 1, -1]].T
 
         hours = np.reshape([(each.min_on_hours, each.min_off_hours) for each in inputs], (-1, 2))
-        self.min_on, self.min_off = np.ceil(hours.T / plant.step_hours - 1e-9).astype(int)
+        self.step_hours, self._least = plant.step_hours, hours.T / plant.step_hours - 1e-9
+        self.min_on, self.min_off = np.ceil(self._least).astype(int)
         """(k,), in steps."""
         self.max_starts = np.array([each.max_starts_per_day or np.inf for each in inputs])
         self.length = 1 + max([self.day, *self.min_on, *self.min_off])
+        """Steps further back than this bear on no rule."""
 
-    def is_on(self, inputs: np.ndarray, was_on: np.ndarray | None) -> np.ndarray:
-        """(batch, k), at the end of a step at `inputs` (batch, m).
+    def shares(self, inputs: np.ndarray) -> np.ndarray:
+        """(batch, k): how far the `inputs` (batch, m) are on the way up to their first level."""
+        return (inputs[:, self.index] - self.off) / (self.lowest_on - self.off)
 
-        An input that ran for only a part of the step was switched in it.
-        """
-        share = (inputs[:, self.index] - self.off) / (self.lowest_on - self.off)
-        if was_on is None:
-            return share > 0.5
-        return np.where((share > _WHOLE) & (share < 1 - _WHOLE), ~was_on, share > 0.5)
-
-    def obeyed(self, inputs: np.ndarray, history: np.ndarray, last: np.ndarray) -> np.ndarray:
+    def obeyed(self, inputs: np.ndarray, record: "Record", last: np.ndarray) -> np.ndarray:
         """The plan `inputs` (batch, steps, m), rounded to one that obeys the rules.
 
         What rounding takes from one step is made up in the next, so the totals stay close. A plan
         that obeys the rules stays as it is. `last` (batch, m) are the inputs before it.
         """
         result, before, owed = inputs.copy(), last[:, self.index], 0.0
-        on = history[:, -1]
-        held = (history == on[:, None])[:, ::-1].cumprod(axis=1).sum(axis=1)
-        starts = list((history[:, 1:] & ~history[:, :-1]).swapaxes(0, 1))
-        today = np.sum(starts[1 - self.day :], axis=0)
+        on, held, today = record.on, record.held, record.starts.sum(axis=1)
+        starts, (least_on, least_off) = list(record.starts.swapaxes(0, 1)), self._least
         for step in range(inputs.shape[1]):
             may_switch = np.where(
-                on, held >= self.min_on, (held >= self.min_off) & (today < self.max_starts)
+                on, held >= least_on, (held >= least_off) & (today < self.max_starts)
             )
             switches = (self._table > self.off[:, None]) != on[..., None]
             too_far = np.abs(self._table - before[..., None]) > self._moves[:, None] + 1e-9
@@ -61,8 +57,9 @@ class Switching:
             chosen = np.where(switches & ~may_switch[..., None], np.inf, distance).argmin(axis=-1)
             result[:, step, self.index] = before = self._table[range(len(self.index)), chosen]
             owed, now_on = wanted - before, chosen > 0
-            starts.append(now_on & ~on)
-            today = today + starts[-1] - starts[-self.day]
+            begun = now_on & ~on
+            starts[-1:] = starts[-1] + begun, 0
+            today = today + begun - starts[step]
             held, on = np.where(now_on == on, held + 1, 1), now_on
         return result
 

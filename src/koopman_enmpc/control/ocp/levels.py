@@ -18,8 +18,8 @@ class Levels(DiscreteBlock):
         return bool(self._rules.index)
 
     def obeyed(self, inputs: np.ndarray, observation: Observation) -> np.ndarray:
-        history = observation.record_of(self.plant).on
-        return self._rules.obeyed(inputs, history, observation.last_inputs)
+        record = observation.record_of(self.plant)
+        return self._rules.obeyed(inputs, record, observation.last_inputs)
 
     def narrow(self, bounds: np.ndarray, observation: Observation) -> None:
         index, shape = self._rules.index, bounds.shape[:-1]
@@ -38,7 +38,7 @@ class Levels(DiscreteBlock):
 
     def add_rules(self, search: Search) -> None:
         milp, rules, steps = search.milp, self._rules, len(search.inputs)
-        history = search.situation.observation.record_of(self.plant).on[0].astype(int)
+        record = search.situation.observation.record_of(self.plant)[0]
         is_whole, first = np.arange(steps) < search.whole, np.eye(steps)[0]
         for k, (i, levels) in enumerate(zip(rules.index, rules.levels, strict=True)):
             # A variable for each level above "off" says whether the input is there. The cost's
@@ -57,7 +57,7 @@ class Levels(DiscreteBlock):
                 continue
 
             # The usual rows of unit commitment. `narrow` sees to the times that are running.
-            starts, was_on = milp.variables(steps, 0, 1), history[-1, k]
+            starts, was_on = milp.variables(steps, 0, 1), int(record.on[k])
             change = np.diff(on, axis=0, prepend=0)
             milp.require(-was_on * first, [(1, starts), (-change, at)], np.inf)
             milp.require(-np.inf, [(_window(steps, rules.min_on[k]), starts), (-on, at)], 0)
@@ -66,8 +66,7 @@ class Levels(DiscreteBlock):
                 -np.inf, [(recent, starts), (on - recent @ change, at)], 1 - was_on * recent[:, 0]
             )
             if np.isfinite(rules.max_starts[k]):
-                started = np.append(np.diff(history[:, k]) > 0, np.zeros(steps))
-                used = (_window(len(started), rules.day) @ started)[-steps:]
+                used = ~np.tri(steps, rules.day, -1, bool) @ record.starts[:, k]
                 left = np.maximum(rules.max_starts[k] - used, 0)
                 milp.require(0, [(_window(steps, rules.day), starts)], left)
 
