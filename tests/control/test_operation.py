@@ -109,7 +109,7 @@ def test_a_warning_comes_once_and_never_for_a_state_within_its_bounds(controller
         ({"forecast": {"Demand": 61}}, "Did you mean 'demand'"),
         ({"forecast": {"demand": [61] * 5}}, "each of the 6 steps that are planned, but has 5"),
         ({"forecast": {"demand": [np.nan] * 6}}, "forecast of demand must be finite"),
-        ({"bounds": {"flow": (0, 1)}}, "'flow', which is no measured state"),
+        ({"bounds": {"flux": (0, 1)}}, "'flux', which is no measured state"),
         ({"bounds": {"volume": 5}}, "must be a pair"),
         ({"bounds": {"volume": np.array(5)}}, "must be a pair"),
         ({"bounds": {"volume": (900, None)}}, "above its upper bound in step 1"),

@@ -12,8 +12,8 @@ from koopman_enmpc.control.decider import Decider
 from koopman_enmpc.control.observation import PRICE, TIME, Forecast, Observation
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.checks import check_bounds
 from koopman_enmpc.plants.outliers import FAR
+from koopman_enmpc.plants.series import check_bounds
 from koopman_enmpc.plants.variables import Scaling, names_of
 
 Named = ArrayLike | Mapping[str, float | None]
@@ -46,14 +46,12 @@ def observation_of(
     known = _finite("prices", known[: controller.horizon + 1])
     # The paper's controllers see one price more than they plan steps.
     steps = len(known), min(len(known), controller.horizon)
-    series = (
-        {PRICE: known} | _disturbances(plant, forecast, *steps) | _bounds(plant, bounds, *steps)
-    )
+    series = {PRICE: known} | _forecast(plant, forecast, *steps) | _bounds(plant, bounds, *steps)
     time = as_time(time)
     if time is not None:
         series[TIME] = time.timestamp() + 60 * plant.step_minutes * np.arange(len(known))
     elif plant.tariff and plant.tariff.needs_time:
-        reason = "a `peak` charge" if plant.tariff.peak else "a `fee` by the hour"
+        reason = "a `peak` charge" if plant.tariff.peak else "a `fee` or `export` by the hour"
         raise InputError(
             f"The tariff has {reason}, so each step needs its `time`, such as `datetime.now(UTC)`."
         )
@@ -106,36 +104,47 @@ def _storage(plant: Plant, storage: float | None) -> np.ndarray:
     return _finite("storage", as_numbers("storage", storage)).reshape(1)
 
 
-def _disturbances(plant: Plant, forecast: Any, steps: int, needed: int) -> dict[str, np.ndarray]:
+def _forecast(plant: Plant, forecast: Any, steps: int, needed: int) -> dict[str, np.ndarray]:
     names = names_of(plant.disturbances)
     given = _by_name("forecast", forecast)
-    for name in given.keys() - set(names):
-        hint = nearest(name, names) if names else f"'{plant.name}' has none."
-        raise InputError(f"The forecast has '{name}', which is no disturbance. {hint}")
+    for name in given.keys() - {*names, *plant.rate_names}:
+        hint = nearest(name, names + plant.rate_names)
+        if name in plant.optional_series:
+            hint = "Give it in `bounds`."
+        raise InputError(f"The forecast has '{name}', which is no disturbance or rate. {hint}")
     if missing := [name for name in names if name not in given]:
         raise InputError(
             f"The forecast needs {', '.join(missing)}, with a value for each of the {needed} "
             "steps from this one on."
         )
-    return {
-        name: _finite(
-            f"forecast of {name}", _per_step(f"forecast of {name}", values, steps, needed)
-        )
-        for name, values in given.items()
-    }
+    series = {}
+    for name, values in given.items():
+        what = f"forecast of {name}"
+        values = _per_step(what, values, steps, needed)
+        known = values if name in names else values[~np.isnan(values)]
+        if _finite(what, known).size:
+            series[name] = values
+    return series
 
 
 def _bounds(plant: Plant, bounds: Any, steps: int, needed: int) -> dict[str, np.ndarray]:
-    series = {}
+    series, names = {}, plant.state_names + plant.input_names
     for name, pair in _by_name("bounds", bounds).items():
-        if name not in plant.state_names:
-            hint = nearest(name, plant.state_names)
-            raise InputError(f"The bounds have '{name}', which is no measured state. {hint}")
+        if name not in names:
+            hint = nearest(name, names)
+            raise InputError(
+                f"The bounds have '{name}', which is no measured state or input. {hint}"
+            )
         is_sequence = isinstance(pair, list | tuple) or getattr(pair, "shape", ()) != ()
         if not is_sequence or len(pair) != 2:
             raise InputError(f"The bounds of {name} must be a pair: (lower, upper).")
         sides = np.array([_per_step(f"bounds of {name}", side, steps, needed) for side in pair])
-        series[f"{name}_lower"], series[f"{name}_upper"] = sides
+        for column, values in zip((f"{name}_lower", f"{name}_upper"), sides, strict=True):
+            if name in plant.input_names and np.isnan(values).all():
+                continue
+            if name in plant.input_names and column not in plant.input_bound_names:
+                raise InputError(f"To bound {name} step by step, rename the variable '{column}'.")
+            series[column] = values
     check_bounds(plant, series)
     return series
 

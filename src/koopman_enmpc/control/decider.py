@@ -8,6 +8,7 @@ import numpy as np
 
 from koopman_enmpc.control.observation import Decision, Observation
 from koopman_enmpc.control.ocp.levels import Levels
+from koopman_enmpc.control.ocp.rate_limits import reach
 from koopman_enmpc.control.supervision.familiarity import unfamiliar_prices
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.models.array_files import Arrays, Header
@@ -88,7 +89,9 @@ class Decider(ABC):
         return self
 
     def with_tariff(self, tariff: Tariff) -> Self:
-        raise InputError("Only an adaptive controller can plan with a `tariff`. Fit one.")
+        raise InputError(
+            "Only an adaptive controller can plan with a `tariff` or its series. Fit one."
+        )
 
     @property
     def modelled(self) -> Plant:
@@ -135,7 +138,8 @@ class Decider(ABC):
     def fallback(self, observation: Observation, steps: int) -> np.ndarray:
         """Scaled inputs (batch, steps, m) that go to their nominal values as fast as they may."""
         plant, inputs = self.plant, [observation.last_inputs]
-        for _ in range(steps):
-            inputs.append(plant.reachable(0 * inputs[-1] + plant.input_scaling.nominal, inputs[-1]))
+        for bounds in reach(plant, observation.up_to(steps))[0].swapaxes(0, 1):
+            nominal = 0 * inputs[-1] + plant.input_scaling.nominal
+            inputs.append(plant.reachable(nominal, inputs[-1], bounds))
         plans = np.stack(inputs[1:], axis=1)
         return Levels(plant).obeyed(plans, observation) if plant.switched_index else plans

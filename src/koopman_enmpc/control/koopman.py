@@ -39,7 +39,9 @@ class KoopmanController(Planner):
         if steps not in self._solvers:
             self._solvers[steps] = CondensedSolver(self.ocp(steps))
         guess = memory if memory is not None and memory.shape[1] == steps else None
-        solution = self._solvers[steps].solve(parameters, guess)
+        ahead = observation.forecast[:, :steps]
+        bounds = ahead.input_bounds(self.plant) if ahead.n_input_bounds else None
+        solution = self._solvers[steps].solve(parameters, guess, input_bounds=bounds)
         return self.decision(
             observation, solution.inputs, solution.solved, a_step_later(solution.active)
         )

@@ -14,6 +14,7 @@ from koopman_enmpc.control.bookkeeping import Bookkeeper
 from koopman_enmpc.control.decider import Decider
 from koopman_enmpc.control.history import History
 from koopman_enmpc.control.observation import Decision, Observation
+from koopman_enmpc.control.supervision.billing import doubted_rates, overloads
 from koopman_enmpc.control.supervision.drives import (
     with_sound_forecast,
     with_sound_inputs,
@@ -23,7 +24,8 @@ from koopman_enmpc.control.supervision.familiarity import loosest, unfamiliar_le
 from koopman_enmpc.control.supervision.sensors import Sensors
 from koopman_enmpc.control.supervision.watchdog import Watchdog
 from koopman_enmpc.control.switching import at_declared_levels
-from koopman_enmpc.plants.tariff import Bill
+from koopman_enmpc.plants.bill import Bill
+from koopman_enmpc.plants.tariff import MARKET_ONLY
 
 _HAND_OVER = "Hand the plant over to its own control."
 # A log's last hours are learned from step by step, as they were, and all before in one refit.
@@ -55,7 +57,7 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     """What holds at this step. The reasons to hand over come first."""
     bill: Bill | None = None
-    """The `cost` in its parts: `energy`, `fees`, `export` and `peak`."""
+    """The `cost` in its parts: `energy`, `fees`, `export`, `peak`, `wear` and `starts`."""
     peak_so_far: float = 0.0
     """The month's highest power before this step, if the tariff charges for it."""
 
@@ -114,8 +116,10 @@ class Operation:
             prices: Per MWh, one for each step from this one on, as many as are known.
             storage: Hours of nominal production in the product storage, if the plant has one.
             forecast: By name, each disturbance for each step from this one on, in its unit.
-            bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
-                own. Each is a number, or one for the end of each step. None keeps the plant's own.
+                `tariff_fee` and `tariff_export`, per MWh, stand in for the tariff's.
+            bounds: By the name of a state or an input, `(lower, upper)` in its unit. Each is a
+                number, or one for each step, and None keeps the plant's own. A state's are for the
+                step's end. An input's narrow its own over the step, and outrank its other rules.
             applied: The last step's inputs in their units, if they were not the planned ones.
                 By name, it may also hold the power meter's mean over that step.
             time: The step's start, with a zone. The routine and a tariff go by it, and it says
@@ -149,6 +153,8 @@ class Operation:
         self, observation: Observation, metered: float = np.nan
     ) -> tuple[Plan, dict[str, str]]:
         """Take a step on a checked observation. Warnings are returned, by their subject."""
+        if observation.forecast.has_rates and self.controller.plant.tariff is None:
+            self.controller = self.controller.with_tariff(MARKET_ONLY)
         controller = self._learning.acting(self.controller) if self._learning else self.controller
         with np.errstate(all="ignore"):
             last_bounds = self._bounds
@@ -162,11 +168,15 @@ class Operation:
                 inputs = controller.fallback(observation, decision.inputs.shape[1])
                 decision = replace(decision, inputs=inputs)
             # The solver keeps a hard bound only to its tolerance.
-            first = controller.plant.reachable(decision.inputs[0, 0], observation.last_inputs[0])
+            bounds = observation.forecast[0, 0].input_bounds(plant)
+            first = plant.reachable(decision.inputs[0, 0], observation.last_inputs[0], bounds)
             first[plant.switched_index] = decision.inputs[0, 0, plant.switched_index]
             before = self._memory
             self._memory, self._last, decision.inputs[0, 0] = decision.memory, first, first
             plan = self._physical(observation, decision)
+            found |= doubted_rates(observation.forecast[0])
+            # Later steps of on/off inputs are only rounded, and will be planned anew.
+            found |= overloads(plant, plan.power[: 1 if plant.switched_index else None])
             self._learn(before, observation.last_inputs)
         urgent = {f"{key} {_HAND_OVER}": f"{text} {_HAND_OVER}" for key, text in reasons.items()}
         found = urgent | found
@@ -227,14 +237,15 @@ class Operation:
         forecast, scaling = observation.forecast[0, : len(inputs)], plant.input_scaling
         power = self.controller.planned_power(observation, decision, states)[0]
         peak = observation.record_of(plant).peak_in(forecast.calendar[0, 1]).item()
-        bill = forecast.bill(plant, power, peak)
+        bill = forecast.bill(plant, power, peak).with_wear(
+            plant, inputs, observation.last_inputs[0]
+        )
+        lower, upper = np.moveaxis(forecast.physical_input_bounds(plant), -1, 0)
         storage = None
         if plant.stores:
             storage = observation.storage[0] + np.cumsum(plant.storage_change(inputs))
         return Plan(
-            inputs=at_declared_levels(
-                plant, scaling.unscale(inputs).clip(scaling.lower, scaling.upper)
-            ),
+            inputs=at_declared_levels(plant, scaling.unscale(inputs).clip(lower, upper)),
             states=plant.state_scaling.unscale(states[0]),
             storage=storage,
             prices=forecast.prices,

@@ -37,11 +37,14 @@ class Switching:
         """(batch, k): how far the `inputs` (batch, m) are on the way up to their first level."""
         return (inputs[:, self.index] - self.off) / (self.lowest_on - self.off)
 
-    def obeyed(self, inputs: np.ndarray, record: "Record", last: np.ndarray) -> np.ndarray:
+    def obeyed(
+        self, inputs: np.ndarray, record: "Record", last: np.ndarray, bounds: np.ndarray | None
+    ) -> np.ndarray:
         """The plan `inputs` (batch, steps, m), rounded to one that obeys the rules.
 
         What rounding takes from one step is made up in the next, so the totals stay close. A plan
-        that obeys the rules stays as it is. `last` (batch, m) are the inputs before it.
+        that obeys the rules stays as it is. `last` (batch, m) are the inputs before it. Any
+        `bounds` (batch, steps or more, m, 2) outrank the rules.
         """
         result, before, owed = inputs.copy(), last[:, self.index], 0.0
         on, held, today = record.on, record.held, record.starts.sum(axis=1)
@@ -54,7 +57,10 @@ class Switching:
             too_far = np.abs(self._table - before[..., None]) > self._moves[:, None] + 1e-9
             wanted = inputs[:, step, self.index] + owed
             distance = np.where(too_far, 1e6, 0) + np.abs(self._table - wanted[..., None])
-            chosen = np.where(switches & ~may_switch[..., None], np.inf, distance).argmin(axis=-1)
+            distance += np.where(switches & ~may_switch[..., None], 1e8, 0)
+            if bounds is not None:
+                distance += self._against(bounds[:, step:, self.index], on, switches)
+            chosen = distance.argmin(axis=-1)
             result[:, step, self.index] = before = self._table[range(len(self.index)), chosen]
             owed, now_on = wanted - before, chosen > 0
             begun = now_on & ~on
@@ -62,6 +68,18 @@ class Switching:
             today = today + begun - starts[step]
             held, on = np.where(now_on == on, held + 1, 1), now_on
         return result
+
+    def _against(self, bounds: np.ndarray, on: np.ndarray, switches: np.ndarray) -> np.ndarray:
+        """(batch, k, levels): a penalty on each level, from the `bounds` of this step and later."""
+        lower, upper = bounds[..., 0] - 1e-9, bounds[..., 1] + 1e-9
+        outside = (self._table < lower[:, 0, :, None]) | (self._table > upper[:, 0, :, None])
+        # A switch should not be made if a bound will undo it within the least time.
+        undoes = np.where(on[:, None], lower > self.off, upper < self.lowest_on)
+        within = (
+            np.arange(bounds.shape[1])[:, None] < np.where(on, self.min_off, self.min_on)[:, None]
+        )
+        is_cut_short = switches & (undoes & within).any(axis=1)[..., None]
+        return np.where(outside, np.inf, 1e7 * is_cut_short)
 
 
 def at_declared_levels(plant: Plant, inputs: np.ndarray) -> np.ndarray:

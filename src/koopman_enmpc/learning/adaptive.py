@@ -58,7 +58,9 @@ class AdaptiveLearner(Learner):
         with self.ledger.phase("koopman"):
             controller = adaptive_controller(self.plant, found, data, self._settings.adaptive)
         controller = replace(
-            controller, price_scale=float(np.nanmean(np.abs(self.period.rates(seen)[0])))
+            controller,
+            input_limits=controller.input_limits.beside(seen, self.period),
+            price_scale=float(np.nanmean(np.abs(self.period.rates(seen)[0]))),
         )
         return Learned(controller, ensemble, uses_physics=found.uses_physics, identification=found)
 

@@ -151,6 +151,7 @@ def joined(
         ahead = ahead.iloc[:covered]
     if planned.isna().all(axis=None):
         warnings.warn(
-            f"{path} has no bounds for the plan's time; kept the plant's own.", stacklevel=2
+            f"{path} has no bounds or rates for the plan's time; kept the plant's own.",
+            stacklevel=2,
         )
     return ahead.join(forecast)

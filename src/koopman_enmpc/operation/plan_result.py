@@ -74,15 +74,15 @@ class TimedPlan:
         )
         if plan.storage is not None:
             text += f" The storage goes from {self.levels[0, -1]:.2f} to {plan.storage[-1]:z.2f} h."
-        if plant.tariff:
+        if any(money for part, money in totals["bill"].items() if part != "energy"):
             text += f"\nThe cost's parts: {bill_in_words(totals['bill'])}."
         return text
 
     def _totals(self) -> dict[str, Any]:
         plant, forecast = self.plant, self.forecast
-        steady = forecast.bill(
-            plant, plant.steady_power(forecast.disturbances), self.plan.peak_so_far
-        ).total
+        nominal = np.tile(plant.input_scaling.nominal, (len(forecast), 1))
+        power = plant.steady_power(forecast.disturbances)
+        steady = forecast.bill(plant, power, self.plan.peak_so_far).with_wear(plant, nominal).total
         parts = self.plan.bill._asdict() if self.plan.bill else {}
         return {
             "cost": float(self.plan.cost.sum()) * plant.money_factor,

@@ -75,10 +75,15 @@ def step_with(
     storage: float | None = None,
     applied: Mapping[str, float] | None = None,
 ) -> Plan:
-    """`ahead` has the prices, the disturbances and any bounds of the coming steps, by time."""
+    """`ahead` has the prices and the other series of the coming steps, by time."""
     plant = operation.controller.plant.observable
-    forecast = {name: ahead[name] for name in names_of(plant.disturbances)}
-    bounds = {n: (ahead.get(f"{n}_lower"), ahead.get(f"{n}_upper")) for n in plant.state_names}
+    given = [*names_of(plant.disturbances), *filter(ahead.__contains__, plant.rate_names)]
+    forecast = {name: ahead[name] for name in given}
+    optional = {name: ahead[name] for name in plant.optional_series if name in ahead}
+    bounds = {
+        name: (optional.get(f"{name}_lower"), optional.get(f"{name}_upper"))
+        for name in plant.state_names + plant.input_names
+    }
     return operation.step(state, ahead[PRICE], storage, forecast, bounds, applied, ahead.index[0])
 
 

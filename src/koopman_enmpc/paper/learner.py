@@ -10,6 +10,7 @@ from koopman_enmpc.control.koopman import KoopmanController
 from koopman_enmpc.control.neural import NeuralController
 from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.control.ocp.problem import OcpOptions
+from koopman_enmpc.errors import InputError
 from koopman_enmpc.learning.adaptive import AdaptiveLearner
 from koopman_enmpc.learning.learner import Learned, Learner
 from koopman_enmpc.models.held_out import HeldOut
@@ -36,6 +37,11 @@ def make_learner(settings: RunSettings, task: Task, period: Forecast, seed: int)
 class PaperLearner(Learner):
     def __init__(self, task: Task, period: Forecast, seed: int, settings: RunSettings) -> None:
         super().__init__(task, period, seed)
+        if period.n_input_bounds or period.has_rates:
+            raise InputError(
+                "The paper's variants cannot be trained with bounds on inputs that vary, or with "
+                "`tariff_fee` or `tariff_export`. Choose koopman_adaptive, or leave those out."
+            )
         self._settings, self._trainer = settings, None
         if settings.parts.ensemble != "none":
             self._trainer = make_trainer(self.task.plant, settings, np.random.default_rng(seed))

@@ -269,6 +269,12 @@ class Plant:
         most = [np.inf if kw is None else kw for kw in (tariff.max_export, tariff.max_import)]
         return np.multiply(most, [-1, 1]) / (KW_PER_MW * self.money_factor)
 
+    def overloads(self, power: np.ndarray) -> np.ndarray:
+        """Whether each `power` is beyond the connection's limits by more than rounding."""
+        lowest, highest = self.power_limits
+        slack = 1e-6 * np.abs(power) + 1e-9 / self.money_factor
+        return (power < lowest - slack) | (power > highest + slack)
+
     @property
     def cost_unit(self) -> str:
         if self.power_unit in MEGAWATTS:

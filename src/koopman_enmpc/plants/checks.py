@@ -10,7 +10,6 @@ from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.option_checks import checked_input, checked_tariff, finite_number
 from koopman_enmpc.plants.power import PowerLaw
-from koopman_enmpc.plants.series import check_bounds as check_bounds
 from koopman_enmpc.plants.variables import (
     ENFORCED_SIDES,
     UnknownTerm,

@@ -64,7 +64,7 @@ class Tariff:
         self,
         prices: np.ndarray,
         calendar: np.ndarray,
-        step_hours: float = 1 / 60,
+        step_hours: float,
         series: np.ndarray | None = None,
     ) -> tuple[np.ndarray, np.ndarray]:
         """Per MWh that is drawn and that is fed in, at the market's `prices` (..., steps).

@@ -90,7 +90,7 @@ class Scaling:
         self.bounds = np.where(enforced, 1.0, np.inf) * [-1, 1]
         """(variables, 2): the scaled lower and upper bounds, infinite where not enforced."""
 
-    def scale(self, physical: np.ndarray) -> np.ndarray:
+    def scale(self, physical: np.ndarray | float) -> np.ndarray:
         return (physical - self.centre) / self.radius
 
     def unscale(self, scaled: np.ndarray) -> np.ndarray:

@@ -107,10 +107,13 @@ def price_blind(policy: Policy, rows: Any, forecast: Forecast) -> Policy:
     """The policy, told in the batch's `rows` that every step of `forecast` costs the same."""
     # Positive, so that it still saves energy where it can.
     price = float(np.abs(forecast.prices).mean()) or 1.0
+    rates = np.ma.masked_invalid(forecast.tariff_series).mean(axis=(0, 1)).data
 
     def flattened(observation: Observation) -> Observation:
         ahead = replace(observation.forecast, values=observation.forecast.values.copy())
         ahead.prices[rows] = price
+        series = ahead.tariff_series[rows]
+        ahead.tariff_series[rows] = np.where(np.isfinite(series), rates, series)
         return replace(observation, forecast=ahead)
 
     return observed(policy, flattened)

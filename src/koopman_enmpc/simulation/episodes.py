@@ -64,7 +64,7 @@ class Episodes:
     def step(self, inputs: np.ndarray) -> Outcome:
         """Apply scaled inputs (batch, m), as far as the plant can follow them, for one step."""
         task, plant, now = self._task, self._task.plant, self._forecast[self._rows, self.time]
-        self.inputs = plant.reachable(inputs, self.inputs)
+        self.inputs = plant.reachable(inputs, self.inputs, now.input_bounds(plant))
         drives = np.concatenate([self.inputs, now.disturbances], axis=1)
         limit = _RUNAWAY * task.settings.abort_limit
         with np.errstate(all="ignore"):
@@ -116,8 +116,9 @@ class Trajectories:
 
     @property
     def violations(self) -> np.ndarray:
-        """(batch, steps): the step's hours if it ended beyond a bound, and else 0."""
-        return np.where(self.beyond.any(axis=(2, 3)), self.plant.step_hours, 0.0)
+        """(batch, steps): the step's hours if it broke a bound or the connection's limit."""
+        overloads = self.ran & self.plant.overloads(self.power)
+        return np.where(self.beyond.any(axis=(2, 3)) | overloads, self.plant.step_hours, 0.0)
 
     @property
     def violations_per_week(self) -> np.ndarray:

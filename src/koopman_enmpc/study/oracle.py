@@ -113,7 +113,7 @@ class TrueOcp:
         prices = forecast.prices / (np.abs(forecast.prices).max() or 1)
         start = observation.last_inputs[row], observation.states[row], storage
         parameters = np.concatenate([*start, prices, forecast.disturbances.ravel()])
-        lower, upper = self._limits(self.task.bounds(forecast)).reshape(-1, 2).T
+        lower, upper = self._limits(forecast).reshape(-1, 2).T
         for solver in solvers:
             result = solver(
                 x0=guess.ravel(),
@@ -128,12 +128,12 @@ class TrueOcp:
                 return OptimalPlan(values.reshape(self.steps, -1), solved=True)
         return OptimalPlan(guess, solved=False)
 
-    def _limits(self, bounds: np.ndarray) -> np.ndarray:
-        """(steps, m + levels, 2), from the task's scaled bounds."""
+    def _limits(self, forecast: Forecast) -> np.ndarray:
+        """(steps, m + levels, 2): the scaled bounds."""
         plant, m = self.task.plant, len(self.task.plant.inputs)
         limits = np.tile([-1.0, 1.0], (self.steps, m + len(plant.levels), 1))
         levels = limits[:, m:]
-        levels[:] = bounds
+        limits[:, :m], levels[:] = forecast.input_bounds(plant), self.task.bounds(forecast)
         if plant.stores:
             levels[:, -1] = 0, plant.storage_hours
         levels += np.minimum(np.diff(levels) / 2, _MARGIN) * [1, -1]

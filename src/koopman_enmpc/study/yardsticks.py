@@ -60,10 +60,10 @@ def measure_yardsticks(
             f"report.terminal_storage is {terminal_storage:g} hours, but the storage of "
             f"'{plant.name}' holds {plant.storage_hours:g}. Lower it."
         )
-    if plant.tariff or plant.switched_index:
+    if plant.tariff or plant.switched_index or any(each.wear for each in plant.inputs):
         logger.warning(
-            "The yardsticks plan at the market's prices alone, and as if no input had levels. They "
-            "pay the tariff all the same, so they are no optimum for this plant."
+            "The yardsticks plan at the market's prices alone, and as if no input had levels or "
+            "wear. They pay the whole bill all the same, so they are no optimum for this plant."
         )
     steady = memoryless(lambda _: np.tile(plant.input_scaling.nominal, (len(weeks), 1)))
     episodes = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from koopman_enmpc.control.observation import Observation
+from koopman_enmpc.control.observation import Forecast, Observation
 from koopman_enmpc.control.ocp.rate_limits import reachable_bounds
 from koopman_enmpc.models.experience import Experience
 from koopman_enmpc.models.posterior import Posterior
@@ -47,6 +47,16 @@ class InputLimits:
         still = [not _moves_at(steps, int(i), m + int(j), at) for i, j, at, _ in self.idle_at]
         return InputLimits(bounds, self.rounding, self.idle_at[np.array(still, bool)])
 
+    def beside(self, plant: Plant, logged: Forecast) -> "InputLimits":
+        """Without the idle positions that lock-outs in the `logged` steps (steps,) explain."""
+        is_locked = np.ptp(logged.input_bounds(plant), axis=-1) < _SAME_VALUE
+        explained = [
+            is_locked[np.abs(logged.disturbances[:, int(j)] - at) < _SAME_VALUE, int(i)]
+            for i, j, at, _ in self.idle_at
+        ]
+        kept = [2 * locks.sum() <= len(locks) for locks in explained]
+        return replace(self, idle_at=self.idle_at[np.array(kept, bool)])
+
     def probing(self, plant: Plant, step: int) -> "InputLimits":
         """If no input has ever moved: each held a little to one side, which turns by the hour."""
         if np.ptp(self.bounds, axis=1).any() or plant.switched_index:
@@ -56,15 +66,14 @@ class InputLimits:
         return replace(self, bounds=tried.clip(-1, 1))
 
     def over(self, plant: Plant, ahead: Observation) -> np.ndarray:
-        """The inputs' bounds (batch, steps, m, 2) in a plan."""
+        """The inputs' bounds (batch, steps, m, 2) in a plan. The forecast's come first."""
         disturbances = ahead.forecast.disturbances
-        bounds = reachable_bounds(
-            plant, self.bounds, ahead.last_inputs, disturbances.shape[1]
-        ).copy()
+        bounds = reachable_bounds(plant, self.bounds, ahead)
         for i, j, position, value in self.idle_at.tolist():
             if not plant.inputs[int(i)].max_change:  # A rate limit is hard, and could then fail.
                 bounds[np.abs(disturbances[..., int(j)] - position) < _LARGEST_TICK, int(i)] = value
-        return bounds
+        given = ahead.forecast.input_bounds(plant)
+        return bounds.clip(given[..., :1], given[..., 1:])
 
 
 def _moves_at(steps: Experience, i: int, switch: int, position: float) -> bool:

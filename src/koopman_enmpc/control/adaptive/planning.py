@@ -13,6 +13,7 @@ from koopman_enmpc.control.adaptive.uncertainty import Caution, Corrections, Unc
 from koopman_enmpc.control.adaptive.violation_prices import ViolationPrices
 from koopman_enmpc.control.observation import Observation
 from koopman_enmpc.control.ocp.block import Situation
+from koopman_enmpc.control.ocp.connection import Connection
 from koopman_enmpc.control.ocp.costs import Energy, Surcharge, TerminalValue
 from koopman_enmpc.control.ocp.feed_in import FeedIn
 from koopman_enmpc.control.ocp.formulation import Formulation
@@ -23,6 +24,7 @@ from koopman_enmpc.control.ocp.problem import OcpOptions
 from koopman_enmpc.control.ocp.rate_limits import RateLimits
 from koopman_enmpc.control.ocp.states import States
 from koopman_enmpc.control.ocp.storage import Storage
+from koopman_enmpc.control.ocp.wear import Wear
 from koopman_enmpc.models.posterior import Posterior
 from koopman_enmpc.models.routine import NO_TIME, routine_terms
 from koopman_enmpc.plants.base import Plant
@@ -55,16 +57,16 @@ class Planning:
 
     def problem(self, ahead: Observation, memory: Memory) -> Problem:
         estimate = memory.estimate
-        situation = self._situation(ahead, estimate.state)
+        bounds = self.input_limits.over(self.plant, ahead)
+        for block in self.sqp.formulation.discrete:
+            block.narrow(bounds, ahead)
+        situation = self._situation(ahead, estimate.state, bounds)
         prices, steps = situation.prices, situation.prices.shape[1]
         margins = np.zeros((len(prices), 1, 1, 1)) + self._margins
         curvature = (
             prices[..., None] * self.curvature[0]
             + situation.store_price[:, None, None] * self.curvature[1]
         )
-        bounds = self.input_limits.over(self.plant, ahead)
-        for block in self.sqp.formulation.discrete:
-            block.narrow(bounds, ahead)
         violation_prices = self._violations.at(situation.price_size)
         calendar = self.calendar(memory.seconds, steps)
         return Problem(
@@ -73,7 +75,7 @@ class Planning:
             input_bounds=bounds,
             calendar=calendar,
             offsets=calendar @ self.posterior.routine + estimate.noise.ahead(steps),
-            violation_prices=violation_prices,
+            slack_prices=self.sqp.formulation.slack_prices(situation, violation_prices),
             caution=self._caution(memory, violation_prices[:, : len(self.plant.states)]),
             curvature=np.maximum(curvature, 0) / 2,
         )
@@ -92,13 +94,14 @@ class Planning:
         later = 60 * self.plant.step_minutes * np.arange(steps) * (seconds[:, None] > NO_TIME)
         return routine_terms(seconds[:, None] + later, self.posterior.prior.timezone)
 
-    def _situation(self, ahead: Observation, start: np.ndarray) -> Situation:
+    def _situation(self, ahead: Observation, start: np.ndarray, bounds: np.ndarray) -> Situation:
         plant, forecast = self.plant, ahead.forecast
         rates = np.array([forecast.rates(plant)[0], forecast.marginal_prices(plant)])
         size = np.abs(rates[0]).mean(axis=1, keepdims=True)
         # Where power is free throughout, it is still not wasted.
         prices, marginal = np.divide(rates, size, out=np.ones(rates.shape), where=size != 0)
-        return Situation(ahead, start, prices, np.where(size, size, 1)[:, 0], marginal.mean(axis=1))
+        size = np.where(size, size, 1)[:, 0]
+        return Situation(ahead, start, prices, size, marginal.mean(axis=1), bounds)
 
     @cached_property
     def sqp(self) -> Sqp:
@@ -118,6 +121,8 @@ class Planning:
             energy,
             FeedIn(plant, energy),
             Peak(plant, energy),
+            Connection(plant, energy, self._power_error),
+            Wear(plant),
             TerminalValue(plant, self.final_worth * self.terminal_value),
             Opposed(plant, effects, power),
             Levels(plant),
@@ -139,6 +144,12 @@ class Planning:
             ends,
             moves * may_ring * self._usual_power,
         )
+
+    @property
+    def _power_error(self) -> float:
+        if self.plant.has_meter_state:
+            return float(self.posterior.errors[1, -1] * self.plant.state_scaling.radius[-1])
+        return self.plant.power_law.error
 
     @cached_property
     def _usual_power(self) -> float:

@@ -21,8 +21,8 @@ class Problem:
     """(batch, steps, terms): those of the routine."""
     offsets: np.ndarray
     """(batch, steps, n): what the routine and the noise model add to each step."""
-    violation_prices: np.ndarray
-    """(batch, levels): the weight of each scaled unit beyond a soft bound, beside its square's."""
+    slack_prices: np.ndarray
+    """(batch, steps, soft outputs): the weight of each unit beyond a bound, beside its square's."""
     caution: Caution
     curvature: np.ndarray
     """(batch, steps, m): half the cost's second derivative by each input."""
@@ -44,6 +44,8 @@ class Trajectory:
     """(batch, steps + 1, n + past), on the nonlinear model."""
     levels: np.ndarray
     """(batch, steps, levels): the states and the storage at each step's end."""
+    soft: np.ndarray
+    """(batch, steps, soft outputs): those, and all else that has soft bounds."""
     cost: np.ndarray
     """(batch,), without that of crossing bounds."""
     power: np.ndarray

@@ -48,7 +48,7 @@ def with_discrete_rules(
     if len(rows) and len(sqp.plant.switched_index) < len(sqp.plant.inputs):
         inputs[:, :whole], bounds = obeyed(inputs[:, :whole]), problem.input_bounds.copy()
         for block in blocks:
-            block.hold(bounds[:, :whole], inputs[:, :whole])
+            block.hold(bounds[:, :whole], inputs[:, :whole], plans.inputs[:, :whole])
         held = replace(problem, input_bounds=bounds)
         inputs = sqp.refined(held, sqp.simulate(held, inputs), rows, None)[0].inputs
     inputs = obeyed(inputs)
@@ -69,9 +69,8 @@ def programme(sqp: Sqp, problem: Problem, plan: Trajectory, whole: int) -> Searc
 
     # The rows go step by step, and those of soft bounds come first in each.
     weights = np.zeros((steps, len(solver.G[0]) // steps))
-    weights[:, : len(sqp.plant.levels)] = (
-        problem.violation_prices + _CROSSING * sqp.formulation.slack_weights
-    )
+    soft = sqp.formulation.slack_weights
+    weights[:, : len(soft)] = problem.slack_prices[0] + _CROSSING * soft
     matters = np.abs(limits[:, 0, size:]).min(axis=0) < 1e20
     weights = weights.ravel()[matters]
     below, above = milp.variables((2, len(weights)), 0, np.where(weights, np.inf, 0), weights)

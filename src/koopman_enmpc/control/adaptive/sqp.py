@@ -43,7 +43,8 @@ class Sqp:
 
         `guesses` are those of the last step's first QPs. They only change how long it takes.
         """
-        steps = problem.curvature.shape[1]
+        steps, width = problem.curvature.shape[1], self.formulation.n_constraints
+        guesses = tuple(guess for guess in guesses if guess.shape[-1] == width)
         # The first QP is around the present state and the nominal inputs, whatever was planned.
         lower = problem.input_bounds[..., 0]
         upper = problem.input_bounds[..., 1]
@@ -72,7 +73,7 @@ class Sqp:
                 active.append(solution.active)
             move = (solution.inputs - last.inputs) * solution.solved[:, None, None]
             new = self._improved(part, last, move, bounds)
-            missed = np.abs(new.levels[:, 0] - solution.outputs[:, 0, : new.levels.shape[-1]])
+            missed = np.abs(new.soft[:, 0] - solution.outputs[:, 0, : new.soft.shape[-1]])
             unforeseen = missed.max(axis=1) + np.maximum(new.surcharge, last.surcharge) > _FORESEEN
             unsettled = unforeseen & (np.abs(move[:, 0]).max(axis=1) > _SETTLED)
             plans = plans.with_rows(rows, new)
@@ -95,13 +96,14 @@ class Sqp:
         last = problem.situation.observation.last_inputs[:, None]
         effort += np.diff(inputs, axis=1, prepend=last) ** 2 @ self.move_weights
         cost = (np.vecdot(problem.parameters.weights, outputs) + effort).sum(axis=1)
-        levels = outputs[..., : len(self.plant.levels)]
-        return Trajectory(inputs, states, levels, cost, power, surcharge[:, 0])
+        soft = outputs[..., : len(self.formulation.slack_weights)]
+        levels = soft[..., : len(self.plant.levels)]
+        return Trajectory(inputs, states, levels, soft, cost, power, surcharge[:, 0])
 
     def merit(self, problem: Problem, plans: Trajectory, bounds: np.ndarray) -> np.ndarray:
-        """(batch,): the OCP's objective, for the soft `bounds` (batch, steps, levels, 2)."""
-        slack = np.maximum(distance_beyond(plans.levels, bounds), 0)
-        priced = np.vecdot(slack.sum(axis=1), problem.violation_prices)
+        """(batch,): the OCP's objective, for the soft `bounds` (batch, steps, outputs, 2)."""
+        slack = np.maximum(distance_beyond(plans.soft, bounds), 0)
+        priced = (slack * problem.slack_prices).sum(axis=(1, 2))
         return plans.cost + priced + (slack**2).sum(axis=1) @ self.formulation.slack_weights
 
     def _improved(
@@ -133,7 +135,7 @@ class Sqp:
         solution = solver.solve(parameters, guess, proximal, input_bounds)
         if self.formulation.n_variables:
             solution = replace(solution, inputs=solution.inputs[..., : inputs.shape[-1]])
-        return solution, parameters.bounds[:, :, : len(self.plant.levels)]
+        return solution, parameters.bounds[:, :, : len(self.formulation.slack_weights)]
 
     def linearised(
         self, problem: Problem, states: np.ndarray, inputs: np.ndarray, damping: float
@@ -173,6 +175,6 @@ class Sqp:
             input_bounds = np.concatenate([input_bounds, never_negative], 2)
         ocp = self.formulation.ocp(linear, (batch, steps), problem.situation)
         solver = CondensedSolver(
-            ocp, problem.violation_prices, Moves(moves, last) if moves.any() else None
+            ocp, problem.slack_prices, Moves(moves, last) if moves.any() else None
         )
         return solver, replace(problem.parameters, bounds=bounds), (inputs, curvature), input_bounds

@@ -43,6 +43,8 @@ class Situation:
     """(batch,): the price per MWh that has the weight 1."""
     store_price: Any = 0.0
     """(batch,): the weight of a scaled power that the plan leaves in store."""
+    input_bounds: Any = None
+    """(batch, steps, m, 2): what all limits and the past leave to the inputs."""
 
     def __getitem__(self, rows: Any) -> "Situation":
         return Situation(*(part[rows] for part in vars(self).values()))
@@ -105,6 +107,9 @@ class Block:
 
     def set_parameters(self, parameters: Parameters, situation: Situation) -> None:
         """The start of its states, and the weights and bounds of its outputs."""
+
+    def set_slack_prices(self, prices: np.ndarray, situation: Situation) -> None:
+        """(batch, steps, soft outputs): the weight of each unit beyond its own soft bounds."""
 
     def set_outputs(self, outputs: np.ndarray, course: Course) -> None:
         """The values (batch, steps, y) on the nonlinear model, where they have a cost."""

@@ -52,14 +52,14 @@ def a_step_later(active: np.ndarray) -> np.ndarray:
 class CondensedSolver:
     """With a model for each sample, it can take two more costs.
 
-    Those are `violation_prices` (batch, soft outputs) on the distance beyond the soft bounds, and
-    the weighted squares of the inputs' `moves`.
+    Those are `slack_prices` (batch, horizon, soft outputs) on the distance beyond the soft bounds,
+    and the weighted squares of the inputs' `moves`.
     """
 
     def __init__(
-        self, ocp: Ocp, violation_prices: np.ndarray | None = None, moves: Moves | None = None
+        self, ocp: Ocp, slack_prices: np.ndarray | None = None, moves: Moves | None = None
     ) -> None:
-        self._violation_prices, self._moves = violation_prices, moves
+        self._slack_prices, self._moves = slack_prices, moves
         self.ocp, self._size = ocp, ocp.horizon * ocp.n_inputs
         outputs, lead = condense(ocp), ocp.steps.shape[:-3]
         self.slopes = outputs.reshape(*lead, -1, outputs.shape[-1])[..., : self._size]
@@ -198,9 +198,9 @@ class CondensedSolver:
         hessian, prices = np.diag(squares), np.zeros(len(self._kinds))
         if self._moves is not None:
             hessian += _move_hessian(self.ocp.horizon, tuple(self._moves.weights.tolist()))
-        if self._violation_prices is not None:
+        if self._slack_prices is not None:
             soft = self._size + np.flatnonzero(self._soft)
-            prices[soft] = np.tile(self._violation_prices[sample], self.ocp.horizon)
+            prices[soft] = self._slack_prices[sample].ravel()
         flag, _ = workspace.setup(hessian, cost.copy(), G, upper, lower, self._kinds.copy())
         if flag < 0:
             return None

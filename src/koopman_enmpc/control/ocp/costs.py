@@ -9,6 +9,11 @@ from koopman_enmpc.control.ocp.problem import Output, Parameters
 from koopman_enmpc.plants.base import Plant
 
 
+def money_weight(plant: Plant, price_size: Any) -> Any:
+    """That of one unit of money, where a scaled power over one step has 1 at `price_size`."""
+    return 2 / (plant.power_span * plant.money_factor * plant.step_hours * price_size)
+
+
 class Energy(Block):
     """The price times the power."""
 

@@ -47,5 +47,5 @@ class DiscreteBlock(Block):
     def narrow(self, bounds: np.ndarray, observation: Observation) -> None:
         """Take from the `bounds` what the past rules out."""
 
-    def hold(self, bounds: np.ndarray, inputs: np.ndarray) -> None:
-        """Narrow the `bounds` to the choices that `inputs` make."""
+    def hold(self, bounds: np.ndarray, inputs: np.ndarray, relaxed: np.ndarray) -> None:
+        """Narrow the `bounds` to the choices that `inputs` make, or else the `relaxed` plan."""

@@ -26,15 +26,11 @@ class FeedIn(DiscreteBlock):
 
     @property
     def is_needed(self) -> bool:
-        plant, tariff = self.plant, self.plant.tariff
+        plant = self.plant
         only_draws = plant.power_law.never_negative
         if plant.power_input:
             only_draws = plant.inputs[plant.power_index].lower >= 0
-        return (
-            tariff is not None
-            and bool(np.any(tariff.fee) or tariff.export is not None)
-            and not only_draws
-        )
+        return plant.tariff is not None and not only_draws
 
     def _loss(self, situation: Situation) -> np.ndarray:
         """(batch, steps): the weight of what is fed in."""

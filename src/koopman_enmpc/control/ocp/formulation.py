@@ -29,6 +29,8 @@ class Formulation:
         m = len(blocks[0].plant.inputs)
         self.n_variables = sum(block.n_variables for block in placed)
         self._width = m + self.n_variables
+        self.n_constraints = self._width + self._bounded
+        """In each step."""
         self._z = z = sum(block.n_states for block in placed) + 1
         self._fixed = np.zeros((z + len(self.outputs), z + self._width + known))
         self._fixed[z - 1, z - 1] = 1
@@ -51,9 +53,9 @@ class Formulation:
         return Ocp(steps, self.outputs, self._width, self.settings)
 
     def parameters(self, situation: Situation, offsets: np.ndarray) -> Parameters:
-        """`offsets` (..., levels, 2) are added to the soft bounds."""
+        """`offsets` (..., levels, 2) are added to the levels' bounds."""
         (batch, steps), forecast = situation.prices.shape, situation.observation.forecast
-        is_shared = offsets.ndim < 4 and not forecast.has_bounds
+        is_shared = offsets.ndim < 4 and not (forecast.has_bounds or forecast.n_input_bounds)
         parameters = Parameters(
             start=np.ones((batch, self._z)),
             known=forecast.disturbances[..., : self._known],
@@ -62,8 +64,17 @@ class Formulation:
         )
         for block in self.blocks:
             block.set_parameters(parameters, situation)
-        parameters.bounds[..., : len(self.slack_weights), :] += offsets
+        parameters.bounds[..., : offsets.shape[-2], :] += offsets
         return parameters
+
+    def slack_prices(self, situation: Situation, of_levels: np.ndarray) -> np.ndarray:
+        """(batch, steps, soft outputs). Those of the levels (batch, levels) come first."""
+        prices = np.zeros((*situation.prices.shape, len(self.slack_weights)))
+        prices[..., : of_levels.shape[1]] = of_levels[:, None]
+        for block in self.blocks:
+            if block.outputs and block.outputs[0].bounded == "soft":
+                block.set_slack_prices(prices, situation)
+        return prices
 
     def outputs_on(self, course: Course) -> np.ndarray:
         """(batch, steps, y)."""

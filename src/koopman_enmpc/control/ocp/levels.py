@@ -1,9 +1,12 @@
-"""Inputs with levels, least times on and off, and a limit on starts."""
+"""Inputs with levels, least times on and off, and a limit and a cost on starts."""
 
 import numpy as np
 
 from koopman_enmpc.control.observation import Observation
+from koopman_enmpc.control.ocp.block import Situation
+from koopman_enmpc.control.ocp.costs import money_weight
 from koopman_enmpc.control.ocp.discrete import DiscreteBlock, Search
+from koopman_enmpc.control.ocp.rate_limits import reach
 from koopman_enmpc.control.switching import Switching
 from koopman_enmpc.plants.base import Plant
 
@@ -12,28 +15,40 @@ class Levels(DiscreteBlock):
     def __init__(self, plant: Plant) -> None:
         super().__init__(plant)
         self._rules = Switching(plant)
+        self._start_costs = [plant.inputs[i].start_cost for i in self._rules.index]
 
     @property
     def is_needed(self) -> bool:
         return bool(self._rules.index)
 
     def obeyed(self, inputs: np.ndarray, observation: Observation) -> np.ndarray:
-        record = observation.record_of(self.plant)
-        return self._rules.obeyed(inputs, record, observation.last_inputs)
+        record, forecast = observation.record_of(self.plant), observation.forecast
+        bounds = forecast.input_bounds(self.plant) if forecast.n_input_bounds else None
+        return self._rules.obeyed(inputs, record, observation.last_inputs, bounds)
+
+    def needs_search(self, inputs: np.ndarray, situation: Situation, whole: int) -> np.ndarray:
+        return super().needs_search(inputs, situation, whole) | any(self._start_costs)
 
     def narrow(self, bounds: np.ndarray, observation: Observation) -> None:
-        index, shape = self._rules.index, bounds.shape[:-1]
+        rules, index, shape = self._rules, self._rules.index, bounds.shape[:-1]
+        past = observation.record_of(self.plant), observation.last_inputs
         # What is left of the wish to be off, and of that to be on, is what the past allows.
         least, most = (
-            self.obeyed(np.full(shape, wish), observation)[..., index] for wish in (-3.0, 3.0)
+            rules.obeyed(np.full(shape, wish), *past, None)[..., index] for wish in (-3.0, 3.0)
         )
+        if observation.forecast.n_input_bounds:
+            lowest, highest = np.moveaxis(reach(self.plant, observation)[0][:, :, index], -1, 0)
+            # Once a bound has forced a switch, the past no longer says what may follow.
+            is_forced = np.logical_or.accumulate((least > highest) | (most < lowest), axis=1)
+            least = np.where(is_forced, rules.off, least).clip(lowest, highest)
+            most = np.where(is_forced, rules.highest, most).clip(lowest, highest)
         # An input that the log never moved stays at its nearest level, as far as the rules allow.
         held = self.obeyed(bounds[..., 0], observation)[..., index]
         is_held = (bounds[..., 0] == bounds[..., 1])[..., index]
         bounds[..., index, 0] = np.where(is_held, held, least)
         bounds[..., index, 1] = np.where(is_held, held, most)
 
-    def hold(self, bounds: np.ndarray, inputs: np.ndarray) -> None:
+    def hold(self, bounds: np.ndarray, inputs: np.ndarray, relaxed: np.ndarray) -> None:
         bounds[..., self._rules.index, :] = inputs[..., self._rules.index, None]
 
     def add_rules(self, search: Search) -> None:
@@ -53,11 +68,13 @@ class Levels(DiscreteBlock):
             milp.require(levels[0], [(1, search.inputs[:, i]), (-rise, at)], levels[0])
             if len(levels) > 2:
                 milp.require(0, [(on, at)], 1)
-            if max(rules.min_on[k], rules.min_off[k]) <= 1 and np.isinf(rules.max_starts[k]):
+            weight = self._start_costs[k] * money_weight(self.plant, search.situation.price_size[0])
+            is_free = max(rules.min_on[k], rules.min_off[k]) <= 1 and np.isinf(rules.max_starts[k])
+            if is_free and not weight:
                 continue
 
             # The usual rows of unit commitment. `narrow` sees to the times that are running.
-            starts, was_on = milp.variables(steps, 0, 1), int(record.on[k])
+            starts, was_on = milp.variables(steps, 0, 1, weight), int(record.on[k])
             change = np.diff(on, axis=0, prepend=0)
             milp.require(-was_on * first, [(1, starts), (-change, at)], np.inf)
             milp.require(-np.inf, [(_window(steps, rules.min_on[k]), starts), (-on, at)], 0)

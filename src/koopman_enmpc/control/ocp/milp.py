@@ -1,5 +1,6 @@
 """A mixed-integer linear programme, built in parts and solved by HiGHS."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -55,15 +56,25 @@ class Milp:
 
         lower, upper, counts, columns, values = map(np.concatenate, zip(*self._rows, strict=True))
         highs, size = highspy.Highs(), len(self.cost)
+        failed = highspy.HighsStatus.kError
         for name, value in options.items():
-            highs.setOptionValue(name, value)
-        highs.addVars(size, self.lower, self.upper)
-        highs.changeColsCost(size, np.arange(size), self.cost)
-        highs.changeColsIntegrality(size, np.arange(size), self._is_whole.astype(np.uint8))
-        highs.addRows(
-            len(counts), lower, upper, len(values), counts.cumsum() - counts, columns, values
-        )
-        highs.run()
+            if highs.setOptionValue(name, value) == failed:
+                _warn(f"HiGHS {highs.version()} refuses its option {name}, so plans may be slow.")
+        starts = counts.cumsum() - counts
+        statuses = [
+            highs.addVars(size, self.lower, self.upper),
+            highs.changeColsCost(size, np.arange(size), self.cost),
+            highs.changeColsIntegrality(size, np.arange(size), self._is_whole.astype(np.uint8)),
+            highs.addRows(len(counts), lower, upper, len(values), starts, columns, values),
+        ]
+        # Without a part that it refused, HiGHS would go on to solve another programme.
+        if failed in statuses or highs.run() == failed:
+            _warn("HiGHS failed, so a plan was only rounded to the rules, and may cost more.")
+            return None
         solution = highs.getSolution()
         is_feasible = highs.getInfo().primal_solution_status == highspy.kSolutionStatusFeasible
         return np.array(solution.col_value) if is_feasible else None
+
+
+def _warn(text: str) -> None:
+    warnings.warn(f"{text} If this lasts, install the highspy of constraints.txt.", stacklevel=2)

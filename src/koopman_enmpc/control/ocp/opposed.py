@@ -13,6 +13,10 @@ from koopman_enmpc.plants.base import Plant
 
 # The cosine between two inputs' effects on the states. A fit to a noisy log misses -1 by a little.
 _OPPOSITE = -0.9
+# In scaled units, and a little above it for rounding.
+_ZERO = -1 + 1e-9
+# Where a search leaves both this close, the relaxed plan says which may run.
+_TIE = 1e-3
 
 
 class Opposed(DiscreteBlock):
@@ -37,20 +41,31 @@ class Opposed(DiscreteBlock):
         return bool(self.pairs)
 
     def obeyed(self, inputs: np.ndarray, observation: Observation) -> np.ndarray:
-        """With what the two undo of each other taken from both."""
-        inputs = inputs.copy()
+        """With what the two undo of each other taken from both, as far as their bounds allow."""
+        inputs, bounds = inputs.copy(), observation.forecast.input_bounds(self.plant)
         for pair in self.pairs:
-            effects = (inputs[..., pair] + 1) * self._sizes[pair]
+            lowest = bounds[:, : inputs.shape[1], pair, 0]
+            effects = (inputs[..., pair] - lowest) * self._sizes[pair]
             net = effects - effects.min(axis=-1, keepdims=True)
             inputs[..., pair] = np.where(
-                net == effects, inputs[..., pair], net / self._sizes[pair] - 1
+                net == effects, inputs[..., pair], net / self._sizes[pair] + lowest
             )
         return inputs
 
-    def hold(self, bounds: np.ndarray, inputs: np.ndarray) -> None:
+    def narrow(self, bounds: np.ndarray, observation: Observation) -> None:
+        """While a bound makes one run, the other stops, unless it may not do so at once."""
+        runs = observation.forecast.input_bounds(self.plant)[..., 0] > _ZERO
+        for pair in self.pairs:
+            for i, j in (pair, pair[::-1]):
+                if j not in self.plant.limited_index:
+                    bounds[..., j, 1] = np.where(runs[..., i], bounds[..., j, 0], bounds[..., j, 1])
+
+    def hold(self, bounds: np.ndarray, inputs: np.ndarray, relaxed: np.ndarray) -> None:
+        leaning = inputs + _TIE * relaxed
         for i, j in self.pairs:
-            first_runs = inputs[..., i] >= inputs[..., j]
-            bounds[..., j, :][first_runs] = bounds[..., i, :][~first_runs] = -1
+            first_runs = leaning[..., i] >= leaning[..., j]
+            for k, stops in ((j, first_runs), (i, ~first_runs)):
+                bounds[..., k, 1] = np.where(stops, bounds[..., k, 0], bounds[..., k, 1])
 
     def add_rules(self, search: Search) -> None:
         steps = len(search.inputs)

@@ -101,6 +101,7 @@ def _variant_problems(study: Study, plant: Plant, variant: str) -> Iterator[Prob
             lack = f"a sensor on every state, and {study.plant} has none on {hidden}. Choose"
         yield Problem(("variants",), f"{variant} needs {lack} from: {', '.join(others)}.")
     asked = [f"the `levels` of '{plant.input_names[i]}'" for i in plant.switched_index]
+    asked += [f"the `wear` of '{each.name}'" for each in plant.inputs if each.wear]
     asked += ["a `tariff`"] if plant.tariff else []
     if asked and settings.parts.controller != "adaptive":
         others = [name for name, recipe in study.recipes.items() if recipe.controller == "adaptive"]
