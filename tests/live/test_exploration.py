@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from bench import DEMAND, PLANT_FILE, PRICES, TANK, TIMES, Bench, controller_of
 
-from koopman_enmpc import Variable
+from koopman_enmpc import Tariff, Variable
 from koopman_enmpc.live.exploration import Explorer
 
 BLIND = {"controller": None, "plant": "tank.py", "prices": None, "forecast": None}
@@ -86,3 +86,18 @@ def test_small_moves_keep_a_steps_own_bounds_and_end_at_the_connections_limit(tm
     assert bench.commands[::2] == [0.5, 0.5] and min(bench.commands[1::2]) >= 0.8
     assert bench.poll()["in_control"]
     assert "limit of the connection" in bench.wait(1, pump=1.6)["warnings"][0]
+
+
+@pytest.mark.parametrize("mode", ["explore", "control"])
+def test_a_steps_bounds_the_connection_and_the_fees_hold_and_are_logged(tmp_path, mode):
+    bench = Bench(tmp_path, controller_of(replace(TANK, tariff=Tariff(max_import=1.8))), mode=mode)
+    upper, fees = np.resize([2.1, 2.1, 2.1, 0.6], 400), np.resize([10.0, 30.0], 400)
+    series = DEMAND.to_frame("demand").assign(pump_upper=upper, tariff_fee=fees)
+    series.to_csv(tmp_path / "forecast.csv")
+    bench.run(40)
+    pumps = np.array(bench.commands)
+    assert (pumps <= upper[:40]).all() and 1.6 < pumps.max() <= 1.8 + 1e-3
+    score = bench.poll()["so_far"]
+    assert score["bill"] == pytest.approx(pumps @ (PRICES + fees)[:40] / 1000)
+    assert score["hours_out_of_bounds"] == 0
+    assert bench.log["pump_upper"].tolist() == upper[:41].tolist()

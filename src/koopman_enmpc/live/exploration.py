@@ -146,4 +146,4 @@ def is_within_the_connection(plant: Plant, now: Mapping[str, float]) -> bool:
             for part in (plant.states, plant.drives)
         )
         power = float(plant.power_at(states, drives))
-    return not distance_beyond(np.array(power), plant.power_limits) > 0
+    return not plant.overloads(np.array(power))

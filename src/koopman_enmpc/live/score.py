@@ -48,7 +48,7 @@ class Score:
         out &= np.diff(rows.index.to_numpy("datetime64[s]")) == np.timedelta64(
             plant.step_minutes, "m"
         )
-        out |= distance_beyond(power, plant.power_limits) > _ON_THE_BOUND
+        out |= plant.overloads(power)
         parts = np.column_stack([is_billed * plant.step_hours, bill, out * plant.step_hours])
         self._totals += [parts.sum(axis=0), parts[steps[IN_CONTROL] == 1].sum(axis=0)]
 
