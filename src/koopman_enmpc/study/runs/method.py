@@ -19,8 +19,8 @@ _VERSIONS = {
     "greybox": 1,
     "ppo": 1,
     "search": 1,
-    "adaptive": 3,
-    "lifted": 3,
+    "adaptive": 4,
+    "lifted": 4,
 }
 
 
