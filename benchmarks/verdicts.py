@@ -21,6 +21,8 @@ from koopman_enmpc.study.plants import run_case
 
 STUDY = [Path(__file__).parents[1] / name for name in ("params.yaml", "studies/testbed.yaml")]
 FIRST_DAYS = "2018-02-05", "2018-03-05", "2017-11-20"
+# Later in a month, the own control has set its peak already, and shaving it would earn nothing.
+WITH_A_PEAK, MONTHS_FIRST_MONDAYS = ("site",), ("2017-10-02", "2018-01-01", "2017-05-01")
 CANDIDATES = [
     Doubts(*each)
     for each in product(np.arange(1, 6) / 100, np.arange(2, 9) / 4, np.arange(0, 9) / 8)
@@ -33,7 +35,8 @@ def run(folder: Path, prices: str, seeds: list[int], names: list[str]) -> None:
     cases = load_runnable_study(STUDY, {}).plants.cases
     for seed, name in product(seeds, names or [n for n in cases if not cases[n].events]):
         if not (path := folder / f"{name}-{seed}.json").exists():
-            day = FIRST_DAYS[(list(cases).index(name) + seed) % len(FIRST_DAYS)]
+            days = MONTHS_FIRST_MONDAYS if name in WITH_A_PEAK else FIRST_DAYS
+            day = days[(list(cases).index(name) + seed) % len(days)]
             only = {"frozen": False, "price_blind": False, "cases": {name: {"seeds": [seed]}}}
             settings = {"plants": only | {"first_day": day}, "prices": {"file": prices}}
             run_case(load_runnable_study(STUDY, settings), name, path)
