@@ -32,7 +32,7 @@ class Build:
     away: float = 20.5  # °C, the set-point on working days
     restless: float = 0.0  # kW, the spread of further heat that changes by the hour
     hysteresis: float = 0.0  # K; with one, the thermostat only switches on and off
-    rule: tuple = (21.2, 19.0, 2, 0.0)  # The best of `House.rules`
+    rule: tuple = (21.2, 15.5, 3, 0.0)  # The best of `House.rules`
 
 
 class House:
@@ -166,11 +166,20 @@ def weather(times, seed):
 radiators = partial(House, Build())
 by_set_point = partial(HouseBySetPoint, Build())
 # Twice the mass and less loss, so that a setback saves little.
-heavy = partial(House, Build(room=6.0, loss=0.3, radiator=0.15, most=3.5, nominal=1.0))
+heavy = partial(
+    House,
+    Build(room=6.0, loss=0.3, radiator=0.15, most=3.5, nominal=1.0, rule=(21.1, 20.5, 1, 0.0)),
+)
 # A slab that takes hours to warm up.
-floor_heating = partial(House, Build(room=3.5, water=2.0, loss=0.35, radiator=0.45, nominal=1.0))
+floor_heating = partial(
+    House,
+    Build(room=3.5, water=2.0, loss=0.35, radiator=0.45, nominal=1.0, rule=(21.1, 18.0, 5, 0.0)),
+)
 # It cools quickly, and its thermometer shows tenths of a degree.
-light = partial(House, Build(room=1.5, water=0.15, loss=0.35, nominal=1.1, sensor_step=0.1))
+light = partial(
+    House,
+    Build(room=1.5, water=0.15, loss=0.35, nominal=1.1, sensor_step=0.1, rule=(21.1, 15.5, 3, 0.0)),
+)
 # Its set-point never moves, so its log shows little but the thermostat.
 no_setback = partial(House, Build(away=HOME, restless=0.3))
-on_off = partial(House, Build(most=3.5, hysteresis=0.5, restless=0.3))
+on_off = partial(House, Build(most=3.5, hysteresis=0.5, restless=0.3, rule=(21.1, 15.5, 3, 0.0)))

@@ -35,7 +35,7 @@ class Network:
     # The cheap hours in which the first pump runs, and the share of a tank's range at which all do.
     rules = tuple(product((8, 10, 12, 14, 18), (0.1, 0.2)))
 
-    def __init__(self, name, own, bypasses, most_power, rule, times, seed, **switching):
+    def __init__(self, name, own, bypasses, most_power, times, seed, rule, **switching):
         model = wntr.network.WaterNetworkModel(wntr.library.model_library.get_filepath(name))
         self.own, self.bypasses, self.times, self.step = own, bypasses, times, 0
         self.tanks, self.on = dict(model.tanks()), dict.fromkeys(model.pump_name_list, False)
@@ -147,10 +147,10 @@ def _solver(model, times):
     return solver
 
 
-net1 = partial(Network, "Net1", net1_rules, {}, 110.0, (10, 0.1))
-net3 = partial(Network, "Net3", net3_rules, {"335": "330"}, 400.0, (10, 0.1))
+net1 = partial(Network, "Net1", net1_rules, {}, 110.0, rule=(12, 0.1))
+net3 = partial(Network, "Net3", net3_rules, {"335": "330"}, 400.0, rule=(10, 0.1))
 
 
 # The controller runs a pump for whole hours, and for two or more at a time.
-net1_on_off = partial(net1, levels=(0, 1), min_on_hours=2, min_off_hours=2)
-net3_on_off = partial(net3, levels=(0, 1), min_on_hours=2, min_off_hours=2)
+net1_on_off = partial(net1, rule=(10, 0.1), levels=(0, 1), min_on_hours=2, min_off_hours=2)
+net3_on_off = partial(net3, rule=(14, 0.1), levels=(0, 1), min_on_hours=2, min_off_hours=2)
