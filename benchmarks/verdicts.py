@@ -23,10 +23,7 @@ STUDY = [Path(__file__).parents[1] / name for name in ("params.yaml", "studies/t
 FIRST_DAYS = "2018-02-05", "2018-03-05", "2017-11-20"
 # Later in a month, the own control has set its peak already, and shaving it would earn nothing.
 WITH_A_PEAK, MONTHS_FIRST_MONDAYS = ("site",), ("2017-10-02", "2018-01-01", "2017-05-01")
-CANDIDATES = [
-    Doubts(*each)
-    for each in product(np.arange(1, 6) / 100, np.arange(2, 9) / 4, np.arange(0, 9) / 8)
-]
+CANDIDATES = [Doubts(least / 100, factor / 2) for least in range(3, 11) for factor in range(1, 9)]
 # The share of the fits that a range is meant to miss.
 MISSED = 0.1
 
@@ -49,16 +46,19 @@ def fits_in(folder: Path) -> pd.DataFrame:
 
 
 def ranges(fits: pd.DataFrame, doubts: Doubts) -> pd.DataFrame:
-    said = fits[["promised_to_log", "replay_spread", "replay_energy_saved"]].to_numpy()
-    ends = 1 - np.array([shares_saved(1 - cost, *rest, doubts) for cost, *rest in said])
-    return fits[["plant", "cost_to_own_control"]].assign(low=ends[:, 2], high=ends[:, 0])
+    said = fits[["promised_to_log", "replay_spread"]].to_numpy()
+    ends = 1 - np.array([shares_saved(1 - cost, spread, True, doubts) for cost, spread in said])
+    return fits.assign(low=ends[:, 2], high=ends[:, 0])
 
 
 def loss(table: pd.DataFrame) -> float:
-    """The interval score, which is least for a range that misses `MISSED` of the fits."""
+    """The interval score, which is least for a range that misses `MISSED` of the fits.
+
+    It is relative to each fit's spread and a little more, or the vaguest fits would decide it.
+    """
     truth, low, high = table["cost_to_own_control"], table["low"], table["high"]
     scores = high - low + 2 / MISSED * (truth - truth.clip(low, high)).abs()
-    return float(scores.mean())
+    return float((scores / (table["replay_spread"] + 0.05)).mean())
 
 
 def best(fits: pd.DataFrame) -> Doubts:
@@ -77,7 +77,7 @@ def main() -> None:
         for kind, left_out in fits.groupby("plant")
     )
     held = table["cost_to_own_control"].between(table["low"], table["high"])
-    print(table.assign(held=held).round(3).to_string())
+    print(table[["cost_to_own_control", "low", "high"]].assign(held=held).round(3).to_string())
     print(held.groupby(table["plant"]).agg(["sum", "size"]))
     width = (table["high"] - table["low"]).median()
     print(f"Each kind left out: {held.sum()} of {len(held)} held, median width {width:.3f}.")

@@ -88,7 +88,7 @@ def test_the_verdict_is_against_the_logs_own_bill_and_comes_true(fit):
     ours, theirs = bill(tank_log(controlled)), bill(log)
     low, high = said["relative_to_log_range"]
     assert (said["verdict"], said["warnings"]) == ("run", [])
-    assert low < ours / theirs < high < low + 0.12
+    assert low < ours / theirs < high < low + 0.15
     assert said["relative_to_log"] == pytest.approx(ours / theirs, abs=0.03)
     assert said["saving_per_week"] == pytest.approx((theirs - ours) / 2, rel=0.09)
 
@@ -212,8 +212,11 @@ def test_a_level_that_rests_on_its_bound_is_not_out(fit, bound):
 )
 def test_the_rule_of_the_manual(faults, gaps, saving, worse, word):
     runs = [{"level"}] * worse + [set()] * (6 - worse)
-    verdict = judge(faults, gaps, SimpleNamespace(saving_range=saving, worse_in_bounds=runs))
+    expected = SimpleNamespace(saving_range=saving, worse_in_bounds=runs, always_saves=True)
+    verdict = judge(faults, gaps, expected)
     assert (verdict.word, "keep level within" in verdict.reason) == (word, worse > 0)
+    expected.always_saves = False
+    assert judge(faults, gaps, expected).word == ("trial" if word == "run" else word)
 
 
 @pytest.mark.parametrize(

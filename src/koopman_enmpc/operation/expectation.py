@@ -24,8 +24,9 @@ class Expectation:
     """The controller's bill over the ordinary control's. NaN if that is nothing, or earns money."""
     relative_to_log_range: tuple[float, float]
     spread: float
-    energy_saved: float
-    """These two set the range: the runs' standard deviation, and their share of energy saved."""
+    """The runs' standard deviation, which sets that range."""
+    always_saves: bool
+    """Whether every run does. Test steps that are not marked flatter only some weeks."""
     saving_per_week: float
     """In the plant's `cost_unit`."""
     saving_range: tuple[float, float]
@@ -56,14 +57,9 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
     values = store_values(plant, data)
     paid = runs if uses_physics else _with_enough_power(runs, data)
     with_log = Comparison.of(paid, values, log, pro_rata=True)
-    saved, logged = (
-        with_log.shares_saved(AWARE),
-        plant.step_power(log.states, log.drives, log.next_states),
-    )
-    energy = np.median((logged - paid.power).sum(1)[AWARE] / (np.abs(logged).sum(1)[AWARE] + 1e-12))
-    shares = shares_saved(float(np.median(saved)), saved.std(ddof=1), energy)
-    if min(runs.power.min(), logged.min()) >= 0:  # A plant that only draws power has a bill to pay.
-        shares[2] = min(shares[2], max(shares[1], (1 + shares[1]) / 2))
+    saved = with_log.shares_saved(AWARE)
+    spread = float(saved.std(ddof=1))
+    shares = shares_saved(float(np.median(saved)), spread, only_draws=runs.power.min() >= -1e-6)
     weekly = plant.steps_in(168) * plant.money_factor / runs.ran[AWARE].sum()
     least, saving, most = (weekly * with_log.size(AWARE).sum() * shares).tolist()
     high, middle, low = np.where(np.isnan(with_log.ratio(AWARE)), np.nan, 1 - shares).tolist()
@@ -81,8 +77,8 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
     return Expectation(
         relative_to_log=middle,
         relative_to_log_range=(low, high),
-        spread=float(saved.std(ddof=1)),
-        energy_saved=float(energy),
+        spread=spread,
+        always_saves=bool(saved.min() > 0),
         saving_per_week=saving,
         saving_range=(least, most),
         bills_per_week=bills,

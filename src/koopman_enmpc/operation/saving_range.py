@@ -10,23 +10,21 @@ class Doubts:
     """How far the ends of the range lie from the estimate."""
 
     least: float
-    """As a share of the bill, at either end: the weather, the stores' value and the meter's law."""
+    """A share of the bill. The weather and prices of a fortnight move any plant's by about this."""
     of_spread: float
-    """And in standard deviations of the runs, at either end."""
-    of_energy: float
-    """The share of the saved energy that the dear end gives up. Moving load is surer than that."""
+    """The factor on what the runs' standard deviation has beyond that, as a vague model's has."""
 
 
-DOUBTS = Doubts(least=0.02, of_spread=1.0, of_energy=0.5)
+DOUBTS = Doubts(least=0.07, of_spread=2.0)
 """As benchmarks/verdicts.py sets them on the test bed's training period."""
 
 
 def shares_saved(
-    likely: float, spread: float, energy: float, doubts: Doubts = DOUBTS
+    likely: float, spread: float, only_draws: bool, doubts: Doubts = DOUBTS
 ) -> np.ndarray:
-    """The least, the likely and the greatest share of the bill.
+    """The least, the `likely` and the greatest share of the bill, given the runs' `spread`.
 
-    `likely` and `spread` are of the runs' shares, and `energy` is the share of the energy saved.
+    A plant that `only_draws` power has a bill to pay, which is at least half of the likely one.
     """
-    doubt = doubts.least + doubts.of_spread * spread
-    return likely + np.array([-doubt - doubts.of_energy * max(energy, 0), 0, doubt])
+    doubt = doubts.least + doubts.of_spread * max(spread - doubts.least, 0)
+    return likely + np.array([-doubt, 0, min(doubt, abs(1 - likely) / 2 if only_draws else doubt)])

@@ -39,7 +39,7 @@ def judge(faults: list[str], gaps: list[str], expected: Expectation | None) -> V
     if all(worse) or most < 0:
         reason = "It would cost more than the log's ordinary control."
         return Verdict("do not run", f"It would keep {bounds}" if all(worse) else reason, _KEEP)
-    if any(worse) or least <= 0 or gaps:
+    if any(worse) or least <= 0 or not expected.always_saves or gaps:
         reason = "It should keep the bounds, but the log cannot show that it saves."
         return Verdict("trial", f"It may keep {bounds}" if any(worse) else reason, _TRIAL)
     reason = "It should keep the bounds, and cost less than the log's ordinary control."

@@ -145,7 +145,6 @@ def _fitted(
         "promised_low": low,
         "promised_high": high,
         "replay_spread": fit.expected and fit.expected.spread,
-        "replay_energy_saved": fit.expected and fit.expected.energy_saved,
         "warnings": " ".join(fit.warnings),
     }
 
