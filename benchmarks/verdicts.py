@@ -23,7 +23,8 @@ STUDY = [Path(__file__).parents[1] / name for name in ("params.yaml", "studies/t
 FIRST_DAYS = "2018-02-05", "2018-03-05", "2017-11-20"
 # Later in a month, the own control has set its peak already, and shaving it would earn nothing.
 WITH_A_PEAK, MONTHS_FIRST_MONDAYS = ("site",), ("2017-10-02", "2018-01-01", "2017-05-01")
-CANDIDATES = [Doubts(least / 100, factor / 2) for least in range(3, 11) for factor in range(1, 9)]
+# A usual range should be no wider than 0.15.
+CANDIDATES = [Doubts(least / 100, factor / 2) for least in range(3, 8) for factor in range(1, 9)]
 # The share of the fits that a range is meant to miss.
 MISSED = 0.1
 
@@ -55,10 +56,11 @@ def loss(table: pd.DataFrame) -> float:
     """The interval score, which is least for a range that misses `MISSED` of the fits.
 
     It is relative to each fit's spread and a little more, or the vaguest fits would decide it.
+    Each kind of plant counts alike.
     """
     truth, low, high = table["cost_to_own_control"], table["low"], table["high"]
     scores = high - low + 2 / MISSED * (truth - truth.clip(low, high)).abs()
-    return float((scores / (table["replay_spread"] + 0.05)).mean())
+    return float((scores / (table["replay_spread"] + 0.05)).groupby(table["plant"]).mean().mean())
 
 
 def best(fits: pd.DataFrame) -> Doubts:

@@ -15,7 +15,7 @@ class Doubts:
     """The factor on what the runs' standard deviation has beyond that, as a vague model's has."""
 
 
-DOUBTS = Doubts(least=0.07, of_spread=2.0)
+DOUBTS = Doubts(least=0.07, of_spread=1.5)
 """As benchmarks/verdicts.py sets them on the test bed's training period."""
 
 

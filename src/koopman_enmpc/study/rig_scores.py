@@ -31,14 +31,13 @@ def scored(
     inputs = plant.input_scaling.scale(rows[plant.input_names].to_numpy())
     bill = forecast.bill(plant, power).with_wear(plant, inputs).pro_rata(plant.step_hours)
     stock = stock_charge(fitted, forecast, np.array(rig.stored() - before))
-    overloaded = distance_beyond(power, plant.power_limits).round(9) > 0
     states = plant.state_scaling.scale(log[plant.state_names].to_numpy()[1:])
     # A rounded reading on its bound must not count for the rounding of floating point.
     beyond = distance_beyond(states, forecast.bounds(plant)).round(9).clip(min=0)
     return {
         "bill": bill.total.sum() + stock.item(),
         "beyond": beyond,
-        "violations_per_week": float((beyond.any(axis=1) | overloaded).mean() * WEEK),
+        "violations_per_week": float((beyond.any(axis=1) | plant.overloads(power)).mean() * WEEK),
         # Such as kelvin-hours.
         "excess_per_week": float(beyond.mean(axis=0) @ plant.state_scaling.radius * WEEK),
         "starts_per_day": _starts(plant, rows),
