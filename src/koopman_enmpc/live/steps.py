@@ -35,7 +35,7 @@ class Steps:
         self._step = pd.Timedelta(minutes=plant.step_minutes)
         self._start: pd.Timestamp | None = None
         """Of the running step."""
-        self._advice = Advice().withdrawn("The service waits for its first readings.")
+        self._advice = Advice()
         self._patient_until, self._unread_steps = math.inf, 0
         self._lacks_readings = False
         """Whether the running step is to be planned again once all states are read."""
