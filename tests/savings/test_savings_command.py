@@ -73,6 +73,14 @@ def test_the_days_add_up_to_the_saving_and_its_range():
     assert result.plot().axes[0].get_ylabel().startswith("Saving")
 
 
+def test_a_fee_that_the_log_gives_step_by_step_is_paid_by_both_controls():
+    log = alone(14, 7).drop(columns="price")
+    log["tariff_fee"] = 50.0 * (log.index.hour < 12)
+    said = koopman_enmpc.savings(CONTROLLER, log, "prices.csv").as_dict()
+    assert said["bill"] == pytest.approx(7 * 24 * 0.15)
+    assert said["own_control_bill"] == pytest.approx(7 * 12 * (0.15 + 0.3), rel=2e-3)
+
+
 def test_hours_with_no_price_are_left_out_and_named():
     log = alone(14, 7)
     prices = log.pop("price")[: START + 20 * DAY].iloc[:-1]

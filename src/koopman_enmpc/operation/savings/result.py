@@ -85,9 +85,7 @@ class Savings:
 
     def plot(self) -> "Figure":
         """The saving as it adds up, or else a typical day under each control."""
-        from koopman_enmpc.reports.page import notice
-
-        return [*self._drawings(), notice("The saving", self.reason or "")][0].figure
+        return self._drawings()[0].figure
 
     def report(self, path: str | PathLike[str]) -> None:
         """Write one HTML page that can be handed on."""
@@ -124,6 +122,7 @@ class Savings:
         }
 
     def _drawings(self) -> list["Drawing"]:
+        from koopman_enmpc.reports.page import notice
         from koopman_enmpc.reports.savings import saving_so_far, typical_day
 
         steps, estimate, calendar = self.steps, self.estimate, self.steps.calendar
@@ -136,7 +135,7 @@ class Savings:
             )
             ours, theirs = (calendar.profiles(series, c)[calendar.whole_days(c)] for c in both)
             drawings.append(typical_day(steps.plant, ours, theirs))
-        return drawings
+        return drawings or [notice("The saving as it adds up", "The log supports no figure.")]
 
     def _origin(self) -> str:
         said, plant = self.as_dict(), self.steps.plant

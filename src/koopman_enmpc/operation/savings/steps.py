@@ -104,7 +104,7 @@ class Steps:
             levels=reached,
             fullness=fullness,
             beyond=np.where(beyond < _ON_THE_BOUND, 0.0, beyond),
-            is_overloaded=distance_beyond(power, plant.power_limits) > _ON_THE_BOUND,
+            is_overloaded=plant.overloads(power),
             is_metered=np.isfinite(readings),
             is_priced=is_priced.to_numpy(),
             is_ordinary=counts & (share == 0),
