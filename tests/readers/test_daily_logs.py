@@ -1,6 +1,8 @@
 """Logs that come in parts, that are written on change, or that a plan takes up from."""
 
 import json
+import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -230,3 +232,13 @@ def test_a_fit_keeps_a_long_file_apart_so_that_it_is_not_held_out_whole(example,
     files = [log[end - length : end] for length, end in zip(hours, np.cumsum(hours), strict=True)]
     logs = read_logs(files, example("house"), 3, ReadOptions(), by_file=True)
     assert [len(episode) - 1 for [episode] in logs] == steps
+
+
+@pytest.mark.parametrize(("switch", "last", "warns"), [(185, 190, 1), (180, 190, 0), (185, 300, 0)])
+def test_a_switch_since_the_step_began_draws_a_warning(write, house, switch, last, warns):
+    heat = replace(house.inputs[0], levels=(0, 6), min_on_hours=2)
+    lines = [f"{at(m)},21,{6 * (m >= switch)},5" for m in range(0, last + 1, 5)]
+    path = write("time,room,heat,outdoor", *lines)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        read_present(path, replace(house, inputs=[heat]), START + pd.Timedelta(hours=3), True)
+    assert sum("switched after the plan's start" in str(w.message) for w in caught) == warns

@@ -53,3 +53,13 @@ def test_other_repeats_are_still_refused(write, episodes, minutes):
     heats = [n % 7 for n in range(len(minutes))]
     with pytest.raises(InputError, match="repeats the time of line"):
         episodes(write(HEADER, *rows(minutes, heats, zone="")))
+
+
+def test_times_that_were_cut_to_the_minute_are_not_two_loggers(write, episodes):
+    minutes = [n // 3 for n in range(363)]
+    (found,) = episodes(write(HEADER, *rows(minutes, [1 + minute // 60 for minute in minutes])))
+    assert found.heat.iloc[:2].tolist() == [1, 2]
+    (found,) = episodes(write(HEADER, *rows(minutes, [n / 100 for n in range(363)])))
+    assert found.heat.iloc[:2].tolist() == pytest.approx([0.905, 2.705])
+    with pytest.raises(InputError, match="repeats the time of line"):
+        episodes(write(HEADER, *rows(minutes, [n / 1000 + n % 3 for n in range(363)])))

@@ -70,3 +70,12 @@ def test_a_forecast_may_have_the_signed_column_or_the_variables_themselves(write
     options = ReadOptions(tags=TAGS | {"load": "positive:net", "sun": "negative:net"})
     frame = read_forecast(write(*wide(header, [cells] * len(TIMES))), plant, options)
     assert frame.iloc[0].to_dict() == {"load": 0, "sun": 2}
+
+
+def test_watts_are_found_in_a_name_with_a_colon_and_asked_for_otherwise(write, episodes):
+    tags = {"charge": "Negative:ESS:P_W", "discharge": "positive:ESS:P_W"}
+    (rows,) = episodes(write(*wide("ESS:P_W", 1000 * POWER)), plant=BATTERY, tags=tags)
+    assert rows.charge.tolist()[:3] == [1, 3, 0]
+    assert rows.discharge.tolist()[:3] == [1, 0, 1.5]
+    with pytest.raises(InputError, match="--log-unit charge=UNIT"):
+        episodes(write(*wide("cell", 1000 * POWER)), plant=BATTERY, tags=TAGS)

@@ -102,3 +102,42 @@ def test_a_log_keeps_its_states_at_a_time_that_ends_its_inputs(write, episodes):
     with pytest.warns(UserWarning, match="taken as that of the time before"):
         (found,) = episodes(write("time,from,to,room,heat,outdoor", *rows))
     assert found.loc[EDGES[2]].tolist() == [21, 2, 5]
+
+
+def slots_beside(edge, minutes, zone, form="%H:%M", epoch=False):
+    """Prices of 1, 2 and 3 for three hours. A stamp gives one `edge` of each slot."""
+    edges = pd.date_range(EDGES[0], EDGES[-1], freq=f"{minutes}min")
+    stamps, clocks = (
+        edges[1:] if edge == "end" else edges[:-1],
+        edges.tz_convert(zone).strftime(form),
+    )
+    return {
+        "timestamp": stamps.as_unit("s").asi8 if epoch else iso(stamps),
+        "from": clocks[:-1],
+        "to": clocks[1:],
+        "price": [(1 + n * minutes // 60) / 1000 for n in range(len(stamps))],
+    }
+
+
+ONE_TO_THREE = dict(zip(EDGES[:-1:2], [1, 2, 3], strict=True))
+
+
+@pytest.mark.parametrize("edge", ["start", "end"])
+@pytest.mark.parametrize(("form", "epoch"), [("%H:%M", False), ("%I:%M %p", True)])
+@pytest.mark.parametrize(
+    ("minutes", "zone"), [(60, "Europe/Berlin"), (60, "America/Denver"), (30, "Asia/Kolkata")]
+)
+def test_times_of_day_in_another_zone_need_that_zone(read, edge, form, epoch, minutes, zone):
+    columns = slots_beside(edge, minutes, zone, form, epoch)
+    prices = read(columns, timezone=zone)
+    assert (prices.series.to_dict(), prices.warnings) == (ONE_TO_THREE, [])
+    assert "--timezone" in read(columns).warnings[0]
+
+
+@pytest.mark.parametrize("edge", ["start", "end"])
+@pytest.mark.parametrize(("minutes", "zone"), [(15, "Europe/Warsaw"), (5, "Australia/Adelaide")])
+def test_the_minutes_of_a_short_slot_tell_in_any_zone(read, edge, minutes, zone):
+    columns = slots_beside(edge, minutes, zone)
+    columns["period"] = columns.pop("from") + " - " + columns.pop("to")
+    prices = read(columns)
+    assert (prices.series.to_dict(), prices.warnings) == (ONE_TO_THREE, [])

@@ -100,3 +100,12 @@ def test_a_night_without_rows_has_no_sun(read, form, rise, fall, every):
 def test_a_day_that_is_missing_is_no_night(read):
     days = {f"2024-03-0{d} {h:02}:00": 50 * (h > 7) for d in (4, 6) for h in range(7, 18)}
     assert read({"pv": days}, "pv", "W", "Wh,before").loc["2024-03-05"].isna().all()
+
+
+def test_a_single_day_has_its_nights_if_it_shows_its_sunset(read):
+    day = {"2024-03-04 06:30": 0} | {f"2024-03-04 {h:02}:00": 600 for h in range(7, 19)}
+    assert read({"pv": day}, "pv", "W", "Wh,before").index[-1].hour == 17
+    sun = read({"pv": day | {"2024-03-04 18:15": 150}}, "pv", "W", "Wh,before")
+    assert sun["2024-03-04T03:00Z":"2024-03-04T06:00Z"].tolist() == [0, 0, 0, 600]
+    assert sun["2024-03-04T17:00Z":"2024-03-05T05:00Z"].tolist() == [600, 150] + [0] * 11
+    assert sun.index[-1] <= pd.Timestamp("2024-03-05T06:00Z")

@@ -124,9 +124,8 @@ def read_logs(
             _check_storage(path, rows["storage"].median(), plant)
         part = np.zeros(len(rows), int)
         if by_file and logged.seams:
-            part = np.searchsorted(
-                logged.seams, pd.DatetimeIndex(rows.index).as_unit("s").asi8, "right"
-            )
+            seconds = pd.DatetimeIndex(rows.index).as_unit("s").asi8
+            part = np.searchsorted(logged.seams, seconds, "right")
         for number in np.unique(part):
             taken = usable & ~repeated & (part == number)
             edges = np.flatnonzero(np.diff(taken, prepend=False)).reshape(-1, 2)

@@ -45,6 +45,7 @@ def read_present(
     wanted = replace(wanted_of(plant, options), shared=list(plant.series_units))
     logged = load_latest(given, plant, wanted)
     seconds = _on_clock_of(logged, now)
+    _doubt_switches(logged, plant, seconds + slack(step), seconds + step)
     tags = {n: tag.rows(tag.seconds <= seconds + slack(step)) for n, tag in logged.tags.items()}
     tags = {name: tag for name, tag in tags.items() if tag.known.any()}
     if not set(wanted.names) <= set(tags):
@@ -80,6 +81,18 @@ def _on_clock_of(logged: Logged, now: pd.Timestamp) -> float:
         "start. If they are not, the plan starts from the wrong row: give --timezone."
     )
     return now.tz_localize(None).tz_localize("UTC").timestamp()
+
+
+def _doubt_switches(logged: Logged, plant: Plant, now: float, end: float) -> None:
+    """A log that ends within the plan's first step may show a switch which the plan leaves out."""
+    for variable in (v for v in plant.inputs if v.min_on_hours or v.min_off_hours):
+        tag = logged.tags[name := variable.name]
+        is_on = tag.values[tag.known] > np.mean(np.sort(variable.levels or ())[:2])
+        if logged.end < end and np.diff(is_on)[tag.seconds[tag.known][1:] > now].any():
+            logged.origin.warnings.append(
+                f"'{name}' was switched after the plan's start, so its first step may break the "
+                "least time on or off. Keep it as it is, and plan at the start of the next step."
+            )
 
 
 def _check_age(logged: Logged, plant: Plant, now: float, start: str) -> None:

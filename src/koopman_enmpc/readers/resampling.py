@@ -58,6 +58,4 @@ def like_a_neighbour(spans: np.ndarray) -> np.ndarray:
 
 def utc_index(grid: np.ndarray, step: int, name: str) -> pd.DatetimeIndex:
     first = pd.Timestamp(grid[0], unit="s", tz="UTC")
-    return pd.date_range(
-        first, periods=len(grid), freq=pd.Timedelta(seconds=step), unit="us", name=name
-    )
+    return pd.date_range(first, periods=len(grid), freq=f"{step // 60}min", unit="us", name=name)

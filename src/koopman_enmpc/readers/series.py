@@ -39,17 +39,12 @@ def read_series(path: Tabular, wanted: Wanted) -> tuple[pd.DataFrame, Origin]:
             raise InputError(f"{origin.path}: no value of '{name}' is left. Check its unit.")
         if tag.at_ends:
             origin.notes.append(f"The times mark the end of each interval of '{name}'.")
-        if name in optional:
-            held[name] = intervals(tag, step, bridges_blanks=False)
-        else:
-            tag = _with_nights(_mended(tag, written.tags[name]))
-            held[name] = intervals(tag, step, bridges_blanks=True)
+        tag = tag if name in optional else _with_nights(_mended(tag, written.tags[name]))
+        held[name] = intervals(tag, step, bridges_blanks=name not in optional)
     first = min(written.start, *(starts[0] for starts, _, _ in held.values()))
     grid = np.arange(first // step * step, max(ends[-1] for _, ends, _ in held.values()), step)
-    means = {name: step_means(*held[name], grid, step, wanted.summary(name)) for name in held}
-    frame = pd.DataFrame({n: means[n]["mean"] for n in held}).set_axis(
-        utc_index(grid, step, "time")
-    )
+    means = {n: step_means(*held[n], grid, step, wanted.summary(n))["mean"] for n in held}
+    frame = pd.DataFrame(means).set_axis(utc_index(grid, step, "time"))
     for name in (name for name in wanted.names if frame[name].hasnans):
         gaps = frame.index[frame[name].isna()]
         origin.notes.append(
@@ -74,19 +69,21 @@ def _with_nights(tag: Tag) -> Tag:
 
     A rate is zero at both. A mean or an amount need only be zero in the row that covers the night.
     """
-    spans, is_zero = np.diff(tag.seconds), tag.values == 0
+    first, last, is_zero = tag.seconds[0], tag.seconds[-1], tag.values == 0
+    dawns = np.append(tag.seconds[1:], first + DAY)
+    spans = dawns - tag.seconds
     is_night = (spans > 2 * tag.usual) & (spans >= _NIGHT[0]) & (spans <= _NIGHT[1])
-    is_night &= is_zero[:-1] | tag.at_ends
-    is_night &= is_zero[1:] | (tag.is_amount and not tag.at_ends)
-    if not (dusks := np.flatnonzero(is_night).tolist()):
+    is_night &= is_zero | tag.at_ends
+    is_night &= np.roll(is_zero, -1) | (tag.is_amount and not tag.at_ends)
+    # A single day shows its sunset by a last row that comes early.
+    is_night[-1] &= len(spans) > 3 and spans[-2] + 60 < tag.usual <= HOUR
+    if not (nights := list(zip(tag.seconds[is_night], dawns[is_night], strict=True))):
         return tag
-    nights = [(tag.seconds[row], tag.seconds[row + 1]) for row in dusks]
     # A night also lies before the first day, and after the last.
-    length, first, last = spans[dusks].min(), tag.seconds[0], tag.seconds[-1]
-    is_whole = is_zero[0] and is_zero[-1]
+    length, is_whole = spans[is_night].min(), is_zero[0] and is_zero[-1]
     if is_whole or abs(nights[0][1] - DAY - first) < HOUR / 4:
         nights.insert(0, (first - length, first))
     if is_whole or (tag.known[-1] and abs(nights[-1][0] + DAY - last) < HOUR / 4):
         nights.append((last, last + length))
-    zero = dusks[0] + tag.at_ends
+    zero = int(is_zero.argmax())
     return tag.with_repeats([(zero, np.arange(dusk, dawn, HOUR / 2)) for dusk, dawn in nights])

@@ -10,7 +10,7 @@ PARTS = {"positive": 1, "negative": -1}
 def split_part(text: str) -> tuple[int, str]:
     """`negative:battery` gives (-1, "battery"), and a plain `battery` gives (0, "battery")."""
     word, _, rest = (part.strip() for part in text.partition(":"))
-    return (PARTS[word], rest) if rest and word in PARTS else (0, text)
+    return (PARTS[word.lower()], rest) if rest and word.lower() in PARTS else (0, text)
 
 
 def part_of(values: Any, sign: int) -> Any:

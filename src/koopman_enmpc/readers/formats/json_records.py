@@ -22,7 +22,8 @@ def open_json(path: File, text: str) -> Source:
     """The document's longest table with times, and the text around it as its preamble."""
     try:
         document = _parse(text)
-        tables = [(key, rows) for key, rows in _tables(document, "") if _has_times(rows)]
+        tables = list(_tables(document, ""))
+        tables = [(key, rows) for key, rows in tables if _has_times(rows)] or tables
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON ({error.msg}). Mend it there, or "
@@ -30,7 +31,6 @@ def open_json(path: File, text: str) -> Source:
         ) from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path} is JSON that cannot be read. Save it as CSV.") from error
-    tables = tables or list(_tables(document, ""))
     if not tables:
         raise InputError(
             f"{path} holds no list of records, such as "
@@ -44,14 +44,9 @@ def open_json(path: File, text: str) -> Source:
     main = _source(ranked[0])
     further = [_source(parts) for parts in ranked[1:_MAX_TABLES] if not _is_within(*parts[0], main)]
     stated = list(islice(_stated(document, ""), _MAX_FACTS))
-    return replace(
-        main,
-        preamble=[
-            f"{key}: {value}" for key, value in stated if type(value) is str or value is True
-        ],
-        facts=[(key, clean(typed_text(value))) for key, value in stated],
-        further=further,
-    )
+    preamble = [f"{key}: {value}" for key, value in stated if type(value) is str or value is True]
+    facts = [(key, clean(typed_text(value))) for key, value in stated]
+    return replace(main, preamble=preamble, facts=facts, further=further)
 
 
 def _source(parts: list[tuple[str, Records]]) -> Source:

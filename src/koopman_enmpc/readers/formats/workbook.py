@@ -7,7 +7,7 @@ from itertools import islice
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import is_number, is_time, typed_text
-from koopman_enmpc.readers.formats.source import MAX_WORKBOOK_MB, File, Row, Source, check_size
+from koopman_enmpc.readers.formats.source import MAX_WORKBOOK_MB, File, Source, check_size
 from koopman_enmpc.readers.formats.text import split_again
 
 
@@ -24,26 +24,23 @@ def open_workbook(path: File) -> list[Source]:
         check_size(path, size, MAX_WORKBOOK_MB, "an unpacked workbook")
         with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-            sheets = {}
+            sheets = []
             for sheet in book.worksheets:
                 if sheet.sheet_state == "visible":
                     sheet.reset_dimensions()  # Some exporters state a wrong size.
                     cells = (list(map(_workbook_text, row)) for row in sheet.values)
-                    sheets[sheet.title] = list(enumerate(cells, 1))
+                    rows = list(enumerate(cells, 1))
+                    sheets.append(Source(rows.__iter__, "row {}".format, sheet=sheet.title))
         if not sheets:
             raise InputError(f"{path} has only hidden sheets. Unhide the one with the data.")
     except InputError:
         raise
     except Exception as error:  # openpyxl has no error type of its own for a damaged file.
         raise InputError(f"{path} is a damaged workbook. Save it again as xlsx or CSV.") from error
-    sources = [_source(name, rows) for name, rows in sheets.items()]
+    sources = list(map(split_again, sheets))
     filled = [sum(_is_data(row) for _, row in islice(source.rows(), 60)) for source in sources]
     main = next((n for n, count in enumerate(filled) if count > max(filled) / 2), 0)
     return [sources[main], *(s for n, s in enumerate(sources) if n != main and filled[n])]
-
-
-def _source(name: str, rows: list[Row]) -> Source:
-    return split_again(Source(lambda: rows, "row {}".format, sheet=name))
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from koopman_enmpc.readers.logs.tags import Logged, Tag, file_numbers
+from koopman_enmpc.readers.logs.tags import FILE_LINES, Logged, Tag
 from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.resampling import HOUR
 from koopman_enmpc.readers.times.spacing import evenness
@@ -85,7 +85,7 @@ def _lacks_repeats(tag: Tag) -> bool:
     # A historian repeats a value that has stood for long, to show that the tag is alive.
     is_soon = np.diff(tag.seconds) <= min(HOUR, 1.5 * tag.usual) + 60
     # And each export starts with the value that was in force.
-    repeats = (np.diff(tag.values) == 0) & is_soon & (np.diff(file_numbers(tag.lines)) == 0)
+    repeats = (np.diff(tag.values) == 0) & is_soon & (np.diff(tag.lines // FILE_LINES) == 0)
     return bool(repeats.sum() <= 0.05 * len(repeats))
 
 

@@ -36,13 +36,15 @@ def without_faults(logged: Logged, wanted: Wanted, name: str, tag: Tag) -> Tag:
     if not (is_outside := np.abs(scaled) > 1 + _APART).any():
         return tag
     is_false = np.abs(scaled) > wanted.limit
-    if is_false.mean() > _WRONG_UNIT:
+    # A part of a signed column is zero in any unit for much of the time.
+    telling = (values != 0) | (not tag.sign or is_false.mean() < 1 - _WRONG_UNIT)
+    if is_false[telling].mean() > _WRONG_UNIT:
         if logged.is_recent and wanted.is_state(name):
             return tag  # A plant that is far out needs its controller most.
         raise InputError(
             f"{logged.origin.path}: '{name}' is nearly always far outside its bounds, "
-            f"{variable.span}: its median is {np.median(values):.4g}. Check that the file is of "
-            f"this plant, and give the column's unit with {wanted.unit_option} {name}=UNIT."
+            f"{variable.span}: its median is {np.median(values[telling]):.4g}. Check that the file "
+            f"is of this plant, and give the column's unit with {wanted.unit_option} {name}=UNIT."
         )
     if not tag.has_unit and is_outside.mean() > _WRONG_UNIT:
         _doubt_fahrenheit(logged, wanted, variable, values)
@@ -71,7 +73,7 @@ def leave_out(logged: Logged, wanted: Wanted, name: str, tag: Tag, marked: np.nd
         logged.origin.warnings.append(
             f"left out {len(told)} row(s) in which '{name}' is far outside its bounds, "
             f"{variable.span}. The first has {tag.values[first]:.4g}, at "
-            f"{logged.time_text(tag.seconds[first])}, in "
+            f"{logged.index(tag.seconds[told].round())[0]}, in "
             f"{logged.origin.place(int(tag.lines[first]))}. Unless that was an upset or a failed "
             "sensor, check the unit."
             + " The month's peak may be higher than the rest shows."

@@ -41,10 +41,8 @@ def read_files(sources: Sequence[Tabular], wanted: Wanted) -> list[Logged]:
         logs = [_joined(run) for run in _runs(files)]
     for logged in logs:
         if logged.tags and not logged.counts_time:
-            zone = logged.zone
-            logged.origin.notes.append(
-                f"Times are in {zone}." if zone else "Took the times as written."
-            )
+            note = f"Times are in {logged.zone}." if logged.zone else "Took the times as written."
+            logged.origin.notes.append(note)
     return [
         replace(log, tags={n: log.tags[n] for n in wanted.labels if n in log.tags}) for log in logs
     ]

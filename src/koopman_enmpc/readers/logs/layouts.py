@@ -14,16 +14,13 @@ from koopman_enmpc.readers.logs.unit_names import UNIT_NAME
 from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.store import Cells
 from koopman_enmpc.readers.tables.table import Table
-from koopman_enmpc.readers.times.columns import (
-    TimeColumns,
-    find_time_columns,
-    holds_times,
-)
+from koopman_enmpc.readers.times.columns import TimeColumns, find_time_columns, holds_times
 
 _TAG_NAME = re.compile(
     r"tag|name|variable|signal|point|punkt|entity|sensor|item|channel|metric|field|param|\bid\b"
 )
 _DATE_IN_NAME = re.compile(r"[ _.-]*20\d\d[_.-]?\d\d([_.-]?\d\d)?[ _.-]*")
+_OF_A_UNIT = rf"{UNIT_NAME.pattern}( of \w+)?"
 _VALUE_NAME = re.compile(r"\b(values?|val|valeur|valor|reading)\b|wert\b|^(state|v|y)$")
 
 
@@ -156,10 +153,7 @@ def _unit_column(table: Table, value: int, among: list[int]) -> int | None:
     """The column of units that bears the value's name, or follows it, or is the row's only one."""
     units = [column for column in among if _is_unit(table, column)]
     own = re.sub(r" values?$", "", words(table.name(value)))
-    subjects = {
-        c: re.sub(rf"{UNIT_NAME.pattern}( of \w+)?", "", words(table.name(c))) for c in units
-    }
-    named = [column for column in units if subjects[column].strip() == own]
+    named = [c for c in units if re.sub(_OF_A_UNIT, "", words(table.name(c))).strip() == own]
     numeric = [column for column in among if table.mostly(column, is_number)]
     following = [column for column in units if column == value + 1 or numeric == [value]]
     return next(iter(named + following), None)
@@ -167,9 +161,7 @@ def _unit_column(table: Table, value: int, among: list[int]) -> int | None:
 
 def _is_unit(table: Table, column: int) -> bool:
     is_text = not table.mostly(column, is_number)
-    return is_text and bool(
-        re.search(rf"({UNIT_NAME.pattern})( of \w+)?$", words(table.name(column)))
-    )
+    return is_text and bool(re.search(f"{_OF_A_UNIT}$", words(table.name(column))))
 
 
 def _columns(time: TimeColumns, places: list[Place]) -> list[int]:

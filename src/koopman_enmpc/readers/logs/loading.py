@@ -15,8 +15,9 @@ from koopman_enmpc.readers.logs.tags import Logged, Tag
 from koopman_enmpc.readers.logs.units import Converted, to_plant_unit
 from koopman_enmpc.readers.logs.wanted import Wanted
 from koopman_enmpc.readers.tables.numbers import read_numbers
+from koopman_enmpc.readers.tables.options import ReadOptions
 from koopman_enmpc.readers.tables.table import Table, first_line
-from koopman_enmpc.readers.times.columns import marks_ends
+from koopman_enmpc.readers.times.ends import marks_ends
 from koopman_enmpc.readers.times.spacing import drop_repeats, evenness, last_of_each, usual_step
 from koopman_enmpc.readers.times.wall_clock import read_times
 from koopman_enmpc.readers.times.zones import to_utc
@@ -105,7 +106,7 @@ def _holds_before(table: Table, wanted: Wanted, block: Block, name: str) -> bool
     if timing := wanted.timing(name):
         return timing == "before"
     way_out = f"Settle it with {wanted.unit_option} {name}=before or {name}=after."
-    if marks_ends(table, block.time):
+    if marks_ends(table, block.time, ReadOptions(wanted.timezone, wanted.date_order)):
         if wanted.kind == "log" and name not in wanted.marks:
             table.warnings.append(
                 f"The time column is named as an end, so each row's '{name}' was taken as that of "

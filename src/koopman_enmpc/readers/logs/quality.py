@@ -46,10 +46,7 @@ def quality_columns(
             rests[column] = re.sub(r"^\d+$", "", _NAME.sub("", name).replace(" ", ""))
     header = words(bare((table.headers[value] or [""])[0]))
     # AI101.PV has its flags in AI101.PV.Quality or in AI101.Quality.
-    stems = {
-        header.replace(" ", ""),
-        re.sub(r" (pv|value( y)?|wert)$", "", header).replace(" ", ""),
-    }
+    stems = [s.replace(" ", "") for s in (header, re.sub(r" (pv|value( y)?|wert)$", "", header))]
     named = [column for column, rest in rests.items() if rest and rest in stems]
     plain = [column for column, rest in rests.items() if not rest]
     values = [c for c in among if c in taken or (c not in rests and table.mostly(c, is_number))]
@@ -93,9 +90,7 @@ def _bad_codes(table: Table, column: int, codes: dict[str, int]) -> list[str]:
     name, seen = table.name(column), set(codes.values())
     # In a long table, the other tags' rows show the kind of code as well.
     sampled = {_code(cell) for cell in table.values(column) if _CODE.fullmatch(cell)}
-    if len(seen) <= 16 and any(
-        0 < code < 1 << 30 and code & 255 in _DA_GOOD for code in seen | sampled
-    ):
+    if len(seen) <= 16 and any(0 < c < 1 << 30 and c & 255 in _DA_GOOD for c in seen | sampled):
         return [cell for cell, code in codes.items() if code & 192 != 192]
     if bad := [cell for cell, code in codes.items() if 1 << 30 <= code < 1 << 32]:
         return bad

@@ -59,7 +59,7 @@ def rested(origin: Origin, name: str, tag: Tag, end: float, step: int, phase: fl
     firsts = np.ceil((tag.seconds - phase) / step) * step + phase
     rows = np.flatnonzero(~is_short & (firsts < tag.seconds + lengths)).tolist()
     if (longest := lengths[rows].max(initial=0)) > _short_gap(tag, step):
-        origin.notes.append(_on_change_note(name, longest))
+        _note_on_change(origin, name, longest)
     ends = tag.seconds + lengths
     return tag.with_repeats([(row, np.arange(firsts[row], ends[row], step)) for row in rows])
 
@@ -78,9 +78,8 @@ def held(origin: Origin, wanted: Wanted, name: str, tag: Tag, grid: np.ndarray) 
         pieces = starts, starts + lengths, tag.values[tag.known]
     steps = step_means(*pieces, grid, step, wanted.summary(name))
     in_part = steps["mean"] * steps.covered / step if name in wanted.marks else np.nan
-    return (
-        steps["mean"].where(is_schedule | (steps.covered >= step - slack(step)), in_part).to_numpy()
-    )
+    is_whole = is_schedule | (steps.covered >= step - slack(step))
+    return steps["mean"].where(is_whole, in_part).to_numpy()
 
 
 def _lengths(origin: Origin, name: str, tag: Tag, last: float, step: int) -> np.ndarray:
@@ -91,21 +90,18 @@ def _lengths(origin: Origin, name: str, tag: Tag, last: float, step: int) -> np.
     if tag.on_change:
         lengths = np.minimum(until_missing, np.minimum(spans, last + step - starts).clip(0))
         longest = np.minimum(lengths, last - starts).max()
-        if longest > _short_gap(tag, step) and tag.may_be_lost:
-            origin.warnings.append(
-                f"{_on_change_note(name, longest)} If its rows were lost instead, cut that time "
-                "from the log."
-            )
-        elif longest > _short_gap(tag, step):
-            origin.notes.append(_on_change_note(name, longest))
+        if longest > _short_gap(tag, step):
+            _note_on_change(origin, name, longest, tag.may_be_lost)
     else:
         # Before a long gap, a value holds only until the next sample was due.
         lengths = np.minimum(until_missing, np.where(spans <= 1.5 * tag.usual, spans, tag.usual))
     return np.where(spans <= _short_gap(tag, step), spans, np.minimum(lengths, spans))
 
 
-def _on_change_note(name: str, seconds: float) -> str:
-    return f"Took '{name}' as written only on change, and held it for up to {seconds / HOUR:.3g} h."
+def _note_on_change(origin: Origin, name: str, seconds: float, is_unsure: bool = False) -> None:
+    text = f"Took '{name}' as written only on change, and held it for up to {seconds / HOUR:.3g} h."
+    doubt = " If its rows were lost instead, cut that time from the log." if is_unsure else ""
+    (origin.warnings if doubt else origin.notes).append(text + doubt)
 
 
 def _short_gap(tag: Tag, step: int) -> float:

@@ -118,10 +118,3 @@ class Logged:
         if self.counts_time:
             return pd.Index(seconds / HOUR, name="time")
         return pd.to_datetime(seconds, unit="s", utc=bool(self.zone)).rename("time")
-
-    def time_text(self, seconds: float) -> str:
-        return str(self.index(np.round([seconds]))[0])
-
-
-def file_numbers(lines: np.ndarray) -> np.ndarray:
-    return lines // FILE_LINES

@@ -110,6 +110,7 @@ def _unit_in_name(
     if not have or not want or have == want or is_suffix or _PLAINLY_A_UNIT.fullmatch(unit):
         return unit
     if variable := wanted.variables.get(name):
+        values = values.abs() if wanted.sign(name) else values
         margin = (variable.upper - variable.lower) / 2
         as_written, as_converted = (
             numbers.dropna().between(variable.lower - margin, variable.upper + margin).mean()

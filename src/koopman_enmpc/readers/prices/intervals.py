@@ -11,10 +11,11 @@ import pandas as pd
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.readers.cells import words
 from koopman_enmpc.readers.resampling import HOUR, like_a_neighbour, next_after
-from koopman_enmpc.readers.tables.options import DateOrder
+from koopman_enmpc.readers.tables.options import DateOrder, ReadOptions
 from koopman_enmpc.readers.tables.store import Cells
 from koopman_enmpc.readers.tables.table import Table
-from koopman_enmpc.readers.times.columns import TimeColumns, holds_times, marks_ends
+from koopman_enmpc.readers.times.columns import TimeColumns, holds_times
+from koopman_enmpc.readers.times.ends import marks_ends
 from koopman_enmpc.readers.times.hours import END_NAME, START_NAME
 from koopman_enmpc.readers.times.spacing import usual_step
 from koopman_enmpc.readers.times.stamps import DAY, read_stamps
@@ -62,7 +63,9 @@ def _stated_ends(
         yield times.assign(clock=clock.mask(clock == 0, DAY))
 
 
-def interval_starts(table: Table, times: pd.DataFrame, time: TimeColumns) -> pd.DataFrame:
+def interval_starts(
+    table: Table, times: pd.DataFrame, time: TimeColumns, options: ReadOptions
+) -> pd.DataFrame:
     """Move times that mark the end of their interval to its start, by a new column `length`."""
     name, wall = words(time.name(table)), times.day + times.clock
     ends_days = (times.clock == DAY).any() and not (times.clock == 0).any()
@@ -71,7 +74,7 @@ def interval_starts(table: Table, times: pd.DataFrame, time: TimeColumns) -> pd.
     if not ends_days and (numbered or START_NAME.search(name) or times.stated.notna().any()):
         return times
     # Australia's market calls the end of an interval its settlement date.
-    if ends_days or marks_ends(table, time) or name == "settlementdate":
+    if ends_days or name == "settlementdate" or marks_ends(table, time, options):
         table.notes.append("The times mark the end of each interval; moved them to its start.")
     elif _is_one_step_late(wall):
         table.warnings.append(

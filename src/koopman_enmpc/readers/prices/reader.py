@@ -57,7 +57,7 @@ def read_prices(
     price_column, cells, name = chooser.choose(cells, wall)
     prices, beside = read_numbers(table, cells[price_column], price_column)
     prices = per_mwh(table, prices, price_column, beside, cells[chooser.labels], options.unit)
-    times = interval_starts(table, times.loc[cells.index], time)
+    times = interval_starts(table, times.loc[cells.index], time, options)
     times = times.assign(filled=prices.notna(), filler=_looks_filled_in(prices))
     seconds, zone = to_utc(table, times, time, options.timezone, required=True)
 

@@ -40,20 +40,12 @@ def find_layout(source: Source) -> Layout | None:
     above, sample = head[:start], [row for row in head[start:] if not is_comment(row[1])]
     if above and _has_row_names(above[-1][1], [row for _, row in sample]):
         above[-1] = above[-1][0], ["", *above[-1][1]]
-    if source.names is not None:
-        header_rows = [[clean(name) for name in source.names]]
-    else:
-        header_rows = _header_rows(above, sample)
+    names = source.names
+    header_rows = _header_rows(above, sample) if names is None else [list(map(clean, names))]
     titles = [row for _, row in above[: len(above) - len(header_rows)]]
     width = max(map(len, header_rows or [row for _, row in sample]))
-    headers = [
-        [
-            unescaped(row[column].lstrip("# "))
-            for row in header_rows
-            if any(row[column : column + 1])
-        ]
-        for column in range(width)
-    ]
+    cells = [[row[n] for row in header_rows if any(row[n : n + 1])] for n in range(width)]
+    headers = [[unescaped(cell.lstrip("# ")) for cell in column] for column in cells]
     return Layout(titles, headers, sample)
 
 

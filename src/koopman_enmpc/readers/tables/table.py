@@ -50,6 +50,7 @@ class Table(Origin):
     """The first data rows."""
     inferred: dict[str, Any] = field(default_factory=dict)
     """The `order` of dates and the `zone`, once a column has shown them; they hold for all."""
+    _verdicts: dict[tuple[int, object], bool] = field(default_factory=dict, init=False)
 
     @property
     def columns(self) -> range:
@@ -74,10 +75,6 @@ class Table(Origin):
             values = self.values(column)
             self._verdicts[column, test] = sum(map(bool, map(test, values))) > len(values) / 2
         return self._verdicts[column, test]
-
-    @cached_property
-    def _verdicts(self) -> dict[tuple[int, object], bool]:
-        return {}
 
     def read(self, columns: Iterable[int]) -> Cells:
         """Load the cells of `columns`. Only these are ever held in memory."""
@@ -133,16 +130,12 @@ def open_tables(given: Tabular, limit_mb: int) -> list[Table]:
     source, *sheets = _sources(given, limit_mb)
     parts = [source] if sheets else split_tables(source)
     main = _table(Path(name_of(given)), parts[0], sheets)
-    others = [
-        _table(main.path, part, []) for part in parts[1:] + source.further if find_layout(part)
-    ]
+    others = [_table(main.path, p, []) for p in parts[1:] + source.further if find_layout(p)]
     # Settings that have a date among them look like a short table.
     for table in (table for table in [main, *others] if parts[1:] and len(table.sample) <= 3):
         names = list(map(table.name, table.columns))
         main.facts.extend(facts_in([names, *(row for _, row in table.sample)]))
-    shared: dict[str, Any] = {
-        name: getattr(main, name) for name in ("notes", "warnings", "preamble", "facts", "inferred")
-    }
+    shared = {n: getattr(main, n) for n in ("notes", "warnings", "preamble", "facts", "inferred")}
     return [main, *(replace(table, **shared) for table in others)]
 
 

@@ -16,7 +16,7 @@ from koopman_enmpc.readers.times.hours import (
     PART_NAME,
     START_NAME,
 )
-from koopman_enmpc.readers.times.stamps import DAY, ZONE, clock_of, has_clock, has_zone
+from koopman_enmpc.readers.times.stamps import ZONE, has_clock, has_zone
 
 # Under these, too, a number such as 1700000000 or 20240131 is a time.
 _MOMENT_NAME = re.compile(r"start|begin|^column \d+$|^$|\b(from|von|at|dt|day|tag|index|x|gmt)\b")
@@ -30,7 +30,6 @@ _COUNT_UNITS = {
 }
 SIDE_NAME = re.compile(r"creat|updat|publi|modif|export|fetch|auction|trad(e|ing)|intraday")
 _PARTS = ["year|jahr|ano|annee|anno|jaar", "month|monat|mes|mois|mese|maand", "day|tag|dia|jour"]
-_PERIOD = re.compile(r"(\d\d?):(\d\d)(?::00)? ?(?:-|to|bis) ?(\d\d?):(\d\d)(?::00)?")
 _SPAN = re.compile(r":\d\d.*(/| - | to | bis ).*\d:\d\d")
 _CLOCK = re.compile(r"0?(\d\d?:\d\d)")
 _BARE_PARTS = re.compile(r"(19|20)\d\d (0?\d|1[0-2]) [0-3]?\d \d\d?")
@@ -81,23 +80,20 @@ def find_time_columns(
         if table.mostly(column, lambda cell: ":" in cell or re.match(r"\d+ ?- ?\d", cell)):
             return True
         whole = table.mostly(column, lambda cell: not re.search(r"[.,]\d*[1-9]", cell))
-        return whole and bool(
-            _counts_a_day(table.values(column)) or HOUR_NAME.search(names[column])
-        )
+        is_named = bool(HOUR_NAME.search(names[column]))
+        return whole and (is_named or _counts_a_day(table.values(column)))
 
     stamps = [column for column in names if holds_times(table, column)]
     # A log's states were read at its own time, which may be the end of its inputs' interval.
     starts = [] if is_log else _stated_starts(table, stamps)
     dates = sorted(stamps, key=rank)
-    hours = sorted(
-        (column for column in names if column not in dates and is_hour(column)), key=rank
-    )
+    hours = sorted((c for c in names if c not in dates and is_hour(c)), key=rank)
     hour, minute = _clock_columns(table, names, hours)
     zone = next((c for c in names if c not in dates and _holds_zones(table, c)), None)
     if dates:
         values = table.values(dates[0])
-        complete = any(map(has_clock, values)) or (is_epoch(values[0]) and len(set(values)) > 9)
-        if complete:
+        moves = len(set(values)) > min(9, len(values) / 2)
+        if any(map(has_clock, values)) or (is_epoch(values[0]) and moves):
             return TimeColumns((dates[0],), zone=zone)
         return TimeColumns((dates[0],), hour, zone, minute=minute)
     parts = [[c for c in names if re.fullmatch(part, names[c])] for part in _PARTS]
@@ -150,7 +146,7 @@ def _stated_starts(table: Table, stamps: list[int]) -> list[int]:
     named = [column for column in others if START_NAME.search(names[column])]
     named = named if len(others) < len(names) or len(names) > 2 else []
     named += [column for column in names if table.mostly(column, _SPAN.search)]
-    return [c for c in names if any(_agree(table, c, start) for start in named)]
+    return [c for c in names if any(agree(table, c, start) for start in named)]
 
 
 def _advances(table: Table, column: int, stamps: list[int]) -> bool:
@@ -158,7 +154,7 @@ def _advances(table: Table, column: int, stamps: list[int]) -> bool:
     return len(set(table.values(column))) > 0.6 * max(len(set(table.values(c))) for c in stamps)
 
 
-def _agree(table: Table, one: int, other: int) -> bool:
+def agree(table: Table, one: int, other: int) -> bool:
     """Whether two columns show the same time of day in every row, or the same moment."""
 
     def is_same(first: str, second: str) -> bool:
@@ -179,35 +175,6 @@ def holds_times(table: Table, column: int) -> bool:
     return table.mostly(column, is_time) and (is_named or is_written)
 
 
-def marks_ends(table: Table, time: TimeColumns) -> bool:
-    """Whether the times end intervals, by their header or by the periods that stand beside them."""
-    if time.hour is not None and not table.mostly(time.hour, lambda cell: ":" in cell):
-        return False  # Numbered hours are read as starts.
-    if END_NAME.search(words(time.name(table))):
-        return True
-    others = [c for c in table.columns if c not in time.all and table.values(c)]
-    ends = [column for column in others if END_NAME.search(words(table.name(column)))]
-    return any(_agree(table, time.date[0], column) for column in ends) or any(
-        _ends_periods(table, time.date[0], column) for column in others
-    )
-
-
-def _ends_periods(table: Table, stamps: int, periods: int) -> bool:
-    """Whether the stamps are the ends of periods such as `12:00 - 12:15`."""
-    if not table.mostly(periods, _PERIOD.fullmatch):
-        return False
-    # If only one of the columns is in UTC, they can agree only in the minutes.
-    in_utc = {"utc" in words(table.name(column)) for column in (stamps, periods)}
-    cycle = DAY if len(in_utc) == 1 else 3600
-    votes = []
-    for _, row in table.sample:
-        if len(row) > max(stamps, periods) and (period := _PERIOD.fullmatch(row[periods])):
-            start, end = (3600 * int(period[n]) + 60 * int(period[n + 1]) for n in (1, 3))
-            clock = clock_of(row[stamps]) % cycle
-            votes.append(clock == end % cycle != start % cycle)
-    return sum(votes) > len(votes) / 2
-
-
 def counts_time(table: Table, column: int) -> bool:
     """Whether the header says time, or a unit of time, and nothing else."""
     rest = re.sub(rf"\b({'|'.join(_COUNT_UNITS)}|in)\b", "", words(table.name(column))).strip()
@@ -218,10 +185,8 @@ def counts_time(table: Table, column: int) -> bool:
 
 def count_unit(text: str) -> float | None:
     """The seconds in the unit of time that `text` names."""
-    sizes = (
-        size for unit, size in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", words(text))
-    )
-    return next(sizes, None)
+    name = words(text)
+    return next((s for unit, s in _COUNT_UNITS.items() if re.search(rf"\b({unit})\b", name)), None)
 
 
 def _counts_a_day(cells: list[str]) -> bool:

@@ -53,12 +53,16 @@ def last_of_each(origin: Origin, seconds: pd.Series, values: pd.Series) -> pd.In
     """The lines to keep where a quick logger has written some times twice: the later ones.
 
     Times that all come twice for half an hour are of two loggers or a clock change, and all stay.
+    But if times were only cut to the minute or second, the values go on, and do not take turns.
     """
     spans = np.diff(seconds)
     seconds = seconds if (spans > 0).sum() >= (spans < 0).sum() else seconds[::-1]
     differs = values.groupby(seconds).nunique() > 1
     times = differs.index.to_series()[differs].groupby((~differs).cumsum())
-    if not differs.any() or ((times.max() - times.min() >= 1800) & (times.size() > 2)).any():
+    is_lasting = ((times.max() - times.min() >= 1800) & (times.size() > 2)).any()
+    moves = [rows.diff().abs().mean() for rows in (values, values.groupby(seconds).last())]
+    is_cut = usual_step(seconds) <= 60 and (spans == 0).mean() > 0.3 and moves[0] < 1.25 * moves[1]
+    if not differs.any() or (is_lasting and not is_cut):
         return values.index
     origin.notes.append(f"{differs.sum()} time(s) have rows that differ; took the later row.")
     return seconds.index[~seconds.duplicated(keep="last")]

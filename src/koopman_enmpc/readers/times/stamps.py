@@ -46,14 +46,10 @@ def shown(time: pd.Timestamp) -> str:
     return time.isoformat(" ", "minutes")
 
 
-def clock_of(cell: str) -> float:
-    """Seconds since midnight of a date with a time; 0 for any other cell."""
-    match = _STAMP.fullmatch(cell)
-    return clock_seconds(match) if match else 0
-
-
 def has_clock(cell: str) -> bool:
-    return clock_of(cell) > 0
+    """Whether it is a date with a time after midnight."""
+    match = _STAMP.fullmatch(cell)
+    return match is not None and clock_seconds(match) > 0
 
 
 def has_zone(cell: str) -> bool:

@@ -14,11 +14,7 @@ from koopman_enmpc.readers.tables.store import Cells, by_shape
 from koopman_enmpc.readers.tables.table import Table, first_line
 from koopman_enmpc.readers.times.columns import TimeColumns, count_unit
 from koopman_enmpc.readers.times.dates import bad_time
-from koopman_enmpc.readers.times.hours import (
-    HOUR_CELL,
-    read_hours,
-    read_minutes,
-)
+from koopman_enmpc.readers.times.hours import HOUR_CELL, read_hours, read_minutes
 from koopman_enmpc.readers.times.stamps import DAY, read_stamps, refuse_times
 
 _SERIAL_1970 = 25_569

@@ -18,7 +18,7 @@ _IN_TEXT = [
 _GLUED = re.compile(r"DATE|TIME|STAMP|INTERVAL|HOUR")
 _ZONE_KEY = re.compile(r"time ?zone|zeitzone|\btz\b")
 _OFFSET_KEY = re.compile(r"(utc|gmt|time ?zone|tz) ?offset")
-_ABOUT_TIMES = re.compile(r"\b(times|time ?(stamps?|zone)|zeit(en|zone|angaben|stempel))\b")
+_ABOUT_TIMES = r"\b(times|time ?(stamps?|zone)|zeit(en|zone|angaben|stempel))\b"
 
 
 def named_zone(text: str) -> tzinfo | None:
@@ -37,11 +37,6 @@ def zone_in_header(name: str) -> tzinfo | None:
     return named_zone(_GLUED.sub(r" \g<0> ", parted))
 
 
-def zone_in_title(table: Table) -> tzinfo | None:
-    """Any zone that is mentioned, which need not be that of the times."""
-    return named_zone(" ".join(_titles(table)))
-
-
 def declared_zone(table: Table) -> tzinfo | None:
     """The zone under a key such as `timezone`, or in a title that speaks of the times."""
     values = [value for key, value in table.facts if _ZONE_KEY.search(words(key))]
@@ -49,8 +44,7 @@ def declared_zone(table: Table) -> tzinfo | None:
     for value in sorted(values, key=lambda value: "/" not in value):
         with suppress(InputError):
             return parse_zone(value)
-    titles = [title for title in _titles(table) if _ABOUT_TIMES.search(words(title))]
-    return named_zone(" ".join(values).upper()) or named_zone(" ".join(titles))
+    return named_zone(" ".join(values).upper()) or zone_in_title(table, _ABOUT_TIMES)
 
 
 def declared_offset(table: Table) -> timezone | None:
@@ -70,6 +64,7 @@ def declared_offset(table: Table) -> timezone | None:
     return None
 
 
-def _titles(table: Table) -> list[str]:
-    """The time of the export, in a title, may be in any zone."""
-    return [title for title in table.preamble if not re.search(r"(?<![+\d-])\d\d?:\d\d", title)]
+def zone_in_title(table: Table, about: str = "") -> tzinfo | None:
+    """Any zone in the titles that match `about`. The time of the export may be in any zone."""
+    titles = [title for title in table.preamble if not re.search(r"(?<![+\d-])\d\d?:\d\d", title)]
+    return named_zone(" ".join(title for title in titles if re.search(about, words(title))))
