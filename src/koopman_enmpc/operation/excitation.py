@@ -104,17 +104,15 @@ def weaknesses(data: Transitions, plant: Plant) -> list[str]:
             "apart. Log hours in which they step independently."
         )
     for name, column in zip(names, inputs.T, strict=True):
-        if name in tied:
-            continue
-        if _explained(column, data.states):
-            found.append(
-                f"The input '{name}' follows the states, as under a control loop, so the log "
-                "hardly shows its own effect. Log hours with steps added to it."
+        if name not in tied and _explained(column, np.hstack([data.states, data.drives[:, m:]])):
+            cause = (
+                "states, as under a control loop"
+                if _explained(column, data.states)
+                else "disturbances"
             )
-        elif _explained(column, np.hstack([data.states, data.drives[:, m:]])):
             found.append(
-                f"The input '{name}' follows the disturbances, so the log hardly shows its own "
-                "effect. Log hours with steps added to it."
+                f"The input '{name}' follows the {cause}, so the log hardly shows its own effect. "
+                "Log hours with steps added to it."
             )
     for i in np.flatnonzero((data.states.std(axis=0) < _FROZEN) & moving.any()).tolist():
         found.append(

@@ -70,10 +70,11 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
     ours, theirs = _beyond(replay)
     names = np.array([level.name for level in plant.levels])
     violations = runs.violations_per_week[AWARE]
+    overloaded = plant.overloads(plant.step_power(log.states, log.drives, log.next_states))[AWARE]
 
-    with_nominal, whole = Comparison.of(paid, values, pro_rata=True), runs.ran.all(axis=1)
-    costs = np.where(whole, [with_nominal.ratio(row) for row in range(len(whole))], np.nan)
-    cost = with_nominal.ratio(TYPICAL) if whole[TYPICAL].all() else np.nan
+    with_nominal = Comparison.of(paid, values, pro_rata=True)
+    costs = np.where(runs.ran[:, -1], list(map(with_nominal.ratio, range(len(runs.ran)))), np.nan)
+    cost = with_nominal.ratio(TYPICAL) if runs.ran[TYPICAL].all() else np.nan
     return Expectation(
         relative_to_log=middle,
         relative_to_log_range=(low, high),
@@ -85,7 +86,7 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
         at_own_prices=replay.at_own_prices,
         logged_hours=replay.logged_hours,
         worse_in_bounds=[set(names[row].tolist()) for row in clearly_worse(plant, ours, theirs)],
-        logged_violations=168 * float(theirs.any(axis=2).mean()),
+        logged_violations=168 * float((theirs.any(axis=2) | overloaded).mean()),
         relative_cost=cost,
         cost_range=(float(np.fmin.reduce(costs[TYPICAL])), float(np.fmax.reduce(costs[TYPICAL]))),
         price_blind_cost=float(cost + costs[BLIND] - costs[TYPICAL.start]),

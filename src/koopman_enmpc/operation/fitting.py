@@ -16,14 +16,7 @@ from koopman_enmpc.learning.adaptive import ADAPTIVE
 from koopman_enmpc.learning.learner import Learned, Learner, Method
 from koopman_enmpc.models.routine import zone_name
 from koopman_enmpc.models.transitions import Transitions
-from koopman_enmpc.operation import model_checks
-from koopman_enmpc.operation.excitation import (
-    idle_inputs,
-    shortness,
-    unmoved,
-    weaknesses,
-    without_a_baseline,
-)
+from koopman_enmpc.operation import excitation, model_checks
 from koopman_enmpc.operation.expectation import expectation
 from koopman_enmpc.operation.fit_result import Fit
 from koopman_enmpc.operation.meter import with_metered_power, with_readings_as_states
@@ -75,9 +68,7 @@ def fit(
         options: How to read the files: `timezone`, `date_order`, `tags`, `log_units`,
             `column`, `unit` and `max_gap_hours`, as for the command.
     """
-    usual, tests = (
-        list(each) if isinstance(each, list | tuple) else [each] for each in (log, test)
-    )
+    usual, tests = _listed(log), _listed(test)
     if not (sources := usual + tests):
         raise InputError("There is no log. Give one or more, or a step test with --test.")
     reading = ReadOptions(**options)
@@ -140,10 +131,12 @@ def fit_steps(
     tested = learner.held_out(learned, data)
 
     faults = model_checks.faults(plant, learned, tested)
-    unknown = model_checks.hidden_effects(plant, learned) + without_a_baseline(plant, hours)
-    gaps = unknown + shortness(data, plant, learned.uses_physics)
+    unknown = model_checks.hidden_effects(plant, learned) + excitation.without_a_baseline(
+        plant, hours
+    )
+    gaps = unknown + excitation.shortness(data, plant, learned.uses_physics)
     # Known physics says what an input does even where the log hardly shows it.
-    gaps += [] if learned.uses_physics else weaknesses(data, plant)
+    gaps += [] if learned.uses_physics else excitation.weaknesses(data, plant)
     expected = None
     if not faults and not unknown:
         on_phase(PHASES[3])
@@ -153,8 +146,8 @@ def fit_steps(
 
     texts = (faults or model_checks.model_warnings(plant, tested)) + gaps
     if not learned.uses_physics:
-        texts += unmoved(data, plant, is_held=learned.identification is not None)
-    texts += idle_inputs(learned.controller)
+        texts += excitation.unmoved(data, plant, is_held=learned.identification is not None)
+    texts += excitation.idle_inputs(learned.controller)
     model = learned.identification.description if learned.identification else ""
     if learned.controller.knows_a_routine:
         model += " It predicts a routine by the local hour."
@@ -165,6 +158,10 @@ def fit_steps(
     verdict = judge(faults, unknown or gaps, expected)
     logged = len(data) * plant.step_hours
     return Fit(learned.controller, variant, logged, model, tested, expected, verdict, texts)
+
+
+def _listed(given: Any) -> list[Any]:
+    return list(given) if isinstance(given, list | tuple) else [given]
 
 
 def _local_zone(plant: Plant, sources: list[Any], reading: ReadOptions) -> str:

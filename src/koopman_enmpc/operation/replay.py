@@ -135,11 +135,13 @@ def _transition(surrogate: Surrogate, log: Transitions) -> Transition:
     """The plant of each run, which must be called for the steps of `log` in turn."""
     members = surrogate.ensemble.of_members(_MEMBERS % len(surrogate.ensemble))
     step, as_logged = members.in_blocks(), members.in_blocks()
-    logged = (log[np.s_[:, t]] for t in range(log.first.shape[1]))
+    logged = zip(
+        *(a.swapaxes(0, 1) for a in (log.states, log.drives, log.next_states)), strict=True
+    )
 
     def transition(states: np.ndarray, drives: np.ndarray) -> np.ndarray:
-        now = next(logged)
-        return step(states, drives) + now.next_states - as_logged(now.states, now.drives)
+        *start, reached = next(logged)
+        return step(states, drives) + reached - as_logged(*start)
 
     return transition
 
