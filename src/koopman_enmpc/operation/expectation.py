@@ -75,6 +75,8 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
     with_nominal = Comparison.of(paid, values, pro_rata=True)
     costs = np.where(runs.ran[:, -1], list(map(with_nominal.ratio, range(len(runs.ran)))), np.nan)
     cost = with_nominal.ratio(TYPICAL) if runs.ran[TYPICAL].all() else np.nan
+    # The price-blind run meets only its twin's weather, so the energy brings it to that of all.
+    energy = paid.power.sum(axis=1) / (np.abs(runs.steady_power).sum(axis=1) + 1e-12)
     return Expectation(
         relative_to_log=middle,
         relative_to_log_range=(low, high),
@@ -89,7 +91,7 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
         logged_violations=168 * float((theirs.any(axis=2) | overloaded).mean()),
         relative_cost=cost,
         cost_range=(float(np.fmin.reduce(costs[TYPICAL])), float(np.fmax.reduce(costs[TYPICAL]))),
-        price_blind_cost=float(cost + costs[BLIND] - costs[TYPICAL.start]),
+        price_blind_cost=float(costs[BLIND] + energy[TYPICAL].mean() - energy[TYPICAL.start]),
         violations_per_week=float(np.median(violations)),
         violation_range=(float(violations.min()), float(violations.max())),
         runs=runs,
