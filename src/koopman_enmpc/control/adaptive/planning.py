@@ -143,6 +143,7 @@ class Planning:
             uncertainty,
             ends,
             moves * may_ring * self._usual_power,
+            self.posterior.errors[1],
         )
 
     @property

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from koopman_enmpc.control.adaptive.attainable import backed_off, within_reach
 from koopman_enmpc.control.adaptive.problem import Problem, Trajectory
 from koopman_enmpc.control.adaptive.uncertainty import Uncertainty
 from koopman_enmpc.control.ocp.block import Course, LinearModel
@@ -21,7 +22,6 @@ _SHARES = (1.0, 0.5, 0.25, 0.1)
 # Only the first step is applied. So the series ends once a QP hardly moves its inputs, or foresees
 # its states and its surcharge this well, in scaled units.
 _SETTLED, _FORESEEN = 0.05, 2e-3
-_INWARD = np.array([1.0, -1.0])
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,8 @@ class Sqp:
     """(n, 2): values that the states cannot pass, such as a concentration's zero, or infinities."""
     move_weights: np.ndarray
     """(m,): of the square of each input's change from one step to the next."""
+    errors: np.ndarray
+    """(n,): those of the model over one step."""
 
     def solve(
         self, problem: Problem, guesses: tuple[np.ndarray, ...]
@@ -43,14 +45,13 @@ class Sqp:
 
         `guesses` are those of the last step's first QPs. They only change how long it takes.
         """
-        steps, width = problem.curvature.shape[1], self.formulation.n_constraints
+        width = self.formulation.n_constraints
         guesses = tuple(guess for guess in guesses if guess.shape[-1] == width)
         # The first QP is around the present state and the nominal inputs, whatever was planned.
         lower = problem.input_bounds[..., 0]
         upper = problem.input_bounds[..., 1]
         inputs = self.plant.input_scaling.nominal.clip(lower, upper)
-        states = problem.parameters.start[:, None, : self.model.n_states].repeat(steps, axis=1)
-        states = np.concatenate([states, self.model.at_rest(states, problem.drives(inputs))], -1)
+        states = self._first_states(problem, inputs)
         solution, _ = self._qp(problem, states, inputs, 0.0, guesses[0] if guesses else None)
         plans = self.simulate(problem, solution.inputs)
         solved = solution.solved & np.isfinite(plans.cost)
@@ -58,6 +59,24 @@ class Sqp:
         guess = (guesses[1] if len(guesses) > 1 else solution.active)[rows]
         plans, second = self.refined(problem, plans, rows, guess)
         return plans, solved, (solution.active, *second)
+
+    def _first_states(self, problem: Problem, inputs: np.ndarray) -> np.ndarray:
+        """(batch, steps, n + past): the present states, as if at rest under each step's drives.
+
+        Where those swing, as the sun on a home's panels does, no log has seen such a rest. If its
+        doubt would leave no room between the bounds, what the `inputs` lead to stands in.
+        """
+        start, drives = problem.parameters.start, problem.drives(inputs)
+        states = start[:, None, : self.model.n_states].repeat(inputs.shape[1], axis=1)
+        states = np.concatenate([states, self.model.at_rest(states, drives)], -1)
+        if not self.model.n_past:
+            return states
+        features = self.uncertainty.features(np.dstack([states, drives]), problem.calendar)
+        rows = self.uncertainty.leaves_no_room(features, problem.caution)
+        if rows.any():
+            moving = self.model.rollout(start[:, : states.shape[-1]], drives, problem.offsets)
+            states[rows] = moving[rows, :-1]
+        return states
 
     def refined(
         self, problem: Problem, plans: Trajectory, rows: np.ndarray, guess: np.ndarray | None
@@ -162,7 +181,7 @@ class Sqp:
 
         bounds = problem.parameters.bounds.copy()
         back_off = self.uncertainty.back_off(features, problem.caution)
-        bounds[..., :n, :] += back_off[..., None] * _INWARD
+        bounds[..., :n, :] = backed_off(bounds[..., :n, :], back_off)
         bounds[..., :n, :] = np.where(np.isinf(bounds[..., :n, :]), self.ends, bounds[..., :n, :])
         input_bounds, last = problem.input_bounds, problem.situation.observation.last_inputs
         moves, more = self.move_weights, self.formulation.n_variables
@@ -177,4 +196,7 @@ class Sqp:
         solver = CondensedSolver(
             ocp, problem.slack_prices, Moves(moves, last) if moves.any() else None
         )
-        return solver, replace(problem.parameters, bounds=bounds), (inputs, curvature), input_bounds
+        parameters = replace(problem.parameters, bounds=bounds)
+        if m > 1:
+            bounds[..., :n, :] = within_reach(solver, parameters, problem.input_bounds, self.errors)
+        return solver, parameters, (inputs, curvature), input_bounds

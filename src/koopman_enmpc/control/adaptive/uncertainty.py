@@ -81,6 +81,10 @@ class Uncertainty:
         quantile = caution.factors * np.sqrt(caution.variance + variance)
         return np.minimum(quantile + np.minimum(reserve, most), _MOST_BACK_OFF)
 
+    def leaves_no_room(self, features: np.ndarray, caution: Caution) -> np.ndarray:
+        """(batch,): whether the back-off is as large as it may be in any step."""
+        return (self.back_off(features, caution) >= _MOST_BACK_OFF).any(axis=(1, 2))
+
     def surcharge(self, features: np.ndarray) -> np.ndarray:
         """(...,), on each step and in scaled power."""
         apart = features @ self._of_cost

@@ -131,8 +131,7 @@ class CondensedSolver:
         if proximal is not None:
             cost -= 2 * (proximal[0] * proximal[1]).reshape(batch, size)
             squares += 2 * proximal[1].reshape(batch, size)
-        given = np.concatenate([parameters.start, parameters.known.reshape(batch, -1)], axis=1)
-        unforced = times(given, self._S.mT)
+        unforced = self.unforced(parameters)
         bounds = parameters.bounds.reshape(len(parameters.bounds), -1, 2).transpose(2, 0, 1)
         # Bounds that were moved past each other meet in the middle.
         bounds = bounds + np.maximum(bounds[0] - bounds[1], 0) / 2 * _SIDES
@@ -143,6 +142,11 @@ class CondensedSolver:
             limits[:, :, :size] = input_bounds.reshape(batch, size, 2).transpose(2, 0, 1)
         np.subtract(bounds, unforced, out=limits[:, :, size:])
         return squares, cost, limits, unforced
+
+    def unforced(self, parameters: Parameters) -> np.ndarray:
+        """(batch, rows): the bounded outputs where all scaled inputs are zero."""
+        known = parameters.known.reshape(len(parameters.start), -1)
+        return times(np.concatenate([parameters.start, known], axis=1), self._S.mT)
 
     def _optima(
         self,

@@ -8,6 +8,7 @@ from itertools import combinations
 import numpy as np
 
 from koopman_enmpc.control.observation import Observation
+from koopman_enmpc.control.ocp.block import Situation
 from koopman_enmpc.control.ocp.discrete import DiscreteBlock, Search
 from koopman_enmpc.plants.base import Plant
 
@@ -51,6 +52,20 @@ class Opposed(DiscreteBlock):
                 net == effects, inputs[..., pair], net / self._sizes[pair] + lowest
             )
         return inputs
+
+    def needs_search(self, inputs: np.ndarray, situation: Situation, whole: int) -> np.ndarray:
+        """Taking the same from both only saves power. That is best unless power is unwanted."""
+        plant, ahead, first = self.plant, situation.observation, inputs[:, :whole]
+        netted = self.obeyed(first, ahead)
+        states = situation.model_state[:, None, : len(plant.states)].repeat(first.shape[1], axis=1)
+        power = plant.power_law.at(
+            np.dstack([states, netted, ahead.forecast.disturbances[:, :whole]])
+        )
+        is_unwanted = np.minimum(*ahead.forecast.rates(plant))[:, :whole] < 0
+        is_unwanted |= power < plant.power_limits[0]
+        is_plain = not (plant.has_meter_state or len(plant.limited_index))
+        both_run = np.abs(netted - first).max(axis=2) > 1e-6
+        return (both_run & (is_unwanted | (not is_plain))).any(axis=1)
 
     def narrow(self, bounds: np.ndarray, observation: Observation) -> None:
         """While a bound makes one run, the other stops, unless it may not do so at once."""
