@@ -8,6 +8,7 @@ from exact_controllers import exact
 
 from koopman_enmpc import InputError, Plant, Variable
 from koopman_enmpc.control.adaptive.input_limits import InputLimits
+from koopman_enmpc.control.observation import Forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 KINDS = {
@@ -100,3 +101,12 @@ def test_the_papers_controller_plans_with_them(untuned):
 def test_bounds_that_leave_no_value_are_refused():
     with pytest.raises(InputError, match="pump leave it no value in step 2"):
         planned(tank(levels=(0, 1)), 3, [40, 40], [0, 0.2], [1, 0.8])
+
+
+def test_a_lock_out_in_the_log_does_not_bar_the_input_once_it_is_lifted():
+    plant, demand = tank().plant, np.array([0, 0, 1, 1, 1])
+    limits = InputLimits(np.array([[-1.0, 1]]), np.zeros(1), np.array([[0, 0, 1.0, -1]]))
+    logged = {"price": np.ones(5), "demand": demand}
+    assert len(limits.beside(plant, Forecast.of(plant, logged)).idle_at) == 1
+    locked = Forecast.of(plant, logged | {"pump_upper": np.where(demand, 0, np.nan)})
+    assert len(limits.beside(plant, locked).idle_at) == 0

@@ -1,5 +1,6 @@
 """Inputs with levels: small cases against enumeration, and the rules in closed loop."""
 
+import warnings
 from itertools import groupby, product
 
 import cvxpy as cp
@@ -105,3 +106,31 @@ def test_an_override_or_a_part_of_a_step_starts_the_least_time(applied):
     assert not operation.step([0.5], [90] * 3, forecast=known).inputs.any()
     plan = operation.step([0.5 + applied], [90] * 3, forecast=known, applied=[applied])
     assert plan.inputs[:, 0].tolist() == [1, 1, applied < 1]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_start_is_made_only_for_more_than_it_costs(seed):
+    rng = np.random.default_rng(seed)
+    prices, cost, last = rng.uniform(-10, 90, 10), rng.uniform(0.01, 0.1), seed % 2
+    plan = tank(start_cost=cost).plan([1.95], None, prices, {"demand": 0.4}, applied=[last])
+
+    def money(pump):
+        level = 1.95 + np.cumsum(np.array(pump) - 0.4)
+        paid = prices @ pump / 1000 + cost * (np.diff(pump, prepend=last) > 0).sum()
+        return paid if 0 < level.min() <= level.max() < 4 else np.inf
+
+    assert plan.cost.sum() / 1000 == pytest.approx(money(plan.inputs[:, 0]))
+    assert money(plan.inputs[:, 0]) < min(map(money, product((0, 1), repeat=10))) + 5e-4
+
+
+def test_what_highs_refuses_is_said_and_no_other_programme_is_solved():
+    milp = Milp()
+    columns = milp.variables(2, 0, 3, cost=-1, whole=True)
+    milp.require(0, [(np.array([[2.0, 2.0]]), columns)], 5)
+    with warnings.catch_warnings(action="error"):  # This version has all options that are set.
+        assert milp.solve().sum() == pytest.approx(2)
+    with pytest.warns(UserWarning, match="refuses its option no_such_option"):
+        assert milp.solve({"output_flag": False, "no_such_option": 1}).sum() == pytest.approx(2)
+    milp.require(0, [(np.array([[np.inf, 1.0]]), columns)], 5)
+    with pytest.warns(UserWarning, match="HiGHS failed"):
+        assert milp.solve() is None

@@ -129,3 +129,21 @@ def test_bad_series_are_refused_or_warned_of(site, untuned):
     assert "per kWh" in step(tariff_export=[0.08, 0.07]).warnings[0]
     with pytest.raises(InputError, match="Only an adaptive controller"):
         untuned.start().step([0.14, 0.73], [40] * 10, 1, forecast={"tariff_fee": 30})
+
+
+@pytest.mark.parametrize("levels", [None, (0, 0.5, 0.75, 1)])
+def test_a_curved_power_keeps_the_limit_and_uses_it(levels):
+    plant = Plant(
+        "Pump",
+        [Variable("level", 0, 20, 4)],
+        [Variable("speed", 0, 1, 0.5, levels=levels)],
+        disturbances=[Variable("load", 0, 40, 10)],
+        power=lambda x, u, xp: 60 * u[0] ** 3 + u[1],
+        tariff=Tariff(max_import=35),
+    )
+    controller = exact(plant, np.array([1.0, 0]), value=100)  # Water is worth any power.
+    for load in (0, 9, 15, 27, 30, 34):
+        speed = controller.act([1], prices=[40, 50, 30], forecast={"load": load})[0]
+        most = ((35 - load) / 60) ** (1 / 3)
+        best = max(level for level in levels if level <= most) if levels else most
+        assert best - 0.01 < speed <= best

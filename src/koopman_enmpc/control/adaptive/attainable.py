@@ -22,9 +22,11 @@ def backed_off(bounds: np.ndarray, back_off: np.ndarray) -> np.ndarray:
     if (bounds == bounds[:, :1]).all():
         return moved
     # With their sign turned, the upper bounds are lower ones too.
-    inward = np.fmin(moved * _INWARD, bounds.mean(axis=-1, keepdims=True) * _INWARD)
-    room = -inward.max(axis=1, keepdims=True)[..., ::-1]
-    return np.where(bounds * _INWARD <= room, np.minimum(moved * _INWARD, room) * _INWARD, moved)
+    true, middle = bounds * _INWARD, bounds.mean(axis=-1, keepdims=True) * _INWARD
+    moved = np.fmin(moved * _INWARD, np.where(np.isfinite(middle), middle, np.nan))
+    asked = -moved.max(axis=1, keepdims=True)[..., ::-1]
+    yields = (true < true.max(axis=1, keepdims=True))[..., ::-1] & (true <= asked)
+    return np.where(yields, np.minimum(moved, asked), moved) * _INWARD
 
 
 def within_reach(

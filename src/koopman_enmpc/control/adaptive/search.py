@@ -20,6 +20,8 @@ _FEWEST_WHOLE_STEPS, _CHOICES = 6, 12
 # The search weighs a crossed bound by a straight line: the QP's weight times this distance. A whole
 # step's saving then buys no more than the margin that every plan keeps.
 _CROSSING = 0.1
+# A curved power can pass the connection's limit unseen. The next search is around that plan.
+_MOST_SEARCHES = 3
 
 
 def whole_steps(plant: Plant) -> int:
@@ -40,10 +42,7 @@ def with_discrete_rules(
     needs = [block.needs_search(plans.inputs, situation, whole) for block in blocks]
     rows, inputs = np.flatnonzero(np.any(needs, axis=0) & solved), plans.inputs.copy()
     for row in rows[:, None]:
-        search = programme(sqp, problem[row], plans[row], whole)
-        values = search.milp.solve()
-        if values is not None:  # Otherwise rounding must do.
-            inputs[row] = values[search.inputs].clip(-1, 1)
+        inputs[row] = _searched(sqp, problem[row], plans[row], whole)
 
     if len(rows) and len(sqp.plant.switched_index) < len(sqp.plant.inputs):
         inputs[:, :whole], bounds = obeyed(inputs[:, :whole]), problem.input_bounds.copy()
@@ -53,6 +52,21 @@ def with_discrete_rules(
         inputs = sqp.refined(held, sqp.simulate(held, inputs), rows, None)[0].inputs
     inputs = obeyed(inputs)
     return plans if (inputs == plans.inputs).all() else sqp.simulate(problem, inputs)
+
+
+def _searched(sqp: Sqp, problem: Problem, plan: Trajectory, whole: int) -> np.ndarray:
+    """The inputs for one relaxed `plan`. If the search finds none, rounding must do."""
+    for _ in range(_MOST_SEARCHES):
+        search = programme(sqp, problem, plan, whole)
+        if (values := search.milp.solve()) is None:
+            break
+        inputs = values[search.inputs].clip(-1, 1)[None]
+        if sqp.plant.power_law.degree == 1 or np.isinf(sqp.plant.power_limits).all():
+            return inputs
+        plan = sqp.simulate(problem, inputs)
+        if not sqp.plant.overloads(plan.power[0, 0]):
+            break
+    return plan.inputs
 
 
 def programme(sqp: Sqp, problem: Problem, plan: Trajectory, whole: int) -> Search:

@@ -152,8 +152,11 @@ class Sqp:
             problem, states, inputs, damping
         )
         solution = solver.solve(parameters, guess, proximal, input_bounds)
-        if self.formulation.n_variables:
-            solution = replace(solution, inputs=solution.inputs[..., : inputs.shape[-1]])
+        inputs = solution.inputs[..., : inputs.shape[-1]]
+        situation = replace(problem.situation, input_bounds=problem.input_bounds)
+        for block in self.formulation.blocks:
+            inputs = block.mended(inputs, states[..., : self.model.n_states], situation)
+        solution = replace(solution, inputs=inputs)
         return solution, parameters.bounds[:, :, : len(self.formulation.slack_weights)]
 
     def linearised(

@@ -111,5 +111,9 @@ class Block:
     def set_slack_prices(self, prices: np.ndarray, situation: Situation) -> None:
         """(batch, steps, soft outputs): the weight of each unit beyond its own soft bounds."""
 
+    def mended(self, inputs: np.ndarray, states: np.ndarray, situation: Situation) -> np.ndarray:
+        """A QP's `inputs`, less what its straight lines let through. It was around the `states`."""
+        return inputs
+
     def set_outputs(self, outputs: np.ndarray, course: Course) -> None:
         """The values (batch, steps, y) on the nonlinear model, where they have a cost."""

@@ -20,10 +20,11 @@ _STIFFNESS = 400.0
 _DEARER = 10.0
 # A scaled power moves a scaled state by less than this in a step, and for no longer than the plan.
 _MOST_EFFECT = 4.0
-# In scaled power: what the solver may miss a limit by, and what the QPs may if the power is curved.
-_MARGIN, _CURVED_MARGIN = 2e-5, 4e-3
+# In scaled power: what the solver may miss a limit by.
+_MARGIN = 2e-5
 # And the plan keeps this many of the power's usual errors from a limit.
 _ERRORS = 2.0
+_HALVINGS = 14
 _OUTWARD = np.array([-1.0, 1.0])
 
 
@@ -35,8 +36,7 @@ class Connection(Block):
     def __init__(self, plant: Plant, energy: Energy, error: float) -> None:
         super().__init__(plant)
         self._energy, self._scale = energy, 2 / plant.power_span
-        is_curved = plant.power_law.degree > 1 or plant.has_meter_state
-        self._margin = (_CURVED_MARGIN if is_curved else _MARGIN) + _ERRORS * error * self._scale
+        self._margin = _MARGIN + _ERRORS * error * self._scale
 
     @property
     def is_needed(self) -> bool:
@@ -46,11 +46,7 @@ class Connection(Block):
         steps[..., self.place.rows, :] = steps[..., self._energy.place.rows, :]
 
     def set_parameters(self, parameters: Parameters, situation: Situation) -> None:
-        # With the export's sign turned, both limits are upper bounds.
-        limits = self.plant.power_limits * self._scale * _OUTWARD
-        alone, kept = self._load_alone(situation) * self._scale * _OUTWARD, limits - self._margin
-        sides = [np.fmax(kept, alone), np.where(alone > limits + _MARGIN, kept, np.inf)]
-        parameters.bounds[..., self.place.outputs, :] = np.stack(sides, axis=-2) * _OUTWARD
+        parameters.bounds[..., self.place.outputs, :] = self._bounds(situation)
 
     def set_slack_prices(self, prices: np.ndarray, situation: Situation) -> None:
         wear = wear_weights(self.plant, situation.price_size).sum(axis=1)
@@ -62,20 +58,53 @@ class Connection(Block):
     def set_outputs(self, outputs: np.ndarray, course: Course) -> None:
         outputs[..., self.place.outputs] = outputs[..., self._energy.place.outputs]
 
-    def _load_alone(self, situation: Situation) -> np.ndarray:
-        """(batch, steps, 2): the power with the inputs idle, as each limit sees it.
+    def mended(self, inputs: np.ndarray, states: np.ndarray, situation: Situation) -> np.ndarray:
+        """Where a curved power passes a limit, the inputs go toward idle until it does not."""
+        if self.plant.power_law.degree == 1:
+            return inputs
+        lower, upper = np.moveaxis(self._bounds(situation)[:, :, 0], -1, 0)
+
+        def passes(inputs: np.ndarray) -> np.ndarray:
+            power = self._power(states, inputs, situation)
+            return np.stack([power < lower - _MARGIN / 2, power > upper + _MARGIN / 2])[..., None]
+
+        sides = passes(inputs)
+        if not sides.any():
+            return inputs
+        idle = np.where(sides[0], *self._idle(situation))
+        idle[..., self.plant.limited_index] = inputs[..., self.plant.limited_index]
+        kept = np.where(sides.any(axis=0) & ~passes(idle).any(axis=0), idle, inputs)
+        for _ in range(_HALVINGS):
+            middle = (kept + inputs) / 2
+            is_beyond = passes(middle).any(axis=0)
+            kept, inputs = np.where(is_beyond, kept, middle), np.where(is_beyond, middle, inputs)
+        return kept
+
+    def _bounds(self, situation: Situation) -> np.ndarray:
+        """(batch, steps, outputs, 2)."""
+        states = situation.model_state[:, None, : len(self.plant.states)]
+        alone = np.stack([self._power(states, u, situation) for u in self._idle(situation)], -1)
+        if self.plant.has_meter_state:  # Nothing tells the load from the inputs' share.
+            alone[:] = np.nan
+        # With the export's sign turned, both limits are upper bounds.
+        limits, alone = self.plant.power_limits * self._scale * _OUTWARD, alone * _OUTWARD
+        kept = limits - self._margin
+        sides = [np.fmax(kept, alone), np.where(alone > limits + _MARGIN, kept, np.inf)]
+        return np.stack(sides, axis=-2) * _OUTWARD
+
+    def _idle(self, situation: Situation) -> np.ndarray:
+        """(2, batch, steps, m): the inputs at zero, as far as they can be, for each limit.
 
         An input with no zero, such as a set-point, is at whichever end suits the limit.
         """
         plant, n, m = self.plant, len(self.plant.states), len(self.plant.inputs)
-        if plant.has_meter_state:  # Nothing tells the load from the inputs' share.
-            return np.full((*situation.prices.shape, 2), np.nan)
         nominal = np.append(plant.state_scaling.nominal, plant.drive_scaling.nominal)
         draws, zero = plant.power_law.slopes(nominal)[n : n + m], plant.input_scaling.scale(0.0)
         idle = np.where(np.abs(zero) <= 1, zero, -np.sign(np.outer(_OUTWARD, draws)))
-        bounds = situation.input_bounds[:, :, None]
-        points = np.empty((*situation.prices.shape, 2, len(nominal)))
-        points[..., :n] = situation.model_state[:, None, None, :n]
-        points[..., n : n + m] = idle.clip(bounds[..., 0], bounds[..., 1])
-        points[..., n + m :] = situation.observation.forecast.disturbances[:, :, None]
-        return plant.power_law.at(points)
+        return idle[:, None, None].clip(*np.moveaxis(situation.input_bounds, -1, 0))
+
+    def _power(self, states: np.ndarray, inputs: np.ndarray, situation: Situation) -> np.ndarray:
+        """(batch, steps), scaled."""
+        states = np.broadcast_to(states, (*inputs.shape[:2], states.shape[-1]))
+        points = np.dstack([states, inputs, situation.observation.forecast.disturbances])
+        return self.plant.power_law.at(points) * self._scale
