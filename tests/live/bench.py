@@ -52,8 +52,8 @@ SETTINGS = {
 }
 
 
-def controller_of(plant=TANK, **changes):
-    return replace(exact(plant, np.array([1.0, -1.0]), value=2.0), **{"horizon": 12} | changes)
+def controller_of(plant=TANK, effects=(1.0, -1.0), **changes):
+    return replace(exact(plant, np.array(effects), value=2.0), **{"horizon": 12} | changes)
 
 
 def write_files(folder, controller=None, /, **changes):
@@ -102,6 +102,8 @@ class Bench:
         if address in self.refused:
             raise Refused(f"{address} is refused.")
         self.sent.append((address, payload))
+        if address == "command":  # For a service that listens there.
+            self.show(command=payload)
 
     def close(self):
         pass

@@ -61,6 +61,34 @@ def test_a_restart_keeps_the_last_accepted_controller(tmp_path, fault, while_run
     assert "last good version stays in use" in status["warnings"][0]
 
 
+@pytest.mark.parametrize(
+    "plant",
+    [replace(TANK, step_minutes=30), replace(TANK, states=[Variable("level", 0, 30, 15, "ft")])],
+)
+def test_other_steps_or_units_need_a_new_log_and_not_only_a_restart(tmp_path, plant):
+    bench = Bench(tmp_path, held_in_the_middle())
+    bench.run(1)
+    controller_of(plant).save(tmp_path / "tank.npz")
+    bench.restart()
+    assert "with a new log" in bench.poll()["warnings"][0]
+    assert bench.status["inputs"]["pump"] == pytest.approx(1.05)
+    (tmp_path / "operation.csv").unlink()
+    bench.restart()
+    assert bench.poll()["inputs"]["pump"] != pytest.approx(1.05)
+
+
+def test_payloads_are_not_sent_for_other_levels_than_they_were_written_for(tmp_path):
+    two, three = (
+        controller_of(replace(TANK, inputs=[replace(TANK.inputs[0], levels=levels)]))
+        for levels in [(0, 2.1), (0, 1, 2.1)]
+    )
+    bench = Bench(tmp_path, two, write={"pump": {"topic": "command", "payloads": ["OFF", "ON"]}})
+    bench.poll()
+    three.save(tmp_path / "tank.npz")
+    bench.advance(bench.status["inputs"]["pump"])
+    assert "other levels" in bench.poll()["warnings"][0]
+
+
 def test_a_person_can_overrule_the_verdict_as_the_warning_says(tmp_path):
     bench = Bench(tmp_path, held_in_the_middle())
     bench.run(1)
@@ -105,6 +133,7 @@ def effect_of_the_pump(controller):
         ({"learn": False}, 1.5),
         ({"read": {"level": "level"}}, 1.5),
         ({"read": {"level": "level"}, "learn": True}, 1),
+        ({"read": {"level": "level", "pump": "command"}}, 1.5),
     ],
 )
 def test_it_learns_unless_it_is_frozen_or_cannot_know_what_was_applied(tmp_path, changes, effect):

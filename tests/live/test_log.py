@@ -1,6 +1,7 @@
 """The service's log holds what happened, whenever the service dies and whatever the disk does."""
 
 import errno
+import io
 import os
 from dataclasses import replace
 
@@ -94,6 +95,35 @@ def test_a_full_disk_spoils_no_row_and_stops_no_control(bench, monkeypatch):
     assert bench.status["in_control"] and "No space left" in bench.status["warnings"][-1]
     assert bench.poll()["status"] == "ok"
     assert bench.log["pump"].tolist()[:-1] == pytest.approx(bench.commands[:-1])
+
+
+@pytest.mark.parametrize("calls", [0, 1])
+def test_a_kill_while_a_row_is_replaced_by_a_shorter_one_leaves_a_log(bench, monkeypatch, calls):
+    class Killed(io.FileIO):
+        left = calls
+
+        def change(self, how, *arguments):
+            if not self.left:
+                raise SystemExit
+            self.left -= 1
+            return how(*arguments)
+
+        def write(self, content):
+            return self.change(super().write, content)
+
+        def truncate(self, size=None):
+            return self.change(super().truncate, size)
+
+    bench.run(2)
+    bench.show(level=5.123456789)
+    bench.poll()
+    logbook = bench.service.steps.logbook
+    logbook.amend({"level": 5})
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(os, "fdopen", lambda descriptor, *_, **__: Killed(descriptor, "r+"))
+        logbook.flush()
+    bench.restart()
+    assert bench.poll()["in_control"] and bench.log["in_control"].tolist() == [1, 1, 0]
 
 
 def test_a_log_that_is_moved_away_is_begun_anew(bench):

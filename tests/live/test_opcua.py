@@ -155,6 +155,7 @@ def test_each_type_of_node_takes_a_command_and_a_heartbeat(tmp_path, port):
                 (False, kinds.Boolean, None, "ON", (-np.inf, np.inf), True),
                 (0, kinds.Int16, None, 50.7, (0, 50.9), 50),
                 (0, kinds.Int16, None, "3", (-np.inf, np.inf), 3),
+                (0.0, kinds.Float, None, 3.7, (3.7, 3.7), np.float32(3.7)),
                 (0.0, kinds.Double, ua.ObjectIds.Number, 1.5, (0, 2), 1.5),
                 (0.0, kinds.Float, ua.ObjectIds.Number, 1.5, (0, 2), 1.5),
                 (0, kinds.Int64, ua.ObjectIds.Integer, 2, (0, 2), 2),
@@ -194,6 +195,19 @@ def test_a_mistyped_node_is_called_that_and_the_status_fits_a_plc(tmp_path, port
         assert len(text) <= 254 and json.loads(text)["valid_until"] == status["valid_until"]
         once(write_files(tmp_path, **NODES, opcua={"url": plc.url, "max_status_bytes": 50_000}))
         assert "so_far" in json.loads(plc.nodes["status"].read_value())
+
+
+def test_a_node_that_holds_the_long_status_of_an_earlier_release_keeps_its_keys(tmp_path, port):
+    with Plc(port) as plc:
+        file, node = write_files(tmp_path, **NODES, opcua={"url": plc.url}), plc.nodes["status"]
+        # The second is what a restart of the server leaves.
+        for held in (json.dumps({"so_far": "x" * 700}), ""):
+            node.write_value(held)
+            status = once(file)
+            del status["plan"], status["measured"]
+            assert json.loads(node.read_value()) == status
+        once(write_files(tmp_path, **NODES, opcua={"url": plc.url, "max_status_bytes": 254}))
+        assert len(node.read_value()) <= 254
 
 
 @pytest.mark.parametrize("hours", [-30, 30])

@@ -9,9 +9,10 @@ from hypothesis import strategies as st
 from wiring import HOME, INPUTS, Notes, settings_in, status_of
 
 from koopman_enmpc.live.link import Refused
+from koopman_enmpc.live.opcua_status import shortened
 from koopman_enmpc.live.payloads import value_in, write_values
 from koopman_enmpc.live.points import Point
-from koopman_enmpc.live.wire import Wire, shortened
+from koopman_enmpc.live.wire import Wire
 
 SIGNED = {"charge": "positive:battery", "discharge": "negative:battery", "pump": "pump/set"}
 
@@ -147,6 +148,18 @@ def test_a_short_status_fits_and_keeps_what_a_watchdog_needs(warnings, count, li
     assert all(
         json.loads(text)[key] == whole[key] for key in ("in_control", "valid_until", "status")
     )
+
+
+def test_the_plan_is_the_first_to_go_from_a_status_that_is_too_long():
+    rest = status_of(so_far={"hours": 3}, promised=None, measured={"saving": 1})
+    assert json.loads(shortened(rest | {"plan": [0] * 999}, 1000)) == rest
+
+
+def test_a_server_that_may_have_reset_its_nodes_gets_the_status_again(tmp_path):
+    wire, notes = wired(tmp_path, mqtt=None, opcua={"url": "opc.tcp://127.0.0.1:1"})
+    wire.send(status_of())
+    idle(wire, notes, 20)
+    assert [to for to, _ in notes.sent] == ["status", "charge/set", "discharge/set", "pump/set"] * 2
 
 
 def test_a_short_status_has_the_inputs_and_the_start_of_the_reason():

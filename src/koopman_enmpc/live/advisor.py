@@ -95,10 +95,13 @@ class Advisor:
         return None
 
     def room(self, commands: Mapping[str, float]) -> dict[str, tuple[float, float]]:
-        """By input, the values to which a link may round it."""
-        room = dict(
-            zip(self.plant.input_names, map(tuple, self._input_bounds.tolist()), strict=True)
-        )
+        """By input, the values to which a link may round it. A level is told by its whole range."""
+        room = {
+            each.name: (each.lower, each.upper) if each.levels else (lower, upper)
+            for each, (lower, upper) in zip(
+                self.plant.inputs, self._input_bounds.tolist(), strict=True
+            )
+        }
         for name, (lowest, highest) in self._settings.limits.items():
             if lowest <= commands.get(name, math.nan) <= highest:
                 room[name] = max(lowest, room[name][0]), min(highest, room[name][1])

@@ -11,6 +11,7 @@ from koopman_enmpc.config.problems import Problem, located, problems_in
 from koopman_enmpc.config.yaml_file import ParamsFile, read_params_file
 from koopman_enmpc.errors import InputError, nearest
 from koopman_enmpc.live.address_checks import address_problems, payload_problems
+from koopman_enmpc.live.payloads import levels_of
 from koopman_enmpc.live.settings import Settings
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.variables import Variable, names_of
@@ -113,11 +114,16 @@ def _of_limits(settings: Settings, plant: Plant) -> Iterator[Problem]:
             yield Problem(key, "is missing. Give [lowest, highest] values that are safe.")
 
 
-def check_replacement(old: Plant, new: Plant) -> None:
-    """Refuse a refitted controller for which the file and the log were not made."""
+def check_replacement(settings: Settings, old: Plant, new: Plant, is_running: bool) -> None:
+    """Refuse a refitted controller for which the file and the log were not made.
 
-    def outline(plant: Plant) -> tuple[int, list[tuple[str, str]]]:
-        return plant.step_minutes, [(name, each.unit) for name, each in readable(plant).items()]
-
-    if outline(old) != outline(new):
+    At a start, other names are left to the checks of the file and the log, which say more.
+    """
+    before, after = ({k: each.unit for k, each in readable(plant).items()} for plant in (old, new))
+    has_other_names = list(before) != list(after)
+    is_unlike = has_other_names or before != after or old.step_minutes != new.step_minutes
+    if is_unlike and (is_running or (settings.log.exists() and not has_other_names)):
         raise InputError("It has other variables, units or steps. Restart `run` with a new log.")
+    points = [*settings.read.values(), *settings.write.values()]
+    if is_running and levels_of(old) != levels_of(new) and any(each.payloads for each in points):
+        raise InputError("It has other levels. Check the `payloads`, and restart `run`.")

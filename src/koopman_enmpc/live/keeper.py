@@ -77,10 +77,10 @@ class Keeper:
             raise InputError(
                 f"Its verdict is `do not run`. To use it anyway, delete {self._copy} and restart."
             )
-        if self._has_started:
-            check_replacement(old.plant.observable, new.plant.observable)
-            if type(new) is not type(old):
-                raise InputError("It is of another kind. Restart `run` to use it.")
+        plants = old.plant.observable, new.plant.observable
+        check_replacement(self._settings, *plants, is_running=self._has_started)
+        if self._has_started and type(new) is not type(old):
+            raise InputError("It is of another kind. Restart `run` to use it.")
 
 
 def verdict_of(controller: Controller) -> str | None:

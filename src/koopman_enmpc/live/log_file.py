@@ -105,9 +105,10 @@ class LogFile:
                 lines = b"\n" + lines
             place = file.seek(size - len(replaced))
             try:
+                # A kill may leave half a row, which `load` drops, but no end of a longer one.
+                file.truncate(min(size, place + len(lines)))
                 while lines:
                     lines = lines[file.write(lines) :]
-                file.truncate()
                 os.fsync(descriptor)
             except OSError:
                 file.seek(place)

@@ -68,4 +68,6 @@ def typed(payload: str | float, kind: Kind, bounds: tuple[float, float]) -> Any:
     for value in near:
         if bounds[0] <= value <= bounds[1]:
             return value
+    if kind == Kind.Float and math.isfinite(near[0]):  # The bounds pin it between two of them.
+        return near[0]
     raise ValueError(f"is of the type {kind.name}, which cannot hold {number:g}. Check the `scale`")

@@ -35,11 +35,12 @@ class Pilot:
         self._learn = False if settings.mode == "explore" else settings.learn
         controller = self.keeper.controller
         unread = [name for name in controller.plant.input_names if name not in settings.read]
+        unread += settings.echoed if settings.mqtt else []
         if unread and self._learn is None:
             self._learn = False
             logger.warning(
-                "`read` lacks %s, so the service cannot know what the plant really does, and the "
-                "controller does not learn. Add it there.",
+                "The controller does not learn, since the service cannot know what %s really does. "
+                "In `read`, name the address at which its device reports.",
                 ", ".join(unread),
             )
 

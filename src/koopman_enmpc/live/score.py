@@ -6,13 +6,11 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.control.observation import PRICE, Forecast
+from koopman_enmpc.operation.savings.steps import ON_THE_BOUND
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR
 from koopman_enmpc.plants.variables import Variable, distance_beyond, names_of
 from koopman_enmpc.readers.marks import IN_CONTROL
-
-# A reading on its bound must not count for the rounding of floating point.
-_ON_THE_BOUND = 1e-9
 
 
 class Score:
@@ -42,7 +40,7 @@ class Score:
         self._peak = power[months == months[-1]].max(initial=peak * (months[0] == months[-1]))
         self._month = months[-1]
 
-        out = (distance_beyond(states[1:], known.bounds(plant)) > _ON_THE_BOUND).any(axis=1)
+        out = (distance_beyond(states[1:], known.bounds(plant)) > ON_THE_BOUND).any(axis=1)
         if plant.stores:
             out |= ((rows["storage"] < 0) | (rows["storage"] > plant.storage_hours)).to_numpy()[1:]
         out &= np.diff(rows.index.to_numpy("datetime64[s]")) == np.timedelta64(

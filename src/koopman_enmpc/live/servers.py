@@ -111,8 +111,7 @@ class Mqtt(Server):
 class OpcUa(Server):
     url: str
     server_cert_file: File | None = None
-    max_status_bytes: int = Field(254, ge=120)
-    """A PLC's String holds no more."""
+    max_status_bytes: int | None = Field(None, ge=120)
 
     @field_validator("url")
     @classmethod

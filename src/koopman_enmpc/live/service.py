@@ -111,6 +111,7 @@ class Service:
         steps.gate.hear(readings)
         if not math.isnan(now):
             steps.signals.sample(now, readings)
+            steps.tenure.hear(steps.signals.values)
             if not fault and (reason := self._wire.unheeded(now, steps.signals.values)):
                 steps.gate.rest(reason)
                 steps.tenure.disown()
@@ -124,10 +125,11 @@ class Service:
             status = self._send(fault)
         except Refused as error:
             self.steps.gate.bar(str(error))
-            status = self._sent = self.steps.status(self._now, fault, *self._page.warnings)
             self.steps.note({})
-            with suppress(Refused):  # It is the status that is refused.
+            status, self._sent = self.steps.status(self._now, fault, *self._page.warnings), {}
+            with suppress(Refused):  # It is the status that is refused. The next poll tries again.
                 self._wire.send(status)
+                self._sent = status
         if status != self._reported:
             self._reported = status
             self._page.write(status, self.steps.advisor)

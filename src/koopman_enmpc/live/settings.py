@@ -94,6 +94,12 @@ class Settings(Section):
         return {key: each for key, each in given.items() if isinstance(each, Feed)}
 
     @property
+    def echoed(self) -> list[str]:
+        """The inputs that are read where the service writes them."""
+        both = [name for name in self.write if name in self.read and self.mode != "advise"]
+        return [name for name in both if self.read[name].place == self.write[name].place]
+
+    @property
     def state(self) -> Path:
         """The folder for all that the service remembers besides the log."""
         return self.log.with_name(f"{self.log.name}.state")

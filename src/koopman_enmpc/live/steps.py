@@ -66,7 +66,7 @@ class Steps:
         if self.logbook.last_start == (last := when.floor(self._step) - self._step):
             row, held = self.logbook.row_at(last), self.signals.held()
             found = not_followed(self.advisor.plant, row, held) if row.get(IN_CONTROL) == 1 else []
-            self.logbook.amend(held | ({IN_CONTROL: 0} if found else {}))
+            self.logbook.amend((self._disowned if found else {}) | held)
         self._take(when, found, is_down=False, is_once=True)
         if found:
             self.gate.bar(found[0])
@@ -78,7 +78,8 @@ class Steps:
         plant, tenure = self.advisor.plant, self.tenure
         row = tenure.outcome(self.signals.means())
         found = not_followed(plant, tenure.commands, row) if tenure.is_whole else []
-        self.logbook.amend(row | ({IN_CONTROL: 0} if found else {}))
+        read = {name: row[name] for name in self._settings.read if name in row}
+        self.logbook.amend(self._disowned | read if found else row)
         unread = [name for name in tenure.commands if name not in row and tenure.is_whole]
         self._unread_steps = self._unread_steps + 1 if unread else 0
         if self._unread_steps >= plant.steps_in(BRIDGED_HOURS):
@@ -88,9 +89,10 @@ class Steps:
     def status(self, now: float, fault: str | None, *warnings: str) -> Status:
         advice, controller, values = self._advice, self.advisor.controller, self.signals.values
         reason = fault or self.gate.reason
+        takes_control = advice.is_written_in(self._settings.mode) and not self.tenure.holds
         if math.isnan(now):
             reason = reason or f"There is no time at {self._settings.clock}."
-        elif not self.tenure.holds and step_time(now, self._step) != self._start:
+        elif takes_control and step_time(now, self._step) != self._start:
             reason = reason or too_late(self.advisor.plant, advice.inputs, values)
         advice = advice.withdrawn(reason) if reason else advice
         advice = advice.warned(*self.logbook.warnings, *warnings)
@@ -138,6 +140,11 @@ class Steps:
         self.logbook.flush()
         signals.begin_step()
         self.tenure.begin_step()
+
+    @property
+    def _disowned(self) -> dict[str, float]:
+        """For the row of a step in which the plant did not follow: no command stands in."""
+        return dict.fromkeys(self.advisor.plant.input_names, math.nan) | {IN_CONTROL: 0}
 
     def _faults_of_levels(self) -> list[str]:
         faults = self.signals.faults

@@ -20,6 +20,8 @@ class Tenure:
         self._settings, self._step = settings, 60 * plant.step_minutes
         self._time, self._longest = math.nan, GRACE + is_simulated
         """After a longer share of a step, the loop has stood still or the clock has jumped."""
+        self._echoes: dict[str, float] = {}
+        """What the inputs that are read where they are written last showed under a command."""
         self.begin_step()
 
     def begin_step(self) -> None:
@@ -41,6 +43,14 @@ class Tenure:
             self._watched += share
             self._held += share * self.holds
 
+    def hear(self, values: Mapping[str, float]) -> None:
+        """A command stays at its address after a hand-over, until another writes there."""
+        for name in (name for name in self._settings.echoed if not math.isnan(values[name])):
+            if self.holds:
+                self._echoes[name] = values[name]
+            elif self._echoes.get(name) != values[name]:
+                self._echoes.pop(name, None)
+
     def disown(self) -> None:
         """The commands have had no effect."""
         self._held = 0.0
@@ -53,6 +63,7 @@ class Tenure:
         """For the step's row. A command stands in only for an input that is not read back."""
         known = dict(means) if self._watched >= _WHOLE else {}
         if not self.is_whole:
+            known = {name: mean for name, mean in known.items() if name not in self._echoes}
             return known | {IN_CONTROL: math.floor(10 * self._held + 1e-9) / 10}
         unread = {k: value for k, value in self.commands.items() if k not in self._settings.read}
         known |= unread

@@ -9,6 +9,7 @@ from typing import Any
 
 from koopman_enmpc.live.discovery import Discovery, retained_topics
 from koopman_enmpc.live.link import REPEAT_SECONDS, Link, LinkError, Reading
+from koopman_enmpc.live.opcua_status import StatusNode
 from koopman_enmpc.live.payloads import Bounds, levels_of, write_values
 from koopman_enmpc.live.read_back import ReadBack
 from koopman_enmpc.live.servers import is_loopback
@@ -20,8 +21,6 @@ logger = logging.getLogger(__name__)
 _HEARTBEAT_SECONDS = 5.0
 # It fits a PLC's 16-bit integer.
 _HEARTBEAT_LIMIT = 2**15
-# What a short status keeps for as long as there is room, the most needed first.
-_NEEDED = ("in_control", "valid_until", "status", "time", "mode", "inputs", "warnings")
 
 
 def link_for(settings: Settings, will: Mapping[str, Any]) -> Link:
@@ -34,7 +33,7 @@ def link_for(settings: Settings, will: Mapping[str, Any]) -> Link:
     if settings.opcua:
         from koopman_enmpc.live.opcua import OpcUaLink
 
-        return OpcUaLink(settings.opcua, settings.heard)
+        return OpcUaLink(settings.opcua, [*settings.heard, settings.status])
     from koopman_enmpc.live.mqtt import MqttLink
 
     assert settings.mqtt is not None
@@ -59,6 +58,7 @@ class Wire:
         self._bounds = {each.name: (each.lower, each.upper) for each in plant.inputs}
         self._levels, self._read_back = levels_of(plant), ReadBack(settings, plant)
         self._discovery = Discovery(settings, plant, link) if settings.has_discovery else None
+        self._node, self._status = StatusNode(settings) if settings.opcua else None, ""
         self._commands: Mapping[str, float] = {}
         self._room: Bounds = self._bounds
         self._commanded = self._beaten = -math.inf
@@ -72,8 +72,8 @@ class Wire:
 
     def read(self, wait: float) -> dict[str, Reading]:
         readings = self._link.read(wait)
-        if self._discovery:
-            self._discovery.note(readings)
+        for listener in filter(None, [self._discovery, self._node]):
+            listener.note(readings)
         return readings
 
     def send(self, status: Mapping[str, Any], room: Bounds | None = None) -> None:
@@ -81,9 +81,9 @@ class Wire:
 
         `room` has by input the values to which a link may round it. By default it is the bounds.
         """
-        opcua, self._commands = self._settings.opcua, {}
-        text = shortened(status, opcua.max_status_bytes) if opcua else json.dumps(status)
-        self._link.write(self._settings.status, text)
+        self._status = self._node.text(status) if self._node else json.dumps(status)
+        self._commands = {}
+        self._link.write(self._settings.status, self._status)
         self._room = room or self._bounds
         self._command(status["inputs"] if status["in_control"] else {})
         self.keep_up()
@@ -93,6 +93,8 @@ class Wire:
         settings, now = self._settings, self._timer()
         try:
             if self._commands and now >= self._commanded + REPEAT_SECONDS:
+                if self._node and math.isfinite(self._commanded):  # Only a broker retains it.
+                    self._link.write(settings.status, self._status)
                 self._commanded = now
                 write_values(self._link, settings.write, self._commands, self._room, self._levels)
             if self._commands and settings.heartbeat and now >= self._beaten + _HEARTBEAT_SECONDS:
@@ -112,20 +114,3 @@ class Wire:
     def _command(self, inputs: Mapping[str, float]) -> None:
         self._commands, self._commanded, self._beaten = inputs, -math.inf, -math.inf
         self._read_back.expect(inputs)
-
-
-def shortened(status: Mapping[str, Any], limit: int) -> str:
-    """As JSON in ASCII, of at most `limit` characters."""
-    if len(whole := json.dumps(status)) <= limit:
-        return whole
-    short = {key: status[key] for key in _NEEDED}
-    short["inputs"] = {name: float(f"{value:.6g}") for name, value in short["inputs"].items()}
-    reason = "".join(short["warnings"][:1])[:limit]
-    short["warnings"] = [reason] if reason else []
-    while len(text := json.dumps(short)) > limit:
-        if reason and "warnings" in short:
-            reason = reason[:-1]
-            short["warnings"] = [f"{reason}..."]
-        else:
-            short.popitem()
-    return text

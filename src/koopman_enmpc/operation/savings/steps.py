@@ -19,8 +19,8 @@ from koopman_enmpc.simulation.stores import stock_charge
 DRAWN, FED_IN, WEAR, STORED = range(4)
 """The columns of `Steps.uses`."""
 
-# A reading on its bound must not count for the rounding of floating point.
-_ON_THE_BOUND = 1e-9
+# A reading on its bound must not count for its rounding, in single precision too.
+ON_THE_BOUND = 1e-5
 
 
 @dataclass(frozen=True)
@@ -103,7 +103,7 @@ class Steps:
             bounds=np.nan_to_num(bounds, posinf=0, neginf=0).reshape(len(rows), -1),
             levels=reached,
             fullness=fullness,
-            beyond=np.where(beyond < _ON_THE_BOUND, 0.0, beyond),
+            beyond=np.where(beyond < ON_THE_BOUND, 0.0, beyond),
             is_overloaded=plant.overloads(power),
             is_metered=np.isfinite(readings),
             is_priced=is_priced.to_numpy(),
