@@ -40,6 +40,9 @@ plants:
     site:
       {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2],
        label: 'Battery site with a tariff', simulator: this project}
+    solar_home:
+      {plant: examples/testbed/solar_home.py, rig: hourly, seeds: [0, 1, 2],
+       label: 'Home with panels, battery and car', simulator: this project}
 
     net1:
       {plant: examples/testbed/water_network.py, rig: net1, seeds: [0, 1, 2],

@@ -1,7 +1,7 @@
 """What a plant pays for its power, and how much its connection carries."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -51,7 +51,7 @@ class Tariff:
 
     @property
     def needs_time(self) -> bool:
-        return bool(self.peak or np.ndim(self.fee) or np.ndim(self.export))
+        return bool(self.peak or np.ndim(self.fee) or isinstance(self.export, Collection))
 
     def calendar(self, seconds: np.ndarray) -> np.ndarray:
         """(steps, 2): the minute of the local week and a count of months, from UTC `seconds`."""

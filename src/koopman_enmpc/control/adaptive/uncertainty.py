@@ -83,7 +83,7 @@ class Uncertainty:
 
     def leaves_no_room(self, features: np.ndarray, caution: Caution) -> np.ndarray:
         """(batch,): whether the back-off is as large as it may be in any step."""
-        return (self.back_off(features, caution) >= _MOST_BACK_OFF).any(axis=(1, 2))
+        return self.back_off(features, caution).max(axis=(1, 2)) >= _MOST_BACK_OFF
 
     def surcharge(self, features: np.ndarray) -> np.ndarray:
         """(...,), on each step and in scaled power."""

@@ -25,8 +25,10 @@ class Wear(Block):
         self._worn = [i for i, each in enumerate(plant.inputs) if each.wear]
         self._zero = plant.input_scaling.scale(0.0)[self._worn]
         names = [f"use of {plant.input_names[i]}" for i in self._worn]
-        kind = "soft" if (self._zero > -1).any() else "no"
-        self.outputs = tuple(Output(name, kind, _NEXT_TO_NONE) for name in names)
+        self._has_sign = bool((self._zero > -1).any())
+        self.outputs = tuple(
+            Output(name, "soft" if self._has_sign else "no", _NEXT_TO_NONE) for name in names
+        )
 
     def set_fixed_rows(self, step: np.ndarray) -> None:
         at = self.place
@@ -35,7 +37,7 @@ class Wear(Block):
 
     def set_parameters(self, parameters: Parameters, situation: Situation) -> None:
         parameters.weights[..., self.place.outputs] = self._weights(situation)
-        if self.outputs[0].bounded == "soft":
+        if self._has_sign:
             parameters.bounds[..., self.place.outputs, 0] = np.where(self._zero > -1, 0, -np.inf)
             parameters.bounds[..., self.place.outputs, 1] = np.inf
 
