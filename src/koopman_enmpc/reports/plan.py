@@ -45,8 +45,9 @@ def plot_plan(
         ):
             is_input = variable in plant.inputs
             _label(axes, variable)
-            for bound in (variable.lower, variable.upper) * is_input:
-                axes.axhline(bound, **BOUND)
+            if is_input:
+                bounds = forecast.physical_input_bounds(plant)[:, plant.inputs.index(variable)]
+                axes.step(steps, np.vstack([bounds, bounds[-1:]]), where="post", **BOUND)
             colour = blue if is_input else orange
             axes.stairs(values, steps, baseline=None, color=colour, linewidth=2, zorder=3)
         for i, (axes, variable) in enumerate(zip(right, plant.levels, strict=True)):
