@@ -73,10 +73,11 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
     overloaded = plant.overloads(plant.step_power(log.states, log.drives, log.next_states))[AWARE]
 
     with_nominal = Comparison.of(paid, values, pro_rata=True)
-    costs = np.where(runs.ran[:, -1], list(map(with_nominal.ratio, range(len(runs.ran)))), np.nan)
-    cost = with_nominal.ratio(TYPICAL) if runs.ran[TYPICAL].all() else np.nan
-    # The price-blind run meets only its twin's weather, so the energy brings it to that of all.
-    energy = paid.power.sum(axis=1) / (np.abs(runs.steady_power).sum(axis=1) + 1e-12)
+
+    def relative_to_nominal(rows: int | slice) -> float:
+        return with_nominal.ratio(rows) if runs.ran[rows].all() else np.nan
+
+    costs = [relative_to_nominal(row) for row in np.r_[TYPICAL]]
     return Expectation(
         relative_to_log=middle,
         relative_to_log_range=(low, high),
@@ -89,9 +90,9 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
         logged_hours=replay.logged_hours,
         worse_in_bounds=[set(names[row].tolist()) for row in clearly_worse(plant, ours, theirs)],
         logged_violations=168 * float((theirs.any(axis=2) | overloaded).mean()),
-        relative_cost=cost,
-        cost_range=(float(np.fmin.reduce(costs[TYPICAL])), float(np.fmax.reduce(costs[TYPICAL]))),
-        price_blind_cost=float(costs[BLIND] + energy[TYPICAL].mean() - energy[TYPICAL.start]),
+        relative_cost=relative_to_nominal(TYPICAL),
+        cost_range=(float(np.fmin.reduce(costs)), float(np.fmax.reduce(costs))),
+        price_blind_cost=relative_to_nominal(BLIND),
         violations_per_week=float(np.median(violations)),
         violation_range=(float(violations.min()), float(violations.max())),
         runs=runs,
@@ -115,13 +116,13 @@ def _beyond(replay: Replay) -> tuple[np.ndarray, np.ndarray]:
     """(runs, steps, levels): the scaled distance beyond the bounds, of the runs and of the log.
 
     In the log, noise breaks no bound, and nor does an estimate that overshoots the reading of a
-    full tank. Its storage need not be known, and counts as within.
+    full tank, or a logger's rounding. Its storage need not be known, and counts as within.
     """
     runs, plant = replay.runs, replay.runs.plant
     bounds = Task(plant, TaskSettings()).bounds(runs.forecast)
 
     def beyond(states: np.ndarray, storage: np.ndarray) -> np.ndarray:
-        return distance_beyond(plant.scaled_levels(states, storage), bounds).round(9).clip(min=0)
+        return distance_beyond(plant.scaled_levels(states, storage), bounds).round(5).clip(min=0)
 
     ours, empty = beyond(runs.states[:, 1:], runs.storage[:, 1:]), 0 * runs.storage[:, 1:]
     ours[~runs.ran] = np.inf  # The run has lost the plant.

@@ -135,7 +135,7 @@ class Fit:
         drawings = [predictions_against_log(self.controller.modelled, self.tested)]
         if self.expected is not None:
             runs = self.expected.runs
-            drawings.append(typical_week(runs, "the learned model", TYPICAL.start, BLIND))
+            drawings.append(typical_week(runs, "the learned model", TYPICAL.start, BLIND.start))
         return drawings
 
     def _verdict(self) -> list[str]:

@@ -28,14 +28,14 @@ from koopman_enmpc.simulation.operated import operated
 from koopman_enmpc.simulation.surrogate import Surrogate
 from koopman_enmpc.simulation.task import Task
 
-AWARE, TYPICAL, BLIND = np.s_[0:6], np.s_[3:6], 6
+AWARE, TYPICAL, BLIND = np.s_[0:6], np.s_[3:6], np.s_[6:9]
 """The rows of the runs: those that know the prices, those of them at the prices of other weeks, and
-the twin of the first of these that is told flat prices.
+the twins of these that are told flat prices.
 
 The first three have the prices of the log's own hours, if the price file covers them.
 """
 # Each run's stretch of the log, and its member.
-_STRETCHES, _MEMBERS = np.array([0, 1, 2, 1, 2, 0, 1]), np.array([0, 1, 2, 3, 4, 5, 3])
+_STRETCHES, _MEMBERS = np.array([0, 1, 2, 1, 2, 0, 1, 2, 0]), np.r_[0:6, 3:6]
 # In scaled units. A plant may leave its bounds far behind in the log too, and come back.
 _LOST = 20.0
 # A day ahead is what a market always gives. Short steps make that dear, so they see fewer hours.
@@ -154,5 +154,5 @@ def _forecast(hours: LoggedHours, rows: np.ndarray, task: Task) -> Forecast:
         forecast.values[..., -1] = 0
     others = TYPICAL if hours.are_priced else AWARE
     forecast.prices[others] = hours.typical_prices(rows[others])
-    forecast.prices[BLIND] = forecast.prices[TYPICAL.start]
+    forecast.prices[BLIND] = forecast.prices[TYPICAL]
     return forecast
