@@ -153,4 +153,4 @@ net3 = partial(Network, "Net3", net3_rules, {"335": "330"}, 400.0, rule=(10, 0.1
 
 # The controller runs a pump for whole hours, and for two or more at a time.
 net1_on_off = partial(net1, rule=(10, 0.1), levels=(0, 1), min_on_hours=2, min_off_hours=2)
-net3_on_off = partial(net3, rule=(14, 0.1), levels=(0, 1), min_on_hours=2, min_off_hours=2)
+net3_on_off = partial(net3, rule=(12, 0.1), levels=(0, 1), min_on_hours=2, min_off_hours=2)
