@@ -1,4 +1,4 @@
-# The test bed with two seeds of each case, learning and frozen, in about half a core-hour.
+# The test bed with two seeds of each case, learning and frozen, in about a core-hour.
 #   snakemake --cores 2 plants --configfile studies/testbed.yaml studies/overlays/learning.yaml
 
 results: results/learning
@@ -9,6 +9,7 @@ plants:
   cases:
     event: {seeds: [0, 1]}
     site: {seeds: [0, 1]}
+    solar_home: {seeds: [0, 1]}
     net1: {seeds: [0, 1]}
     net1_on_off: {seeds: [0, 1]}
     net3: {seeds: [0, 1]}
