@@ -127,3 +127,20 @@ def test_prices_and_forecasts_come_by_topic_and_a_bad_one_leaves_the_last(tmp_pa
     assert coming.ahead(controller)["price"].tolist()[:6] == [70, 71, 72, 73, 74, 75]
     [warning] = coming.warnings
     assert warning.startswith("home/prices") and "last good version" in warning
+
+
+@pytest.mark.parametrize("retained", [b"unavailable", None, "tomorrow"])
+def test_what_came_by_topic_outlasts_a_restart_unless_it_is_read_otherwise(tmp_path, retained):
+    times = pd.date_range("2024-03-29", periods=48, freq="h", tz="UTC", name="time")
+    prices = pd.Series(range(50, 98), times, name="price")
+    today, tomorrow = (day.to_csv().encode() for day in (prices[:24], prices[24:]))
+
+    def price_after(payload, **changes):
+        coming = ComingSeries(settings_in(tmp_path, prices={"topic": "p"}, **changes), TANK)
+        coming.receive({"p": heard(payload)} if payload else {})
+        return coming.move_to(times[20]).get("price")
+
+    assert price_after(today) == 70
+    for _ in range(2):
+        assert price_after(tomorrow if retained == "tomorrow" else retained) == 70
+    assert price_after(None, options={"unit": "ct/kWh"}) is None

@@ -9,6 +9,7 @@ import pandas as pd
 from koopman_enmpc.control.controller import Controller
 from koopman_enmpc.control.observation import PRICE
 from koopman_enmpc.errors import InputError, caught_warnings
+from koopman_enmpc.live.feed_copy import FeedCopy
 from koopman_enmpc.live.link import Reading
 from koopman_enmpc.live.points import Feed
 from koopman_enmpc.live.settings import Settings
@@ -119,6 +120,14 @@ class ComingSeries:
             for source, read in [(settings.prices, prices), (settings.forecast, forecast)]
         )
         self._all = [series for series in (self._prices, self._forecast) if series]
+        self._copies: dict[_Series, FeedCopy] = {}
+        for key, series in {"prices": self._prices, "forecast": self._forecast}.items():
+            if series and key in settings.feeds:
+                how = (
+                    f"{series.source} {settings.options} {plant.step_minutes} {plant.series_units}"
+                )
+                self._copies[series] = FeedCopy(settings.state / f"{key}.json", how)
+                series.content = self._copies[series].load()
 
     @property
     def warnings(self) -> list[str]:
@@ -137,6 +146,8 @@ class ComingSeries:
             series.refresh()
             if series.content is not None and start in series.content.index:
                 known |= dict(series.content.loc[start].dropna())
+        for series, copy in self._copies.items():
+            copy.save(series.content, start)
         return known
 
     def ahead(self, controller: Controller) -> pd.DataFrame:
