@@ -39,10 +39,10 @@ def test_the_study_runs(fresh):
 def test_a_plant_goes_from_its_log_to_run(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        on_a_free_port = f"sed s/48400/{probe.getsockname()[1]}/ examples/house.yaml > house.yaml"
+        on_a_free_port = f"sed -i.old s/48400/{probe.getsockname()[1]}/ house.yaml"
     code = commands("A plant, from its log to `run`")
-    assert "cp examples/house.yaml ." in code
-    script = code.replace("cp examples/house.yaml .", on_a_free_port) + "wait $!"
+    assert "cd my-plant" in code
+    script = code.replace("cd my-plant", f"cd my-plant\n{on_a_free_port}") + "wait $!"
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     shell = subprocess.Popen(
         ["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, start_new_session=True
