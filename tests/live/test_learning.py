@@ -144,6 +144,16 @@ def test_it_learns_unless_it_is_frozen_or_cannot_know_what_was_applied(tmp_path,
     assert (tmp_path / "tank.npz").read_bytes() == fitted
 
 
+@pytest.mark.parametrize(("mode", "learns"), [("control", True), ("advise", False)])
+def test_single_steps_do_not_learn_from_a_glimpse_of_the_own_control(tmp_path, mode, learns):
+    bench = learner(tmp_path, mode=mode)
+    for hour in range(8):
+        bench.restart()
+        bench.service.once()
+        bench.advance(None if learns else 2.0 * (hour % 2))
+    assert bool(len(kept(bench).posterior.experience)) == learns
+
+
 def test_a_restart_goes_on_with_what_was_learned_though_the_log_is_gone(tmp_path):
     bench = learner(tmp_path)
     bench.run(30)

@@ -129,14 +129,15 @@ def test_simulate_speaks_in_payloads_and_scales(link, request, tmp_path, port, s
     assert np.diff(log["level"]) == pytest.approx(log["pump"][:-1] - demand, abs=1e-4)
 
 
-def test_the_own_control_of_simulate_keeps_an_input_locked_out(broker, start):
+def test_the_own_control_of_simulate_keeps_an_input_locked_out_by_local_time(broker, start):
     broker.start()
     file = write_files(broker.folder, mqtt={"port": broker.port}, mode="advise", clock="clock")
     source = broker.folder / "tank.py"
-    locked = "{'pump_upper': 2.1 * (t.hour != 1), 'demand'"
+    locked = "{'pump_upper': 2.1 * (t.hour != 2), 'demand'"
     source.write_text(source.read_text().replace("{'demand'", locked))
     start("run", file)
-    simulator = start("simulate", "--plant", source, file, "--hours", 3, "--pause", 0)
+    period = "--at", "2024-03-29T01:00+01:00", "--hours", 3
+    simulator = start("simulate", "--plant", source, file, *period, "--pause", 0)
     assert simulator.wait() == 0
     assert re.findall(r"pump = (.*)", simulator.text) == ["1", "0", "1"]
 

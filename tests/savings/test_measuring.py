@@ -89,6 +89,13 @@ def test_what_a_meter_feeds_in_earns_the_export_price():
     assert "'grid' has no reading" in said(log, controller)["warnings"][0]
 
 
+@pytest.mark.parametrize(("reading", "hours"), [(3.7, 0), (np.float32(3.7), 0), (3.71, 168)])
+def test_a_reading_at_its_bound_is_within_it(reading, hours):
+    controller = controller_of(states=[Variable("level", 0.1, 3.7, 2.0, "m")])
+    result = said(alone(14, 7).assign(level=float(reading)), controller)
+    assert result["violations_per_week"] == approx(hours)
+
+
 def test_violations_are_those_of_each_controls_own_hours():
     # The controller's level rises to 62 at noon, so it is above 60 for three hours, by 4 m·h.
     result = said(alone(14, 7).assign(level_upper=60.0))

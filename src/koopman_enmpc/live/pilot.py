@@ -44,6 +44,10 @@ class Pilot:
                 ", ".join(unread),
             )
 
+    def freeze(self) -> None:
+        """Unless the file asks it to learn. Call it before the first step."""
+        self._learn = bool(self._learn)
+
     @property
     def warnings(self) -> list[str]:
         return self.keeper.warnings + self._job.warnings

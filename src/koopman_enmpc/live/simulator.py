@@ -30,7 +30,7 @@ from koopman_enmpc.plants.series import input_bounds
 from koopman_enmpc.plants.variables import Variable, names_of
 from koopman_enmpc.readers.marks import IN_CONTROL
 from koopman_enmpc.readers.plant_series import read_forecast, read_market
-from koopman_enmpc.readers.tables.options import ReadOptions
+from koopman_enmpc.readers.tables.options import ReadOptions, parse_zone
 from koopman_enmpc.simulation.scenario import scenario_of
 
 logger = logging.getLogger(__name__)
@@ -50,9 +50,9 @@ def simulate(
     file.check_against(plant.observable)
     step = pd.Timedelta(minutes=plant.step_minutes)
     first = (start or _first_step(settings, plant)).floor(step).tz_convert("UTC")
-    known = _disturbances(
-        settings, plant, pd.date_range(first, periods=plant.steps_in(hours), freq=step)
-    )
+    zone = start.tz if start else parse_zone(settings.options.timezone or "UTC")
+    times = pd.date_range(first, periods=plant.steps_in(hours), freq=step).tz_convert(zone)
+    known = _disturbances(settings, plant, times).tz_convert("UTC")
     nominal = at_declared_levels(plant, np.array([[each.nominal for each in plant.inputs]], float))
     applied = dict(zip(plant.input_names, nominal[0].tolist(), strict=True))
     states, storage = plant.state_scaling.nominal, plant.storage_hours / 4
@@ -166,7 +166,7 @@ def _first_step(settings: Settings, plant: Plant) -> pd.Timestamp:
 
 
 def _disturbances(settings: Settings, plant: Plant, times: pd.DatetimeIndex) -> pd.DataFrame:
-    """From the plant's `scenario`, else from the forecast, else the nominal ones.
+    """At the local `times`: from the `scenario`, else from the forecast, else the nominal ones.
 
     Further columns have the inputs' bounds, which are NaN where they do not vary.
     """

@@ -62,6 +62,8 @@ class Steps:
     def take_once(self, now: float, readings: Mapping[str, Reading]) -> None:
         """For a service that has not watched the last step, and will not watch this one."""
         self.advisor.coming.receive(readings)
+        if self.advisor.pilot and self._settings.mode == "advise":
+            self.advisor.pilot.freeze()  # One look at a thermostat does not tell its step's mean.
         when, found = step_time(now, self._step), []
         if self.logbook.last_start == (last := when.floor(self._step) - self._step):
             row, held = self.logbook.row_at(last), self.signals.held()
