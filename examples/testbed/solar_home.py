@@ -6,6 +6,7 @@ back, as fast as the connection allows. Nothing keeps the export within its limi
 
 import runpy
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,10 @@ CAPACITY, RATING, KWH_A_PERCENT = 10.0, 5.0, HOME["CAR_KWH"] / 100
 class Home:
     plant = HOME["plant"].without_simulator()
     copyable = True
+    # The cheap hours in which the car charges from the grid, and the hours before it is due in
+    # which it does so in any case.
+    rules = tuple(product((0, 3, 6), (2, 3, 5)))
+    rule = (0, 5)
 
     def __init__(self, times, seed):
         self.known = pd.DataFrame(HOME["days"](times, seed, self.plant.step_minutes), times)
@@ -43,6 +48,16 @@ class Home:
         self.battery = float(np.clip(self.battery + battery * hours, 0, CAPACITY))
         self.car, self.step = self.car + car * hours, self.step + 1
         return done | {"power": HOME["power"]([], drives, np)}
+
+    def rule_by_price(self, rank):
+        """The car takes spare solar power, and waits for cheap hours or until it is nearly due."""
+        (cheap, lead), now = self.rule, self.known.iloc[self.step]
+        due = self.known["car_lower"].iloc[self.step :][: self.plant.steps_in(lead)].max()
+        if rank < cheap or self.car < due:
+            return None
+        spare = now["solar"] - now["load"]
+        wallbox = np.clip(spare, 0, min(now["wallbox_upper"], self._to_reach(100)))
+        return {"charge": spare - wallbox, "discharge": -spare, "wallbox": wallbox}
 
     def _own_inputs(self, now, stepped):
         spare = now["solar"] - now["load"]
