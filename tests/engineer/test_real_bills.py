@@ -10,13 +10,18 @@ import pandas as pd
 import pytest
 
 import koopman_enmpc
+from koopman_enmpc import InputError
+from koopman_enmpc.control.observation import Forecast
 from koopman_enmpc.operation.planning import step_with
 from koopman_enmpc.plants.loading import load_plant
 from koopman_enmpc.readers.prices.series import to_csv
 from koopman_enmpc.readers.prices.synthetic import synthetic_prices
 from koopman_enmpc.simulation.scenario import scenario_over
 from koopman_enmpc.simulation.step_test import step_test
-from koopman_enmpc.study.rigs import under_own_control
+from koopman_enmpc.simulation.task import Task
+from koopman_enmpc.study.methods import method_of
+from koopman_enmpc.study.params.schema import Study
+from koopman_enmpc.study.rigs import under_controller, under_own_control
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PRICES = synthetic_prices().loc["2018-02-01":"2018-03-31"]
@@ -105,3 +110,33 @@ def test_a_house_by_its_set_point_needs_no_meter_to_run(repository, tmp_path):
     assert np.std(missed) < log["power"].std() / 2
     past = koopman_enmpc.backtest(controller, PRICES[:100], forecast=house.known, last="2018-02-02")
     assert np.isfinite(past.as_dict()["relative_cost"]) and past.plot().axes
+
+
+def test_a_home_keeps_its_limits_and_charges_its_car_on_time(repository):
+    made = runpy.run_path(str(repository / "examples/testbed/solar_home.py"))["hourly"]
+    times = PRICES.index[PRICES.index >= "2018-03-01"][:200].tz_convert("Europe/Vienna")
+    home, twin, logged, run = made(times, 0), made(times, 0), slice(0, 96), slice(96, 168)
+    log, _ = under_own_control(home, logged), under_own_control(twin, logged)
+    controller = koopman_enmpc.fit(log, home.plant, PRICES).controller
+    ours = under_controller(home, run, controller, log, PRICES[times].to_numpy()[96:192])
+    rows, own = ours[:-1], under_own_control(twin, run)[:-1]
+    assert rows["power"].between(-6.5, 9).all() and (rows["status"] == "ok").all()
+    assert (ours["car"].at_time("07:00") >= 80).sum() == 3
+
+    def bill(rows):
+        return Forecast.of(home.plant, rows.assign(price=PRICES)).bill(
+            home.plant, rows["power"].to_numpy()
+        )
+
+    assert bill(rows).total.sum() < 0.9 * bill(own).total.sum()
+
+
+@pytest.mark.parametrize("asks", ["wear", "series"])
+def test_the_papers_variants_refuse_what_they_cannot_plan_with(example, asks):
+    plant, series = example("house"), {"price": np.ones(99), "outdoor": np.ones(99)}
+    if asks == "wear":
+        plant = replace(plant, inputs=[replace(plant.inputs[0], wear=0.01)])
+    period = Forecast.of(plant, series | {"heater_upper": np.ones(99)})
+    with pytest.raises(InputError, match="`wear` of" if asks == "wear" else "bounds on inputs"):
+        method = method_of(Study(), "koopman_si", plant)
+        method.learner(Task(plant, method.task), period, 0)
