@@ -1,5 +1,6 @@
 """The bill against values worked out by hand, and bad declarations of tariffs and levels."""
 
+import copy
 import json
 import warnings
 from dataclasses import replace
@@ -156,3 +157,10 @@ def test_a_variable_keeps_a_name_that_a_series_has_too():
     plant = checked_declaration(replace(declared(), disturbances=taken))
     assert plant.optional_series == ["x_lower", "x_upper", "pump_lower", "tariff_export"]
     assert input_bounds(plant, {"pump_upper": 1}).tolist() == [[0, 2]]
+
+
+def test_a_bill_still_unpacks_into_the_four_parts_of_the_electricity():
+    bill = Tariff(fee=10).bill(np.array([2.0]), np.array([40.0]), np.zeros((1, 2)), 1.0)
+    energy, fees, export, peak = copy.deepcopy(bill)
+    assert np.ravel([energy, fees, export, peak]).tolist() == [80, 20, 0, 0]
+    assert copy.deepcopy(bill).total.tolist() == [100]

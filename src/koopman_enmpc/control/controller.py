@@ -86,8 +86,10 @@ class Controller(Decider):
             prices: Per MWh, one for each step from this one on. An adaptive controller plans with
                 as many as there are, and the other kinds need `horizon + 1`.
             forecast: By name, each disturbance for each step from this one on, in its unit.
+                It may also hold `tariff_fee` and `tariff_export`, per MWh.
             bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
                 own. Each is a number, or one for the end of each step. None keeps the plant's own.
+                An input's bounds hold over each step.
             applied: The last step's inputs, in their units. By default the nominal ones.
             time: The step's start, with a zone, if the tariff needs it.
         """
@@ -151,8 +153,10 @@ class Planner(Controller):
             prices: Per MWh, one for each step from this one on. An adaptive controller plans with
                 as many as there are, and the other kinds need `horizon + 1`.
             forecast: By name, each disturbance for each step from this one on, in its unit.
+                It may also hold `tariff_fee` and `tariff_export`, per MWh.
             bounds: By the name of a state, `(lower, upper)` in its unit, in place of the plant's
                 own. Each is a number, or one for the end of each step. None keeps the plant's own.
+                An input's bounds hold over each step.
             applied: The last step's inputs, in their units. By default the nominal ones.
             time: The step's start, with a zone, if the tariff needs it.
         """

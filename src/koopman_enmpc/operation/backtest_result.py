@@ -53,7 +53,7 @@ class Backtest:
             "violations": runs.violations,
             "input_moves": moves.sum(axis=2),
         }
-        for part, steps in self.comparison.bill._asdict().items():
+        for part, steps in self.comparison.bill.parts.items():
             columns[f"{part}_cost"] = steps * plant.money_factor
         table = pd.DataFrame({name: values.T.ravel() for name, values in columns.items()})
         table["month"] = self.times.strftime("%Y-%m").repeat(len(OPERATIONS))
@@ -145,7 +145,8 @@ class Backtest:
         energy = "energy, MWh" if self.runs.plant.power_unit in MEGAWATTS else "energy"
         rows = [["month", "operation", "money", energy, "violations, h", "input moves"]]
         forms = {"money": "z,.2f", "energy": "z,.3f", "violations": "g", "input_moves": ","}
-        if (parts := [part for part in Bill._fields if months[f"{part}_cost"].any()])[1:]:
+        parts = [part for part in self.comparison.bill.parts if months[f"{part}_cost"].any()]
+        if parts[1:]:
             rows[0] += [part.replace("energy", "for energy") for part in parts]
             forms |= {f"{part}_cost": "z,.2f" for part in parts}
         for row in pd.concat([months, total.assign(month="all")]).to_dict("records"):

@@ -64,7 +64,7 @@ def expectation(replay: Replay, data: Transitions, uses_physics: bool) -> Expect
     least, saving, most = (weekly * with_log.size(AWARE).sum() * shares).tolist()
     high, middle, low = np.where(np.isnan(with_log.ratio(AWARE)), np.nan, 1 - shares).tolist()
     bills = {
-        name: {part: weekly * float(steps[AWARE].sum()) for part, steps in bill._asdict().items()}
+        name: {part: weekly * float(steps[AWARE].sum()) for part, steps in bill.parts.items()}
         for name, bill in (("controller", with_log.bill), ("log", with_log.baseline_bill))
     }
     ours, theirs = _beyond(replay)

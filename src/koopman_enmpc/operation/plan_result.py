@@ -83,7 +83,7 @@ class TimedPlan:
         nominal = np.tile(plant.input_scaling.nominal, (len(forecast), 1))
         power = plant.steady_power(forecast.disturbances)
         steady = forecast.bill(plant, power, self.plan.peak_so_far).with_wear(plant, nominal).total
-        parts = self.plan.bill._asdict() if self.plan.bill else {}
+        parts = self.plan.bill.parts if self.plan.bill else {}
         return {
             "cost": float(self.plan.cost.sum()) * plant.money_factor,
             "steady_cost": float(steady.sum()) * plant.money_factor,

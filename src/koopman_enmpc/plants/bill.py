@@ -12,9 +12,7 @@ HOURS_A_MONTH = 365.25 * 24 / 12
 _WHOLE = 0.1
 
 
-class Bill(NamedTuple):
-    """What each step (..., steps) costs, in a price per MWh times the power's unit times hours."""
-
+class _Electricity(NamedTuple):
     energy: np.ndarray
     """What was drawn, at the market's price."""
     fees: np.ndarray
@@ -23,8 +21,26 @@ class Bill(NamedTuple):
     """What was fed in. It is negative where that earns money."""
     peak: np.ndarray
     """The charge for raising the month's peak."""
+
+
+class Bill(_Electricity):
+    """What each step (..., steps) costs, in a price per MWh times the power's unit times hours.
+
+    As a tuple it has only the four parts of the electricity, since programs unpack it so.
+    """
+
     wear: np.ndarray
     starts: np.ndarray
+
+    @classmethod
+    def of(cls, **parts: np.ndarray) -> "Bill":
+        bill = cls(*(parts[name] for name in cls._fields))
+        bill.wear, bill.starts = parts["wear"], parts["starts"]
+        return bill
+
+    @property
+    def parts(self) -> dict[str, np.ndarray]:
+        return self._asdict() | {"wear": self.wear, "starts": self.starts}
 
     @property
     def total(self) -> np.ndarray:
@@ -33,7 +49,7 @@ class Bill(NamedTuple):
     def pro_rata(self, step_hours: float) -> "Bill":
         """With one peak charge spread evenly, as if the month went on like these steps."""
         each_step = self.peak.sum(axis=-1, keepdims=True) * step_hours / HOURS_A_MONTH
-        return self._replace(peak=np.broadcast_to(each_step, self.peak.shape))
+        return Bill.of(**self.parts | {"peak": np.broadcast_to(each_step, self.peak.shape)})
 
     def with_wear(
         self, plant: "Plant", inputs: np.ndarray, last: np.ndarray | None = None
@@ -54,7 +70,7 @@ class Bill(NamedTuple):
                 begun = _starts((values - off) / (lowest_on - off), knows_first=last is not None)
                 starts = starts + each.start_cost * begun
         factor = plant.money_factor
-        return self._replace(wear=none + wear / factor, starts=starts / factor)
+        return Bill.of(**self._asdict(), wear=none + wear / factor, starts=starts / factor)
 
 
 def is_on(share: np.ndarray, was_on: np.ndarray | None) -> np.ndarray:

@@ -92,7 +92,7 @@ class Tariff:
         drawn, none = np.maximum(power, 0), np.zeros(power.shape)
         buying, selling = self.rates(prices, calendar, step_hours, series)
         rises = peak_rises(power, calendar[..., 1], peak_so_far) if self.peak else none
-        return Bill(
+        return Bill.of(
             energy=prices * drawn * step_hours,
             fees=(buying - prices) * drawn * step_hours,
             export=selling * (power - drawn) * step_hours,
