@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.plants.base import MEGAWATTS
-from koopman_enmpc.plants.tariff import Bill
 from koopman_enmpc.reports.text import saving_sentences, table
 from koopman_enmpc.simulation.comparison import Comparison
 from koopman_enmpc.simulation.episodes import Trajectories
