@@ -112,8 +112,7 @@ def _run(
 ) -> Trajectories:
     """The `OPERATIONS`, over the first `steps` rows of `series`, which is by local time.
 
-    The nominal inputs take the steps that are handed over. On its own model, a controller has
-    nothing to learn.
+    The nominal inputs take the steps that are handed over.
     """
     if plant.dynamics:
         transition: Transition = partial(simulate_step, plant)
@@ -124,7 +123,7 @@ def _run(
     task = Task(plant, TaskSettings(horizon=hours, abort_limit=_NEVER))
     rows = np.arange(task.prices_needed(steps)).clip(max=len(series) - 1)
     forecast = Forecast.of(plant, series)[np.tile(rows, (len(OPERATIONS), 1))]
-    operations = [controller.start(learn=None if plant.dynamics else False) for _ in range(2)]
+    operations = [controller.start(learn=False) for _ in range(2)]
     nominal = np.tile(plant.input_scaling.nominal, (len(OPERATIONS), 1))
     seconds = iter(series.index.to_numpy("datetime64[s]").astype(float))
 
