@@ -69,11 +69,11 @@ def test_a_refit_apart_from_the_steps_is_adopted_later_and_loses_no_step(control
     assert operation.due_refit() is None
 
 
-def test_a_logged_step_is_known_by_its_time_though_its_values_differ(controller):
+def test_a_logged_step_is_known_by_its_time_though_its_drives_differ(controller):
     operation = controller.start()
     log = pd.DataFrame({"T": 50 + np.sin(np.arange(40)), "heat": 3.0}, TIMES[:40])
     counts = []
-    for rows in (log, log + 0.01):
+    for rows in (log, log.assign(heat=3.01)):
         operation = operation.controller.start(rows)
         operation.step([50.0], PRICES[:12], time=TIMES[40])
         counts.append(len(operation.controller.posterior.experience))
@@ -250,3 +250,23 @@ def test_a_log_of_a_tight_loop_soon_gives_way_to_the_controllers_own_steps():
     slopes = operation.controller.model.linearised(np.zeros(1), np.zeros(2))[1]
     assert slopes[0, 0] * 3 / 5 == pytest.approx(1.0, rel=0.1)
     assert operation.controller.posterior.experience.trust[:290].max() < 0.1
+
+
+def test_steps_with_a_guessed_past_do_not_spoil_an_exact_model():
+    """The wall has no sensor, and at the start it is far warmer than at rest."""
+    plant, rng = replace(shed()[0], disturbances=[]), np.random.default_rng(0)
+
+    def after(T, wall, heat):
+        return T + heat + 0.5 * (wall - T) - 0.2 * (T - 2), wall + 0.1 * (T - wall)
+
+    state, rows = (21.0, 21.0), []
+    for heat in np.append(np.full(10, 3.8), rng.uniform(2.8, 4.8, 60).repeat(5)):
+        rows.append((state[0], heat))
+        state = after(*state, heat)
+    controller = fitted_to(plant, pd.DataFrame(rows, columns=["T", "heat"]))
+    operation, state = controller.start(), (21.0, 24.0)
+    for t in range(24):
+        state = after(*state, operation.step(state[:1], PRICES[t : t + 12]).inputs[0, 0])
+    learned = operation.controller.posterior
+    assert learned.experience.trust[len(controller.posterior.experience)] < 0.1
+    assert learned.errors[1] < 3 * max(controller.posterior.errors[1].item(), 2e-3)

@@ -53,6 +53,12 @@ class Experience:
         return np.append(False, (self.states[1:] == self.reached[:-1]).all(axis=1))
 
     @property
+    def ages(self) -> np.ndarray:
+        """(rows,): how many steps have led up to each one without a break."""
+        rows = np.arange(len(self))
+        return rows - np.maximum.accumulate(rows * ~self.follows[: len(self)])
+
+    @property
     def points(self) -> np.ndarray:
         return np.hstack([self.states, self.drives])
 
@@ -65,15 +71,20 @@ class Experience:
         return np.where(moves > 0, np.maximum(moves, _LEAST_MOVE), np.inf)
 
     def news_in(self, other: "Experience") -> "Experience":
-        """The rows of `other` after the last one that this has too, by its time or its values."""
-        keys = set(self._keys())
-        known = np.isin(other.seconds, self.seconds[self.seconds > NO_TIME])
-        known |= np.array([key in keys for key in other._keys()], bool)
+        """The rows of `other` after the last one that this has too.
+
+        A step is known by its states and either its drives or its time, since a log may hold other
+        drives than the step was told.
+        """
+        by_drives = np.isin(other._keys(other.drives, 6), self._keys(self.drives, 6))
+        by_time = np.isin(other._keys(other.seconds, 3), self._keys(self.seconds, 3))
+        known = by_drives | by_time & (other.seconds > NO_TIME)
         return other[np.flatnonzero(known).max(initial=-1) + 1 :]
 
-    def _keys(self) -> list[bytes]:
+    def _keys(self, columns: np.ndarray, digits: int) -> list[int]:
         """Rounded, since a log's file has fewer digits."""
-        return [row.tobytes() for row in np.hstack([self.points, self.reached]).round(6) + 0.0]
+        rows = np.column_stack([self.states, self.reached, columns]).round(digits)
+        return [hash(row.tobytes()) for row in rows + 0.0]
 
     def outdated(self, kept: int, trust: float) -> "Experience":
         """With no more than this `trust` in any but the last `kept` rows."""

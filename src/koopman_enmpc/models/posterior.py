@@ -46,6 +46,8 @@ _GUESSED_EFFECT = 1.0
 # The share by which an input's effect may differ far from where it has been.
 _UNSEEN_CURVE = 0.6
 _DRAWS = 24
+# A guessed past has faded after this many times its reach.
+_GUESS_REACHES = 3
 # The least share of a step that a fit is taken to leave unexplained by its own leverage.
 _LEAST_SPARE = 0.02
 
@@ -92,6 +94,27 @@ class Posterior:
     @cached_property
     def knows_a_routine(self) -> bool:
         return bool((np.abs(self.routine) > np.maximum(self.errors[1], LEAST_ERROR) / 2).any())
+
+    @cached_property
+    def trust_by_age(self) -> np.ndarray:
+        """(ages,): what a step counts if its past was guessed, as at rest, so many steps before.
+
+        That is its usual errors' share of their sum with those of the guess. The last is 1.
+        """
+        model, steps, trust = self.model, self.experience, []
+        wrong = steps.past - model.at_rest(steps.states, steps.drives)
+        usual, squares = (
+            np.maximum(self.errors[1], LEAST_ERROR) ** 2,
+            wrong.T @ wrong / max(len(steps), 1),
+        )
+        # What is wrong in each stage fades as the stages move on.
+        sound = np.zeros((model.n_past, model.n_states + model.n_drives))
+        fading = model.past.after(np.eye(model.n_past), sound)
+        effects = model.weights[: model.n_past]
+        for _ in range(_GUESS_REACHES * model.past.reach):
+            trust.append((usual / (usual + np.vecdot(effects.T, effects.T @ squares))).min())
+            effects = fading @ effects
+        return np.array([*trust, 1.0])
 
     def residuals(self, steps: Experience) -> np.ndarray:
         """(rows, n): what the model and its routine leave of each step."""

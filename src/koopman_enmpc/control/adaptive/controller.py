@@ -131,7 +131,7 @@ class AdaptiveController(Planner):
         factors = self._risks.after(memory.factors, estimate, memory.bounds)
         usual = posterior.errors.max(axis=0)
         sums = sums_after(self.modelled, memory.change_sums, estimate, usual, self.data_range)
-        return Memory(estimate, *coming, factors, sums, memory.guesses)
+        return Memory(estimate, *coming, factors, sums, memory.age + 1, memory.guesses)
 
     def estimated(self, memory: Memory) -> tuple[np.ndarray, np.ndarray]:
         n = len(self.plant.measured_index)

@@ -61,6 +61,7 @@ class Learning:
         """Keep those of the logged `rows` that the controller has not learned from yet."""
         posterior = controller.posterior
         logged = history.steps(rows, seconds, self._plant, posterior.model.past)
+        logged = replace(logged, trust=self._trust(posterior, logged.ages))
         self._new.append(self._unless_looped(posterior.experience.news_in(logged)))
 
     def note_step(
@@ -78,7 +79,8 @@ class Learning:
         n = len(self._plant.states)
         states, past = np.split(before.estimate.state, [n], axis=1)
         drives, reached = np.hstack([inputs, before.disturbances]), after.estimate.state[:, :n]
-        step = Experience(states, past, drives, reached, before.seconds, np.ones(1))
+        trust = self._trust(controller.posterior, np.array([before.age]))
+        step = Experience(states, past, drives, reached, before.seconds, trust)
         self._new.append(controller.posterior.experience.news_in(step) if is_logged else step)
 
     def due(self, controller: Refittable, memory: Memory | None) -> Refit | None:
@@ -107,10 +109,19 @@ class Learning:
         noise = memory.estimate.noise.restarted(found.residuals(steps))
         return replace(memory, estimate=replace(memory.estimate, noise=noise))
 
+    def _trust(self, posterior: Posterior, ages: np.ndarray) -> np.ndarray:
+        """Of steps whose past was guessed `ages` steps before. A loop's model cannot judge that."""
+        trust = posterior.trust_by_age.take(ages, mode="clip")
+        if (trust < 1).any() and self._is_looped(posterior.experience):
+            return np.ones(len(ages))
+        return trust
+
+    def _is_looped(self, steps: Experience) -> bool:
+        return len(steps) > 0 and bool(self._region.hidden_effects(steps).any())
+
     def _unless_looped(self, steps: Experience) -> Experience:
         """A loop that acts within the steps leaves its own law in them, in place of the plant's."""
-        is_looped = len(steps) and self._region.hidden_effects(steps).any()
-        return steps.outdated(0, _OLD_TRUST) if is_looped else steps
+        return steps.outdated(0, _OLD_TRUST) if self._is_looped(steps) else steps
 
     def _refitted(self, posterior: Posterior, prior: Prior, new: Experience) -> Posterior:
         """A new fit, if it can be a plant and predicts the last new steps, left out, as well."""

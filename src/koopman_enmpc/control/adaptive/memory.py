@@ -20,6 +20,8 @@ class Memory:
     """(batch, n): the back-off, in standard deviations of the recent errors."""
     change_sums: np.ndarray
     """(batch, 2, n), as `change` keeps them."""
+    age: int = 0
+    """The steps since its past was guessed."""
     guesses: tuple[np.ndarray, ...] = ()
     """Active sets of the last step's QPs. They only make the next solves quicker."""
     predicted: np.ndarray | None = None
