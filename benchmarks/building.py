@@ -16,9 +16,10 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc import Plant, Variable
+from koopman_enmpc.models.experience import Experience
+from koopman_enmpc.models.identification import Identification, identify
 from koopman_enmpc.models.plausibility import Region
-from koopman_enmpc.models.stretches import Stretches
-from koopman_enmpc.models.structure import Identified, identify
+from koopman_enmpc.models.routine import Clock, routine_terms
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.training_data import transitions
 from koopman_enmpc.readers.plant_logs import read_logs
@@ -36,24 +37,30 @@ SETTINGS = Study().for_variant("koopman_adaptive")
 LAST_HOURS = 120
 
 
-def fitted(log: pd.DataFrame) -> tuple[Transitions, Identified]:
-    data = transitions([[log]], PLANT, 0.25)
-    region, hours = Region.of(PLANT, PLANT.state_scaling.bounds, data), log.index.hour[:-1]
-    return data, identify(PLANT, data, hours.to_numpy(), region, SETTINGS, np.random.default_rng(0))
+def seconds(log: pd.DataFrame) -> np.ndarray:
+    return log.index[:-1].to_numpy("datetime64[s]").astype(float)
+
+
+def fitted(log: pd.DataFrame) -> tuple[Transitions, Identification]:
+    data, region = transitions([[log]], PLANT, 0.25), Region.of(PLANT, PLANT.state_scaling.bounds)
+    rng = np.random.default_rng(0)
+    return data, identify(PLANT, data, Clock(seconds(log)), region, SETTINGS, rng)
 
 
 def main(path: Path) -> None:
     reactor.keep_freed_memory()
     [[log]] = read_logs([path], PLANT, SETTINGS.task.abort_limit, ReadOptions())
     data, found = fitted(log)
-    errors = found.trial.held_out.as_dict(PLANT)["Ti"]
+    errors = found.validation.held_out.as_dict(PLANT)["Ti"]
     print(f"{len(data)} steps. {found.description}")
 
-    model = fitted(log.iloc[:-LAST_HOURS])[1].model
-    days = Stretches.of(
-        data, np.arange(len(data)) >= len(data) - LAST_HOURS, model.past, LAST_HOURS
+    earlier = fitted(log.iloc[:-LAST_HOURS])[1].posterior
+    days = Experience.of(data, earlier.model.past, seconds(log))[-LAST_HOURS:]
+    routine = routine_terms(days.seconds, "UTC") @ earlier.routine
+    start = np.hstack([days.states[:1], days.past[:1]])
+    missed = (
+        earlier.model.rollout(start, days.drives[None], routine[None])[0, 1:, :1] - days.reached
     )
-    missed = days.errors(model.predict(days.states, days.past, days.drives))[:, 0]
     errors["last_five_days"] = float(np.sqrt((missed**2).mean()) * PLANT.state_scaling.radius[0])
     print(json.dumps({name: round(error, 3) for name, error in errors.items()}))
 
