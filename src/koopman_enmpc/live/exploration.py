@@ -113,7 +113,8 @@ class Explorer(AdaptiveController):
         )
         far = distance_beyond(plan.levels[0, 0, : self.model.n_states], self.data_range.T) - _REACH
         overload = distance_beyond(plan.power[0], self.plant.power_limits).max()
-        return np.hstack([beyond[0].max(axis=0), far, overload]).clip(min=0)
+        # What the controller's own plan gives away in later steps is no licence for the first.
+        return np.hstack([beyond[0, 0], beyond[0].max(axis=0), far, overload]).clip(min=0)
 
 
 def small_moves(

@@ -62,8 +62,7 @@ class Keeper:
 
     def _accepted(self, old: Controller | None) -> Controller:
         source = sha256_of(self._path) if self._path.is_file() else None
-        is_frozen = self._settings.learn is False or self._settings.mode == "explore"
-        if old is not None and source == self.source and not is_frozen:
+        if old is not None and source == self.source and self._settings.learn is not False:
             return old
         new = load_controller(self._path)
         if old is not None:

@@ -32,7 +32,7 @@ class Pilot:
         """The step for which the operation's memory is right."""
         self._refitting: tuple[Operation | None, str] = None, ""
         """The operation and the accepted file from which the last refit stems."""
-        self._learn = False if settings.mode == "explore" else settings.learn
+        self._learn = settings.learn
         controller = self.keeper.controller
         unread = [name for name in controller.plant.input_names if name not in settings.read]
         unread += settings.echoed if settings.mqtt else []
@@ -85,6 +85,8 @@ class Pilot:
         states = {name: now.get(name, math.nan) for name in plant.state_names}
         applied = _applied(plant, last, now)
         plan = step_with(self._operation, states, ahead, now.get("storage"), applied)
+        if explores:  # A refit must start from the controller itself.
+            self._operation.controller = self.keeper.controller
         self._due = None if is_late else start + step
 
         if plan.status == "hand_over":
