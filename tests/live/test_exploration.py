@@ -56,6 +56,21 @@ def test_it_moves_an_input_most_where_the_members_disagree():
     assert mean_pump(-1) == pytest.approx(0.25 * 2.1, abs=0.3)
 
 
+def test_a_later_back_off_that_cannot_be_kept_is_no_leave_to_spend_one_now():
+    """The last step's bounds leave no room for a back-off, whatever the first step does."""
+    plain, bounds = controller_of(), {"level": ([0] * 11 + [5], [10] * 11 + [5.01])}
+    unsure = replace(
+        plain,
+        posterior=replace(plain.posterior, errors=np.full((2, 1), 0.05)),
+        corrections=replace(plain.corrections, back_off=3.0),
+    )
+    for time in TIMES[:100:5]:
+        operation = Explorer.of(unsure, {}, time).start()
+        plan = operation.step([0.8], PRICES[:12], forecast={"demand": 1}, bounds=bounds)
+        # The back-off is an error of 0.25 and a reserve of 0.5, of which it may spend a tenth.
+        assert plan.states[0, 0] > 0.65
+
+
 def test_with_only_a_plant_file_it_makes_small_moves_within_the_limits(tmp_path):
     bench = Bench(tmp_path, mode="explore", limits={"pump": [0.8, 1.2]}, **BLIND)
     for _ in range(100):
