@@ -211,11 +211,9 @@ class Operation:
         if plant.disturbances:
             moves = self.controller.largest_moves
             observation, of_present = with_sound_present(plant, observation, self._foreseen, moves)
+            found |= of_present
             ahead = observation.forecast.disturbances[0]
-            self._foreseen, found = (
-                ahead[1] if len(ahead) > 1 else ahead[0] * np.nan,
-                found | of_present,
-            )
+            self._foreseen = ahead[1] if len(ahead) > 1 else ahead[0] * np.nan
         observation, of_inputs = with_sound_inputs(plant, observation, self._last)
         found |= of_inputs
         observation = replace(observation, record=self._books.end(observation.last_inputs, metered))

@@ -103,10 +103,8 @@ class Posterior:
         """
         model, steps, trust = self.model, self.experience, []
         wrong = steps.past - model.at_rest(steps.states, steps.drives)
-        usual, squares = (
-            np.maximum(self.errors[1], LEAST_ERROR) ** 2,
-            wrong.T @ wrong / max(len(steps), 1),
-        )
+        usual = np.maximum(self.errors[1], LEAST_ERROR) ** 2
+        squares = wrong.T @ wrong / max(len(steps), 1)
         # What is wrong in each stage fades as the stages move on.
         sound = np.zeros((model.n_past, model.n_states + model.n_drives))
         fading = model.past.after(np.eye(model.n_past), sound)

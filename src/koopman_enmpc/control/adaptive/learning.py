@@ -32,10 +32,6 @@ class Refittable(Protocol):
     def with_posterior(self, posterior: Posterior) -> Self: ...
 
 
-Refit = Callable[[], Any]
-"""Returns the controller as it has learned. It shares nothing that changes, so any thread may."""
-
-
 class Learning:
     """The steps of one operation that no fit has had yet. `plant` is as the model has it."""
 
@@ -83,8 +79,11 @@ class Learning:
         step = Experience(states, past, drives, reached, before.seconds, trust)
         self._new.append(controller.posterior.experience.news_in(step) if is_logged else step)
 
-    def due(self, controller: Refittable, memory: Memory | None) -> Refit | None:
-        """The refit with the steps that have been kept, if there are enough."""
+    def due(self, controller: Refittable, memory: Memory | None) -> Callable[[], Any] | None:
+        """The refit with the steps that have been kept, if there are enough.
+
+        It returns the controller, and shares nothing that changes, so any thread may run it.
+        """
         plant, posterior = self._plant, controller.posterior
         hours = _SHARE_OF_TIME * self._steps * plant.step_hours
         kept = sum(map(len, self._new)) * plant.step_hours
