@@ -228,13 +228,13 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   # By name, as in studies/plants.yaml and studies/testbed.yaml. A case has these keys:
   #   plant              cstr, a plant file with `dynamics`, or the file of a rig
   #   seeds, log_hours   in place of the study's; each seed logs other days
+  #   optimum            true adds the best plan that knows the true plant and all prices; a rig must offer it
   # Without a rig:
   #   measurement_noise  in the log and the run, as a share of each state's range
   #   unmeasured         states that lose their sensors
   #   undeclared         disturbances that act, but that the controller is not told of; no balances then
   #   balances           false withholds them
   #   rival              a second variant, fitted to the same log and run on the same weeks
-  #   optimum            true adds the best plan that knows the true plant and all prices
   # With one:
   #   rig                the function in the file that makes it; its steps are hours
   #   log                ordinary, or stepped for random steps on top of the plant's own control

@@ -8,15 +8,15 @@ The log is the three weeks before, with the battery idle. The last line is JSON,
 import json
 import runpy
 import sys
+from copy import deepcopy
 from pathlib import Path
 
 import reactor  # isort: skip
-import cvxpy as cp
 import pandas as pd
 
 import koopman_enmpc
 from koopman_enmpc.readers.prices.reader import read_prices
-from koopman_enmpc.study.rigs import under_controller
+from koopman_enmpc.study.rigs import optimum, under, under_controller
 
 SITE = runpy.run_path(str(Path(__file__).parents[1] / "examples/testbed/solar_battery.py"))
 
@@ -41,18 +41,16 @@ def main(path: str, month: str = "2018-06") -> None:
     def bill(power, used):
         """Written out, and not by the library's function. What the battery lost is charged."""
         spread = prices + tariff.fee - tariff.export
-        energy = tariff.export * cp.sum(power) + spread @ cp.pos(power)
-        return (energy + used * (prices.mean() + tariff.fee)) / 1000 + tariff.peak * cp.max(power)
+        energy = tariff.export * power.sum() + spread @ power.clip(min=0)
+        return (energy + used * (prices.mean() + tariff.fee)) / 1000 + tariff.peak * power.max()
 
-    full = site.stored()
+    full, twin = site.stored(), deepcopy(site)
     ours = under_controller(site, run, fit.controller, log, ahead)[:-1]
-    charge, discharge = (cp.Variable(hours, bounds=[0, 200]) for _ in range(2))
-    stored = 200 + cp.cumsum(0.95 * charge - discharge / 0.95)
-    best = bill(net + charge - discharge, full - stored[-1] / 0.95)
+    best = under(twin, run, optimum(twin, run, prices))[:-1]
     found = {
-        "no_battery": float(bill(net, 0).value),
-        "controller": float(bill(ours["power"].to_numpy(), full - site.stored()).value),
-        "optimum": cp.Problem(cp.Minimize(best), [stored >= 0, stored <= 400]).solve("HIGHS"),
+        "no_battery": float(bill(net, 0)),
+        "controller": float(bill(ours["power"].to_numpy(), full - site.stored())),
+        "optimum": float(bill(best["power"].to_numpy(), full - twin.stored())),
     }
     saved = found["no_battery"] - found["controller"]
     found |= {

@@ -10,10 +10,10 @@ import json
 import runpy
 import sys
 import time
+from copy import deepcopy
 from pathlib import Path
 
 import reactor  # isort: skip
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 
@@ -31,38 +31,17 @@ def bill(known, prices, power, discharge, used):
     """Written out, and not by the library's function. The kWh `used` of the stores are charged."""
     fees = np.take(TARIFF.fee, 24 * known.index.day_of_week + known.index.hour)
     buying, selling = 1.2 * (prices + fees), known["tariff_export"].to_numpy()
-    paid = cp.maximum(cp.multiply(buying, power), cp.multiply(selling, power))
+    paid = np.maximum(buying * power, selling * power)
     if (buying < selling).any():
         sys.exit("Export pays more than import costs in this period, so it is no linear programme.")
-    return HOURS * (cp.sum(paid) / 1000 + 0.02 * cp.sum(discharge)) + used * buying.mean() / 1000
-
-
-def optimum(known, prices, start, end=None):
-    """The lowest bill from the states at the `start` to any at the `end`, with all known.
-
-    With a free end it fills the stores in the last cheap hours, for their credit at the mean price.
-    """
-    charge, discharge, wallbox = (cp.Variable(len(known), nonneg=True) for _ in range(3))
-    battery = start["battery"] + HOURS * cp.cumsum(0.95 * charge - discharge / 0.95)
-    car = start["car"] + HOURS * cp.cumsum(0.9 * wallbox - known["driving"].to_numpy()) / 0.6
-    power = (known["load"] - known["solar"]).to_numpy() + charge - discharge + wallbox
-    rules = [
-        *(charge <= 5, discharge <= 5, wallbox <= known["wallbox_upper"].to_numpy()),
-        *(battery >= 0, battery <= 10, car >= known["car_lower"].to_numpy(), car <= 100),
-        *(power <= TARIFF.max_import, power >= -TARIFF.max_export),
-    ]
-    if end:
-        rules += [battery[-1] == end["battery"], car[-1] == end["car"]]
-    used = (start["battery"] - battery[-1]) / 0.95 + (start["car"] - car[-1]) * 0.6 / 0.9
-    problem = cp.Problem(cp.Minimize(bill(known, prices, power, discharge, used)), rules)
-    return problem.solve("HIGHS")
+    return HOURS * (paid.sum() / 1000 + 0.02 * discharge.sum()) + used * buying.mean() / 1000
 
 
 def outcome(log, prices, used):
     rows, power = log[:-1], log["power"].to_numpy()[:-1]
     short = (rows["car_lower"].to_numpy() - log["car"].to_numpy()[1:]) > 1e-9
     return {
-        "bill": float(bill(rows, prices, power, rows["discharge"].to_numpy(), used).value),
+        "bill": float(bill(rows, prices, power, rows["discharge"].to_numpy(), used)),
         "steps_over_import": int((power > TARIFF.max_import + 1e-9).sum()),
         "steps_over_export": int((-power > TARIFF.max_export + 1e-9).sum()),
         "days_late": int(short.sum()),
@@ -100,13 +79,19 @@ def main(path: str, first_day: str = "2018-04-02", seed: str = "0", days: str = 
             refits.append(time.process_time() - began - seconds[-1])
         return row
 
-    prices, before = ahead[:-DAY], home.measure()
+    def best(end=None):
+        rig = deepcopy(before)
+        plan = pd.DataFrame(rig.best_inputs(prices, end), range(run.start, run.stop))
+        log = under(rig, run, lambda step: rig.measure() | rig.advance(dict(plan.loc[step])))
+        return outcome(log, prices, full - rig.stored())["bill"]
+
+    prices, before = ahead[:-DAY], deepcopy(home)
     ours, own = under(home, run, timed), under_own_control(twin, run)
     found = {
         "own_control": outcome(own, prices, full - twin.stored()),
         "controller": outcome(ours, prices, full - home.stored()),
-        "optimum": optimum(home.known[run], prices, before),
-        "optimum_to_the_same_end": optimum(home.known[run], prices, before, home.measure()),
+        "optimum": best(),
+        "optimum_to_the_same_end": best(home.measure()),
     }
     usual, paid = found["own_control"]["bill"], found["controller"]["bill"]
     found |= {

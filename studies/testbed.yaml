@@ -10,38 +10,38 @@ plants:
   weeks: 2
   cases:
     house:
-      {plant: examples/testbed/heat_pump_house.py, rig: radiators,
+      {plant: examples/testbed/heat_pump_house.py, rig: radiators, optimum: true,
        label: 'House with radiators', simulator: this project}
     house_stepped:
-      {plant: examples/testbed/heat_pump_house.py, rig: radiators, log: stepped, risk: 0.05,
+      {plant: examples/testbed/heat_pump_house.py, rig: radiators, optimum: true, log: stepped, risk: 0.05,
        label: 'House with radiators, 5% risk', simulator: this project}
     house_set_point:
       {plant: examples/testbed/heat_pump_house.py, rig: by_set_point, log: stepped, risk: 0.05,
        label: 'House by set-point, 5% risk', simulator: this project}
     house_heavy:
-      {plant: examples/testbed/heat_pump_house.py, rig: heavy,
+      {plant: examples/testbed/heat_pump_house.py, rig: heavy, optimum: true,
        label: 'Heavy house', simulator: this project}
     house_floor_heating:
-      {plant: examples/testbed/heat_pump_house.py, rig: floor_heating,
+      {plant: examples/testbed/heat_pump_house.py, rig: floor_heating, optimum: true,
        label: 'House with floor heating', simulator: this project}
     house_light:
-      {plant: examples/testbed/heat_pump_house.py, rig: light,
+      {plant: examples/testbed/heat_pump_house.py, rig: light, optimum: true,
        label: 'Light house', simulator: this project}
     house_on_off:
-      {plant: examples/testbed/heat_pump_house.py, rig: on_off,
+      {plant: examples/testbed/heat_pump_house.py, rig: on_off, optimum: true,
        label: 'House with on/off thermostat', simulator: this project}
     house_no_setback:
-      {plant: examples/testbed/heat_pump_house.py, rig: no_setback,
+      {plant: examples/testbed/heat_pump_house.py, rig: no_setback, optimum: true,
        label: 'House with no setback', simulator: this project}
     event:
       {plant: examples/testbed/house_events.py, rig: radiators, seeds: [0, 1, 2, 3],
        events: [none, stove, open_window, holiday, stuck_sensor, defrosting, mild_spell, weaker_pump],
        label: 'House, event', simulator: this project}
     site:
-      {plant: examples/testbed/solar_battery.py, rig: site, seeds: [0, 1, 2],
+      {plant: examples/testbed/solar_battery.py, rig: site, optimum: true, seeds: [0, 1, 2],
        label: 'Battery site with a tariff', simulator: this project}
     solar_home:
-      {plant: examples/testbed/solar_home.py, rig: hourly, seeds: [0, 1, 2],
+      {plant: examples/testbed/solar_home.py, rig: hourly, optimum: true, seeds: [0, 1, 2],
        label: 'Home with panels, battery and car', simulator: this project}
 
     net1:

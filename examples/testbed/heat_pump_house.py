@@ -4,10 +4,12 @@ Only the room has a sensor. The heat pump gets less efficient as its water gets 
 of power are dear. People and appliances add heat by day, which no log holds.
 """
 
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
+import casadi
 import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
@@ -65,9 +67,8 @@ class House:
         return {"room": round(self.room / digit) * digit if digit else self.room}
 
     def advance(self, inputs, stepped=False):
-        time, (outdoor, sun, _) = self.times[self.step], self.known.iloc[self.step]
-        set_point, powers = self.set_point(time, stepped), []
-        free_heat = self.build.windows * sun + people(time.hour) + self.upsets[self.step]
+        set_point, powers = self.set_point(self.times[self.step], stepped), []
+        outdoor, free_heat = self.surroundings(self.step)
         for _ in range(TICKS):
             powers.append(inputs["heat_pump"] if inputs else self.thermostat(set_point))
             for _ in range(SUBSTEPS):
@@ -77,6 +78,33 @@ class House:
 
     def stored(self):
         return (self.build.room * self.room + self.build.water * self.water) / cop(35.0, 6.0)
+
+    def surroundings(self, step):
+        """The outdoor temperature, and the kW of heat that come for free."""
+        (outdoor, sun, _), hour = self.known.iloc[step], self.times[step].hour
+        return outdoor, self.build.windows * sun + people(hour) + self.upsets[step]
+
+    def best_inputs(self, prices):
+        """IPOPT finds them on the house's own equations, which a copy runs on symbols."""
+        twin, given = copy(self), casadi.SX.sym("given", 5)
+        twin.room, twin.water, *drives = casadi.vertsplit(given)
+        for _ in range(TICKS * SUBSTEPS):
+            twin.move(*drives, 1 / TICKS / SUBSTEPS)
+        hour = casadi.Function("hour", [given], [casadi.vertcat(twin.room, twin.water)])
+
+        steps, problem = range(self.step, self.step + len(prices)), casadi.Opti()
+        states, power = problem.variable(2, len(steps)), problem.variable(1, len(steps))
+        before = casadi.horzcat([self.room, self.water], states[:, :-1])
+        around = np.transpose([self.surroundings(step) for step in steps])
+        lowest = self.known["room_lower"].to_numpy()[None, steps]
+        problem.subject_to(states == hour.map(len(steps))(casadi.vertcat(before, power, around)))
+        problem.subject_to(problem.bounded(lowest, states[0, :], self.plant.states[0].upper))
+        problem.subject_to(problem.bounded(0, power, self.build.most))
+        twin.room, twin.water = states[0, -1], states[1, -1]
+        problem.minimize(power @ prices - prices.mean() * twin.stored())
+        problem.set_initial(states, np.tile([[HOME], [35.0]], len(steps)))
+        problem.solver("ipopt", {"print_time": False}, {"print_level": 0, "sb": "yes"})
+        return {"heat_pump": problem.solve().value(power).clip(0, self.build.most)}
 
     def rule_by_price(self, rank):
         """The thermostat stays in charge, with another schedule."""
@@ -109,7 +137,7 @@ class House:
         build = self.build
 
         def rates(room, water):
-            heat = build.radiator * max(water - room, 0.0) ** 1.24
+            heat = build.radiator * casadi.fmax(water - room, 1e-9) ** 1.24
             return (
                 (heat + free_heat - build.loss * (room - outdoor)) / build.room,
                 (cop(water, outdoor) * power - heat) / build.water,
@@ -122,6 +150,8 @@ class House:
 
 class HouseBySetPoint(House):
     """The thermostat stays in charge. Only its set-point can be moved, and the power is metered."""
+
+    best_inputs = None
 
     def __init__(self, build, times, seed):
         super().__init__(build, times, seed)
@@ -147,7 +177,7 @@ def people(hour):
 
 
 def cop(water, outdoor):
-    return 0.69 * (water + 273) / max(water - outdoor + 8.6, 8.0)
+    return 0.69 * (water + 273) / casadi.fmax(water - outdoor + 8.6, 8.0)
 
 
 def weather(times, seed):

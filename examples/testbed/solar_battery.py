@@ -4,6 +4,7 @@ import runpy
 from itertools import product
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
@@ -46,6 +47,19 @@ class Site:
         (most, cheap, least), (load, solar) = self.rule, self.known.iloc[self.step]
         net = load - solar
         return {"charge": most * (rank < cheap) - net, "discharge": (net - least) * (rank >= cheap)}
+
+    def best_inputs(self, prices):
+        """By a linear programme. The steps pay their share of a month's peak charge."""
+        tariff, known = self.plant.tariff, self.known.iloc[self.step :][: len(prices)]
+        charge, discharge = (cp.Variable(len(prices), bounds=[0, RATING]) for _ in range(2))
+        stored = self.energy + cp.cumsum(EFFICIENCY * charge - discharge / EFFICIENCY)
+        power = (known["load"] - known["solar"]).to_numpy() + charge - discharge
+        paid = cp.maximum(cp.multiply(prices + tariff.fee, power), tariff.export * power)
+        credit = (prices.mean() + tariff.fee) * stored[-1] / EFFICIENCY
+        peak = tariff.peak * cp.max(power) * min(len(prices) / 730, 1)
+        bill = (cp.sum(paid) - credit) / 1000 + peak
+        cp.Problem(cp.Minimize(bill), [stored >= 0, stored <= CAPACITY]).solve("HIGHS")
+        return {"charge": charge.value, "discharge": discharge.value}
 
     def stored(self):
         return self.energy / EFFICIENCY

@@ -5,10 +5,12 @@ back, as fast as the connection allows. Nothing keeps the export within its limi
 """
 
 import runpy
+from copy import copy
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
@@ -58,6 +60,34 @@ class Home:
         spare = now["solar"] - now["load"]
         wallbox = np.clip(spare, 0, min(now["wallbox_upper"], self._to_reach(100)))
         return {"charge": spare - wallbox, "discharge": -spare, "wallbox": wallbox}
+
+    def best_inputs(self, prices, end=None):
+        """By a linear programme. `end` may name the states that it must leave.
+
+        With a free end it fills the stores in the last cheap hours, for their credit at the mean.
+        """
+        tariff, hours = self.plant.tariff, self.plant.step_hours
+        known = self.known.iloc[self.step :][: len(prices)]
+        given = {name: column.to_numpy() for name, column in known.items()}
+        most = {"charge": RATING, "discharge": RATING, "wallbox": given["wallbox_upper"]}
+        inputs = {name: cp.Variable(len(prices), bounds=[0, most[name]]) for name in most}
+        drives = [*inputs.values(), given["load"], given["solar"], given["driving"]]
+        rates, power = HOME["balances"]([], drives, [], cp), HOME["power"]([], drives, cp)
+        twin = copy(self)
+        battery = self.battery + hours * cp.cumsum(rates[0])
+        car = self.car + hours * cp.cumsum(rates[1])
+        twin.battery, twin.car = battery[-1], car[-1]
+        rules = [battery >= 0, battery <= CAPACITY, car >= given["car_lower"], car <= 100]
+        rules += [power <= tariff.max_import, power >= -tariff.max_export]
+        rules += [twin.measure()[name] == value for name, value in (end or {}).items()]
+
+        fees = np.take(tariff.fee, 24 * known.index.day_of_week + known.index.hour)
+        buying = (1 + tariff.vat) * (prices + fees)
+        paid = cp.maximum(cp.multiply(buying, power), cp.multiply(given["tariff_export"], power))
+        wear = self.plant.inputs[1].wear * inputs["discharge"]
+        bill = hours * cp.sum(paid / 1000 + wear) - buying.mean() / 1000 * twin.stored()
+        cp.Problem(cp.Minimize(bill), rules).solve("HIGHS")
+        return {name: variable.value for name, variable in inputs.items()}
 
     def _own_inputs(self, now, stepped):
         spare = now["solar"] - now["load"]

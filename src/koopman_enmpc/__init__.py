@@ -29,7 +29,7 @@ __all__ = [
     "load_controller",
     "savings",
 ]
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 # Imported on first use, so that a command can pin its threads before numpy starts them.
 _HOMES = {

@@ -18,7 +18,11 @@ from koopman_enmpc.study.claims.measures import Measures
 from koopman_enmpc.study.claims.pilot import verdict_shares
 from koopman_enmpc.study.claims.quantities import mean
 from koopman_enmpc.study.claims.verdicts import Check, Claim
+from koopman_enmpc.study.conclusions import write_conclusions
+from koopman_enmpc.study.csv_files import read_table, write_table
+from koopman_enmpc.study.overview import overview
 from koopman_enmpc.study.params.loading import load_study
+from koopman_enmpc.study.publishing import publish_side_study
 
 FRESH = range(10, 30)
 HOLDS, OPEN, UNKNOWN = [1] * 20, [1, -1] * 10, np.nan
@@ -146,6 +150,25 @@ def test_synthetic_prices_get_no_verdict(tmp_path):
     write_json(tmp_path / "provenance.json", provenance | {"synthetic": True})
     with pytest.raises(InputError, match="real prices"):
         confirmed_verdicts(tmp_path)
+
+
+@pytest.mark.parametrize("seeds", [FRESH, FRESH[:-1]])
+def test_only_the_whole_side_study_gives_the_record_its_column(tmp_path, seeds):
+    record, side = tmp_path / "published" / "tables", tmp_path / "confirmation" / "tables"
+    yardsticks = pd.DataFrame(
+        {"yardstick": ["nmpc_terminal", "week_optimum"], "relative_cost": 0.8}
+    )
+    for folder, world, run in ((record, AS_THE_PAPER, range(6)), (side, THE_OPPOSITE, seeds)):
+        write_json(folder / "provenance.json", write_study(folder, world, run) | {"warnings": []})
+        write_table(folder / "yardsticks.csv", yardsticks.assign(steps=168, reward=1, violations=0))
+        write_conclusions(folder)
+    before = read_table(record / "claims.csv")
+    publish_side_study(side.parent, list(side.iterdir()))
+    assert read_table(record / "claims.csv")[before.columns].equals(before)
+    for folder in (record, record / "confirmation"):
+        found = list(read_table(folder / "claims.csv").get("confirmed_verdict", []))
+        assert found == ["not reproduced"] * 16 * (seeds == FRESH)
+        assert ("seeds 10 to 29: 16 not reproduced" in overview(folder)) == (seeds == FRESH)
 
 
 def test_the_side_study_is_the_default_one_on_the_fresh_seeds():

@@ -27,6 +27,7 @@ from koopman_enmpc.study import figures
 from koopman_enmpc.study.figures import loops, networks, runs
 from koopman_enmpc.study.figures.comparison import against_yardsticks
 from koopman_enmpc.study.figures.curves import draw_curve_figures
+from koopman_enmpc.study.figures.headline import headline
 from koopman_enmpc.study.figures.labels import symbol
 from koopman_enmpc.study.figures.learning import learning_curves
 from koopman_enmpc.study.figures.offsets import bound_offsets
@@ -269,6 +270,24 @@ def test_saved_runs_are_replayed(tmp_path):
         with Image.open(tmp_path / f"{name}.png") as picture:
             caption = picture.info["Description"]
         assert all(part in caption for part in ("test week 7", "seed 3", "5 hours"))
+
+
+@pytest.mark.parametrize(
+    ("variants", "shown"),
+    [
+        (Study().variants, ["koopman_pinn", "koopman_nophysics"]),
+        (["b", "mlp_nn", "a"], ["mlp_nn", "b"]),
+        (["a"], ["a"]),
+    ],
+)
+def test_the_headline_shows_the_mean_costs_of_two_variants_at_most(variants, shown):
+    metrics = made_up_metrics(variants, seeds=2, steps=[20, 40])
+    drawing = headline(metrics, made_up_yardsticks(), variant_looks(variants))
+    assert_legible(drawing)
+    assert len(drawing.figure.legends[0].texts) == len(shown)
+    means = metrics.groupby(["variant", "env_steps"])["relative_cost"].mean()
+    for line, variant in zip(drawing.figure.axes[0].lines[: len(shown)], shown, strict=True):
+        assert line.get_ydata() == pytest.approx(means[variant].to_numpy())
 
 
 def test_curves_are_rebuilt_from_the_tables_alone(tmp_path):

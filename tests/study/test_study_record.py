@@ -1,6 +1,5 @@
 """From made-up runs to the tables, the overview and the published record."""
 
-import shutil
 from itertools import product
 
 import numpy as np
@@ -11,7 +10,6 @@ from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json, write_text
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.study import publishing
-from koopman_enmpc.study.carry_over import identities_in
 from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.figures import FROM_RUNS
@@ -225,38 +223,6 @@ def test_a_side_study_joins_a_record_and_changes_nothing_else(tmp_path):
     published = tmp_path / "published"
     found = {p.relative_to(published).as_posix(): p.read_text() for p in published.rglob("*.*")}
     assert found == expected
-
-
-@pytest.mark.parametrize("with_main_study", [False, True])
-@pytest.mark.parametrize(("horizon", "seeds"), [(9, [0, 1]), (5, [1])])
-def test_a_side_study_keeps_earlier_seeds_of_the_same_settings(
-    tmp_path, with_main_study, horizon, seeds
-):
-    main = [*finished_study(tmp_path, seeds=[0]).iterdir()]
-    published, side = tmp_path / "published", tmp_path / "side"
-    publish_to(published, tmp_path, main)
-    publishing.publish_side_study(side, [*finished_study(side, seeds=[0]).iterdir()])
-    earlier = read_json(published / "tables" / "side" / "provenance.json")
-    earlier["settings"]["task"]["horizon"] = horizon
-    write_json(published / "tables" / "side" / "provenance.json", earlier)
-
-    shutil.rmtree(side)  # Another machine has the record alone.
-    tables = [*finished_study(side, seeds=[1]).iterdir()]
-    if with_main_study:
-        publish_to(published, tmp_path, main)
-    else:
-        publishing.publish_side_study(side, tables)
-    expected = finished_study(tmp_path / "at_once", seeds)
-    for name in ("metrics.csv", "runtime.csv", "summary.csv"):
-        assert (published / "tables" / "side" / name).read_text() == (expected / name).read_text()
-
-
-def test_side_tables_of_the_first_release_still_say_what_they_ran_on(tmp_path):
-    path = finished_study(tmp_path, seeds=[0]) / "provenance.json"
-    record = read_json(path)
-    write_json(path, record | {"runs": [{"variant": "007", "seed": 0, "prices_sha256": "abc"}]})
-    found = identities_in(path.parent)
-    assert (found.plant, found.prices_sha256) == ("cstr", "abc")
 
 
 def test_a_large_record_is_refused(tmp_path, monkeypatch):

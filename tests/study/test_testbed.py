@@ -1,6 +1,7 @@
 """The rigs of the test bed, and a case from its settings to its table."""
 
 import runpy
+from copy import deepcopy
 from importlib.util import find_spec
 from pathlib import Path
 from types import SimpleNamespace
@@ -15,7 +16,8 @@ from koopman_enmpc.study.figures.plants import draw_plants
 from koopman_enmpc.study.params.loading import load_runnable_study
 from koopman_enmpc.study.plant_tables import write_plant_tables
 from koopman_enmpc.study.plants import run_case
-from koopman_enmpc.study.rigs import under_controller, under_own_control
+from koopman_enmpc.study.rig_scores import scored
+from koopman_enmpc.study.rigs import optimum, under_controller, under_own_control
 from koopman_enmpc.study.testbed_tables import by_case, verdicts
 
 ROOT = Path(__file__).parents[2]
@@ -41,6 +43,25 @@ def test_the_house_follows_its_equations():
     expected = solve_ivp(rates, (0, 1), [rig.room, rig.water], rtol=1e-9).y[0, -1]
     rig.advance({"heat_pump": 3})
     assert rig.measure()["room"] == pytest.approx(expected, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("file", "name"),
+    [("heat_pump_house", "radiators"), ("solar_battery", "site"), ("solar_home", "hourly")],
+)
+def test_an_optimum_keeps_the_bounds_and_no_plan_for_other_prices_is_cheaper(file, name):
+    rig, steps, rng = rig_of(file, name), slice(24, 72), np.random.default_rng(0)
+    under_own_control(rig, slice(0, 24))
+    prices = pd.Series(rng.uniform(10, 150, 48), TIMES[steps])
+
+    def score(told):
+        twin = deepcopy(rig)
+        return scored(twin, steps, optimum(twin, steps, told.to_numpy()), prices, rig.plant)
+
+    best = score(prices)
+    assert best["violations_per_week"] == 0
+    others = [score(prices * rng.uniform(0.5, 1.5, 48))["bill"] for _ in range(3)]
+    assert best["bill"] < min(others)
 
 
 def test_net1_keeps_its_rules_and_its_balance_of_water():
@@ -104,7 +125,7 @@ def study_with(folder, **case):
 
 
 def test_a_stepped_log_gives_a_controller_that_beats_the_thermostat(tmp_path):
-    study = study_with(tmp_path, rig="radiators", log="stepped", risk=0.05)
+    study = study_with(tmp_path, rig="radiators", log="stepped", risk=0.05, optimum=True)
     run_case(study, "house", tmp_path / "house.json")
     write_plant_tables([tmp_path / "house.json"], tmp_path)
     row = pd.read_csv(tmp_path / "verdicts.csv").iloc[0]
@@ -112,6 +133,7 @@ def test_a_stepped_log_gives_a_controller_that_beats_the_thermostat(tmp_path):
     assert row["cost_to_log"] == row["cost_to_own_control"] < 0.99
     assert row["excess_per_week"] < row["own_excess_per_week"] + 5
     assert row["hours_handed_over"] == 0
+    assert 0.7 < row["optimum_cost"] < row["rule_cost"]
     # A deeper setback saves at any price.
     assert row["flat_saving"] > 0.02
     draw_plants(tmp_path)
@@ -151,5 +173,7 @@ def test_a_case_counts_its_verdicts_and_splits_its_saving():
 def test_a_case_that_names_no_rig_or_mixes_the_kinds_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"cases\.house\.rig.*Did you mean 'radiators'"):
         run_case(study_with(tmp_path, rig="radiator"), "house", tmp_path / "a.json")
-    with pytest.raises(InputError, match="`optimum` is for a case without a `rig`"):
-        study_with(tmp_path, rig="radiators", optimum=True)
+    with pytest.raises(InputError, match="`rival` is for a case without a `rig`"):
+        study_with(tmp_path, rig="radiators", rival="koopman_si")
+    with pytest.raises(InputError, match=r"cases\.house\.optimum.*`best_inputs`"):
+        run_case(study_with(tmp_path, rig="by_set_point", optimum=True), "house", tmp_path / "a")

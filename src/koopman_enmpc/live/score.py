@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from koopman_enmpc.control.observation import PRICE, Forecast
-from koopman_enmpc.operation.savings.steps import ON_THE_BOUND
+from koopman_enmpc.operation.savings.readings import metered
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.plants.outliers import FAR
-from koopman_enmpc.plants.variables import Variable, distance_beyond, names_of
+from koopman_enmpc.plants.variables import Variable, names_of, violation
 from koopman_enmpc.readers.marks import IN_CONTROL
 
 
@@ -40,7 +40,7 @@ class Score:
         self._peak = power[months == months[-1]].max(initial=peak * (months[0] == months[-1]))
         self._month = months[-1]
 
-        out = (distance_beyond(states[1:], known.bounds(plant)) > ON_THE_BOUND).any(axis=1)
+        out = (violation(states[1:], known.bounds(plant)) > 0).any(axis=1)
         if plant.stores:
             out |= ((rows["storage"] < 0) | (rows["storage"] > plant.storage_hours)).to_numpy()[1:]
         out &= np.diff(rows.index.to_numpy("datetime64[s]")) == np.timedelta64(
@@ -66,10 +66,10 @@ def _totals(hours: float, bill: float, hours_out: float) -> dict[str, float | No
 
 
 def _power(plant: Plant, steps: pd.DataFrame, states: np.ndarray) -> np.ndarray:
-    """(steps,): the meter's readings, or else the plant's law. NaN where neither is known."""
-    metered = steps[plant.meter.name].to_numpy() if plant.meter else np.full(len(steps), np.nan)
+    """(steps,): the meter's sound readings, or else the plant's law. NaN where neither is known."""
+    readings = metered(plant, steps)
     if isinstance(plant.power, Variable):
-        return metered
+        return readings
     sound = np.where(np.abs(states) <= FAR, states, plant.state_scaling.nominal)
     drives = plant.drive_scaling.scale(steps[names_of(plant.drives)].to_numpy())
-    return np.where(np.isnan(metered), plant.power_at(sound, drives), metered)
+    return np.where(np.isnan(readings), plant.power_at(sound, drives), readings)

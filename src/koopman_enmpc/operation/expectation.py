@@ -8,7 +8,7 @@ from koopman_enmpc.config.learning import TaskSettings
 from koopman_enmpc.models.transitions import Transitions
 from koopman_enmpc.operation.replay import AWARE, BLIND, TYPICAL, Replay
 from koopman_enmpc.operation.saving_range import shares_saved
-from koopman_enmpc.plants.variables import distance_beyond
+from koopman_enmpc.plants.variables import violation
 from koopman_enmpc.simulation.comparison import Comparison, clearly_worse
 from koopman_enmpc.simulation.episodes import Trajectories
 from koopman_enmpc.simulation.stores import store_values
@@ -122,7 +122,7 @@ def _beyond(replay: Replay) -> tuple[np.ndarray, np.ndarray]:
     bounds = Task(plant, TaskSettings()).bounds(runs.forecast)
 
     def beyond(states: np.ndarray, storage: np.ndarray) -> np.ndarray:
-        return distance_beyond(plant.scaled_levels(states, storage), bounds).round(5).clip(min=0)
+        return violation(plant.scaled_levels(states, storage), bounds)
 
     ours, empty = beyond(runs.states[:, 1:], runs.storage[:, 1:]), 0 * runs.storage[:, 1:]
     ours[~runs.ran] = np.inf  # The run has lost the plant.

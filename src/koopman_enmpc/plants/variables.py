@@ -114,3 +114,10 @@ def bound_names(variables: Sequence[Variable]) -> list[str]:
 def distance_beyond(values: np.ndarray, bounds: np.ndarray) -> np.ndarray:
     """How far `values` (..., n) lie outside their `bounds` (..., n, 2). Inside, it is negative."""
     return np.maximum(bounds[..., 0] - values, values - bounds[..., 1])
+
+
+def violation(scaled: np.ndarray, bounds: np.ndarray) -> np.ndarray:
+    """As `distance_beyond`, but zero inside the bounds and on them."""
+    beyond = distance_beyond(scaled, bounds)
+    # A reading on its bound must not count for its rounding, in single precision too.
+    return np.where(beyond < 1e-5, 0.0, beyond)

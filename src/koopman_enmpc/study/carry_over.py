@@ -11,7 +11,7 @@ import pandas as pd
 from koopman_enmpc.files import read_json, write_json
 from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.csv_files import read_table, write_table
-from koopman_enmpc.study.identity import Identities, recipe_settings, recorded_study, why_outdated
+from koopman_enmpc.study.identity import Identities, why_outdated
 from koopman_enmpc.study.predictions import reference_variant
 from koopman_enmpc.study.provenance import record_warnings, software, with_stamps
 
@@ -43,14 +43,6 @@ def runs_to_keep(tables: Path, published: Path, identities: Identities) -> list[
     for reason, count in reasons.items():
         logger.warning("%d published runs have %s, and leave the record.", count, reason)
     return kept
-
-
-def identities_in(tables: Path) -> Identities:
-    """Of the runs that the study in `tables` makes, from its provenance alone."""
-    record = read_json(tables / "provenance.json")
-    study, run = recorded_study(record["settings"]), record["runs"][0]
-    plant = run.get("plant") or study.plant  # Release 0.1.0 named it in the settings alone.
-    return Identities(recipe_settings(study), plant, run["prices_sha256"])
 
 
 def add_runs(runs: list[dict[str, Any]], published: Path, tables: Path) -> None:

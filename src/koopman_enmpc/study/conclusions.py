@@ -4,6 +4,7 @@ from pathlib import Path
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import read_json, write_json
+from koopman_enmpc.study.claims.confirmation import with_confirmed_verdicts
 from koopman_enmpc.study.claims.rules import judge_claims
 from koopman_enmpc.study.csv_files import read_table, write_table
 from koopman_enmpc.study.params.schema import ReportSettings
@@ -26,5 +27,6 @@ def write_conclusions(tables_dir: Path) -> None:
         [name for name, parts in settings["recipes"].items() if parts["controller"] == "adaptive"],
     )
     write_table(tables_dir / "summary.csv", summary)
-    write_table(tables_dir / "claims.csv", judge_claims(tables_dir, provenance))
+    claims = judge_claims(tables_dir, provenance)
+    write_table(tables_dir / "claims.csv", with_confirmed_verdicts(claims, tables_dir))
     write_json(tables_dir / "headline.json", headline(summary, provenance["synthetic"]))

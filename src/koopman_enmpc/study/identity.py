@@ -28,11 +28,11 @@ class Identities:
 
 
 def run_identities(study: Study, training_prices: Path) -> Identities:
-    settings = recipe_settings(study.on(load_plant(study.plant)))
+    settings = _recipe_settings(study.on(load_plant(study.plant)))
     return Identities(settings, plant_identity(study.plant), sha256_of(training_prices))
 
 
-def recipe_settings(study: Study) -> dict[str, RunSettings]:
+def _recipe_settings(study: Study) -> dict[str, RunSettings]:
     """Of all recipes, since the record may hold variants that this study leaves out."""
     settings = {}
     for name in study.recipes:
@@ -42,7 +42,7 @@ def recipe_settings(study: Study) -> dict[str, RunSettings]:
     return settings
 
 
-def recorded_study(settings: Mapping[str, Any]) -> Study:
+def _recorded_study(settings: Mapping[str, Any]) -> Study:
     """What a provenance says of training. A setting that was added since gets its default."""
     others = ("prices", "report", "stresses", "plants")
     return Study.model_validate({key: v for key, v in settings.items() if key not in others})
@@ -62,7 +62,7 @@ def why_outdated(run: Mapping[str, Any], study: Mapping[str, Any], today: Identi
     if run["prices_sha256"] != today.prices_sha256:
         return "other training prices"
     try:
-        earlier = recorded_study({**study, "plant": settings.plant})
+        earlier = _recorded_study({**study, "plant": settings.plant})
         same = _of_the_method(earlier.for_variant(run["variant"])) == _of_the_method(settings)
     except ValueError:
         same = False

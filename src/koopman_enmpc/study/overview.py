@@ -17,7 +17,8 @@ _FORMATS = {
     "weeks_completed": ("weeks completed", "{:.3g}"),
 }
 _VERDICTS = {
-    "verdict": "The paper's claims",
+    "confirmed_verdict": "The paper's claims, by the rule fixed for seeds 10 to 29",
+    "verdict": "The paper's claims, on this study's seeds",
     "second_verdict": "By a second rule, chosen afterwards",
 }
 

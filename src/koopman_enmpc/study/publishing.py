@@ -9,7 +9,9 @@ from typing import Any
 
 from koopman_enmpc.errors import InputError
 from koopman_enmpc.files import atomic_path, read_json
-from koopman_enmpc.study.carry_over import add_runs, identities_in, runs_to_keep
+from koopman_enmpc.study.carry_over import add_runs, runs_to_keep
+from koopman_enmpc.study.claims.confirmation import SIDE_STUDY
+from koopman_enmpc.study.conclusions import write_conclusions
 from koopman_enmpc.study.identity import Identities
 from koopman_enmpc.study.runs.folder import RunFolder
 
@@ -32,7 +34,7 @@ def publish(
 
     Published runs that the study lacks stay in the record while they match `identities`. Then
     `draw_curves` draws from the joined tables, and `figures_of_runs` stay those of the lowest seed.
-    The record's side studies gain the runs that they have here, and else stay as they are.
+    The record's side studies are renewed if they have run here, and else stay as they are.
     Nothing is touched unless all checks pass.
     """
     provenance = _real_provenance(results)
@@ -49,6 +51,8 @@ def publish(
             add_runs(kept, published / "tables", draft / "tables")
             draw_curves(draft / "tables", draft / "figures")
             _copy(_of_first_seeds(kept, provenance["runs"], published, figures_of_runs), draft)
+        elif (draft / "tables" / SIDE_STUDY).is_dir():
+            write_conclusions(draft / "tables")
         record = {path.relative_to(draft): path for path in draft.rglob("*") if path.is_file()}
         _check_size(results, record.values())
         _copy(record, published)
@@ -58,10 +62,7 @@ def publish(
 
 
 def publish_side_study(results: Path, tables: Sequence[Path]) -> Path:
-    """Put the `tables` of the study in results/NAME/ into results/published/tables/NAME/.
-
-    Its published runs that the tables lack stay there, as those of the main study do.
-    """
+    """Put the `tables` of the study in results/NAME/ into results/published/tables/NAME/."""
     published = results.parent / "published"
     if not (published / "tables" / "provenance.json").is_file():
         raise InputError(
@@ -71,10 +72,10 @@ def publish_side_study(results: Path, tables: Sequence[Path]) -> Path:
     _real_provenance(results)
     target = published / "tables" / results.name
     others = [path for path in published.rglob("*") if path.is_file() and path.parent != target]
-    with TemporaryDirectory() as folder:
-        joined = _join(tables, target, Path(folder))
-        _check_size(results, [*others, *joined.values()])
-        _copy(joined, target)
+    _check_size(results, [*others, *tables])
+    _copy({Path(path.name): path for path in tables}, target)
+    if target.name == SIDE_STUDY:
+        write_conclusions(target.parent)
     return target
 
 
@@ -151,16 +152,8 @@ def _renew_side_study(results: Path, names: Sequence[str], published: Path, draf
     tables = [results / "tables" / name for name in names]
     if all(path.is_file() for path in tables):
         _real_provenance(results)
-        _join(tables, published / target, draft / target)
-        return
-    if results.exists():
-        logger.warning("The study in %s is unfinished, so its tables are not copied.", results)
-    _copy({target / path.name: path for path in (published / target).glob("*.*")}, draft)
-
-
-def _join(tables: Sequence[Path], published: Path, draft: Path) -> dict[Path, Path]:
-    """Write a side study's `tables` to `draft`, with its `published` runs that still hold."""
-    _copy({Path(path.name): path for path in tables}, draft)
-    if kept := runs_to_keep(draft, published, identities_in(draft)):
-        add_runs(kept, published, draft)
-    return {Path(path.name): path for path in draft.iterdir()}
+    else:
+        if results.exists():
+            logger.warning("The study in %s is unfinished, so its tables are not copied.", results)
+        tables = list((published / target).glob("*.*"))
+    _copy({target / path.name: path for path in tables}, draft)

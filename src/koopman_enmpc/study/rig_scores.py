@@ -7,7 +7,7 @@ import pandas as pd
 
 from koopman_enmpc.control.observation import PRICE, Forecast
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.variables import distance_beyond
+from koopman_enmpc.plants.variables import violation
 from koopman_enmpc.simulation.stores import stock_charge
 from koopman_enmpc.study.rigs import POWER, Control, Rig, under
 
@@ -32,8 +32,7 @@ def scored(
     bill = forecast.bill(plant, power).with_wear(plant, inputs).pro_rata(plant.step_hours)
     stock = stock_charge(fitted, forecast, np.array(rig.stored() - before))
     states = plant.state_scaling.scale(log[plant.state_names].to_numpy()[1:])
-    # A rounded reading on its bound must not count for the rounding of floating point.
-    beyond = distance_beyond(states, forecast.bounds(plant)).round(9).clip(min=0)
+    beyond = violation(states, forecast.bounds(plant))
     return {
         "bill": bill.total.sum() + stock.item(),
         "beyond": beyond,

@@ -57,6 +57,14 @@ class WithRule(Protocol):
 
 
 @runtime_checkable
+class WithOptimum(Protocol):
+    """A rig that offers a yardstick: the cheapest plan that knows the true plant and the future."""
+
+    def best_inputs(self, prices: np.ndarray) -> dict[str, np.ndarray]:
+        """By input, (steps,): for the rig's next steps, which have these market `prices`."""
+
+
+@runtime_checkable
 class WithEvents(Protocol):
     """A rig on which something can happen that its log has not shown."""
 
@@ -78,6 +86,13 @@ def plain_rule(rig: Rig, prices: pd.Series) -> Control:
     hourly = prices.reindex(times := pd.DatetimeIndex(rig.known.index))
     ranks = hourly.groupby(times.date).rank(method="first") - 1
     return lambda step: rig.measure() | rig.advance(rig.rule_by_price(int(ranks.iloc[step])))
+
+
+def optimum(rig: Rig, steps: slice, prices: np.ndarray) -> Control:
+    """The rig runs its plan, so that it is billed and judged like any other control."""
+    assert isinstance(rig, WithOptimum)
+    plan = pd.DataFrame(rig.best_inputs(prices[: steps.stop - steps.start]))
+    return lambda step: rig.measure() | rig.advance(dict(plan.iloc[step - steps.start]))
 
 
 def by_controller(rig: Rig, steps: slice, operation: Operation, prices: np.ndarray) -> Control:

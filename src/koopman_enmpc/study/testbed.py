@@ -32,14 +32,16 @@ from koopman_enmpc.study.rigs import (
     Control,
     Rig,
     WithEvents,
+    WithOptimum,
     WithRule,
     by_controller,
+    optimum,
     own_control,
     plain_rule,
 )
 
 OWN_CONTROL, PRICE_BLIND = "own_control", "price_blind"
-FROZEN, PLAIN_RULE = "frozen", "plain_rule"
+FROZEN, PLAIN_RULE, OPTIMUM = "frozen", "plain_rule", "optimum"
 
 RigMaker = Callable[[pd.DatetimeIndex, int], Rig]
 _Way = Callable[[Rig], Control]
@@ -81,7 +83,7 @@ def run_rig(
     test = range(min(WEEK, hours // 2), hours) if case.log == "stepped" else range(0)
     twins = Twins(partial(make, times, seed), run.start, test)
     rig, log, past = twins.rig, twins.log.iloc[: hours + 1], twins.log.iloc[hours:]
-    _check_events(case, name, rig)
+    _check_offers(case, name, rig)
     plant = declared(rig.plant, case.risk)
     fit, of_the_fit = _fitted(study, case, plant, log, training, seed)
 
@@ -100,6 +102,8 @@ def run_rig(
         ways[PRICE_BLIND] = partial(controlled, np.full(len(ahead), ahead.abs().mean()))
     if isinstance(rig, WithRule):
         ways[PLAIN_RULE] = partial(plain_rule, prices=ahead)
+    if case.optimum:
+        ways[OPTIMUM] = partial(optimum, steps=run, prices=ahead.to_numpy())
 
     rows = []
     for event in case.events or [None]:
@@ -114,7 +118,12 @@ def run_rig(
     return rows
 
 
-def _check_events(case: Case, name: str, rig: Rig) -> None:
+def _check_offers(case: Case, name: str, rig: Rig) -> None:
+    if case.optimum and (case.events or not isinstance(rig, WithOptimum)):
+        raise InputError(
+            f"plants.cases.{name}.optimum: it takes a rig with a method `best_inputs`, and no "
+            "events. Remove the key."
+        )
     offered = list(rig.events) if isinstance(rig, WithEvents) else []
     for event in case.events:
         if event not in offered:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from koopman_enmpc.study.testbed import FROZEN, OWN_CONTROL, PLAIN_RULE, PRICE_BLIND
+from koopman_enmpc.study.testbed import FROZEN, OPTIMUM, OWN_CONTROL, PLAIN_RULE, PRICE_BLIND
 
 VERDICTS = ("run", "trial", "do not run")
 COSTS = ["promised_to_log", "promised_low", "promised_high", "cost_to_log", "cost_to_own_control"]
@@ -20,6 +20,7 @@ _BESIDE = {
     "rule_cost": (PLAIN_RULE, "cost_to_own_control"),
     "rule_violations_per_week": (PLAIN_RULE, "violations_per_week"),
     "rule_excess_per_week": (PLAIN_RULE, "excess_per_week"),
+    "optimum_cost": (OPTIMUM, "cost_to_own_control"),
 }
 
 
@@ -31,7 +32,7 @@ def verdicts(runs: pd.DataFrame) -> pd.DataFrame:
     own = runs[way == OWN_CONTROL].set_index(keys)[WEAR].add_prefix("own_")
     blind = runs[way == PRICE_BLIND].set_index(keys)["cost_to_own_control"]
     beside = {name: runs[way == of].set_index(keys)[key] for name, (of, key) in _BESIDE.items()}
-    fits = runs[~way.isin([OWN_CONTROL, PRICE_BLIND, FROZEN, PLAIN_RULE])].set_index(keys)
+    fits = runs[~way.isin([OWN_CONTROL, PRICE_BLIND, FROZEN, PLAIN_RULE, OPTIMUM])].set_index(keys)
     table = fits.reindex(columns=said).join(own)
     blind = blind.reindex(table.index)
     in_range = table["cost_to_own_control"].between(table["promised_low"], table["promised_high"])

@@ -12,15 +12,12 @@ from koopman_enmpc.operation.savings.calendar import Calendar
 from koopman_enmpc.operation.savings.readings import metered, sound, stored
 from koopman_enmpc.operation.savings.rows import mark
 from koopman_enmpc.plants.base import Plant
-from koopman_enmpc.plants.variables import Scaling, distance_beyond, names_of
+from koopman_enmpc.plants.variables import Scaling, names_of, violation
 from koopman_enmpc.readers.marks import IN_CONTROL, OWN_DAY, TEST
 from koopman_enmpc.simulation.stores import stock_charge
 
 DRAWN, FED_IN, WEAR, STORED = range(4)
 """The columns of `Steps.uses`."""
-
-# A reading on its bound must not count for its rounding, in single precision too.
-ON_THE_BOUND = 1e-5
 
 
 @dataclass(frozen=True)
@@ -89,7 +86,6 @@ class Steps:
 
         bounds = np.broadcast_to(forecast.bounds(plant), (len(rows), n, 2))
         of_levels = np.hstack([bounds, np.tile([-1, 1], (len(rows), len(plant.stores), 1))])
-        beyond = distance_beyond(reached, of_levels)
         share, drawn = mark(plant, rows, IN_CONTROL), rows[OWN_DAY].to_numpy(float)
         counts = np.isfinite(power) & (mark(plant, rows, TEST) == 0)
         return cls(
@@ -103,7 +99,7 @@ class Steps:
             bounds=np.nan_to_num(bounds, posinf=0, neginf=0).reshape(len(rows), -1),
             levels=reached,
             fullness=fullness,
-            beyond=np.where(beyond < ON_THE_BOUND, 0.0, beyond),
+            beyond=violation(reached, of_levels),
             is_overloaded=plant.overloads(power),
             is_metered=np.isfinite(readings),
             is_priced=is_priced.to_numpy(),

@@ -4,6 +4,7 @@ docs/statistics.md gives the rule and its reasons. A change to it, to the checks
 to the margins makes it a rule chosen afterwards, which would need fresh seeds again.
 """
 
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -41,27 +42,43 @@ from koopman_enmpc.study.claims.verdicts import (
 from koopman_enmpc.study.intervals import LEVEL, median_interval
 
 SEEDS = range(10, 30)
+SIDE_STUDY = "confirmation"
 # A state's range is 2 in scaled units, so the two further margins are one percent of it.
 _MARGINS = MARGINS | {"chained_rmse": 0.02, "shift_c": 0.02}
 # A claim needs all its checks, so one tie settles it, whatever the others leave open.
 _PRECEDENCE = (NOT_REPRODUCED, NO_DIFFERENCE, INCONCLUSIVE, REPRODUCED)
 
 
+class NotConfirmatoryError(InputError):
+    """A study whose runs are not those that the rule was fixed for."""
+
+
+def with_confirmed_verdicts(claims: pd.DataFrame, tables_dir: Path) -> pd.DataFrame:
+    """`claims` gains their columns if the study or its side study has the confirmatory runs."""
+    for folder in (tables_dir, tables_dir / SIDE_STUDY):
+        if (folder / "provenance.json").is_file():
+            with suppress(NotConfirmatoryError):
+                return claims.merge(confirmed_verdicts(folder), on="claim")
+    return claims
+
+
 def confirmed_verdicts(tables_dir: Path) -> pd.DataFrame:
     """A row per `claim`, with its `confirmed_verdict`, `confirmed_measured` and `confirmed_reason`.
 
-    `tables_dir` holds the tables of studies/confirmation.yaml. Any other set of runs is an
-    `InputError`, so that nobody can stop, or go on, when the verdicts please.
+    `tables_dir` holds the tables of studies/confirmation.yaml. Any other set of runs is refused,
+    so that nobody can stop, or go on, when the verdicts please.
     """
     provenance = read_json(tables_dir / "provenance.json")
     if provenance["synthetic"] or not on_the_papers_plant(provenance):
-        raise InputError(f"The study in {tables_dir} is not on the paper's plant with real prices.")
+        raise NotConfirmatoryError(
+            f"The study in {tables_dir} is not on the paper's plant with real prices."
+        )
     metrics = read_runs(tables_dir, provenance, VARIANTS)["metrics"]
     finished = metrics.loc[metrics["env_steps"] == END, ["variant", "seed"]]
     lacking = set(product(VARIANTS, SEEDS)) - set(finished.itertuples(index=False, name=None))
     other = set(metrics["seed"]) - set(SEEDS)
     if lacking or other:
-        raise InputError(
+        raise NotConfirmatoryError(
             f"The claims are confirmed on exactly seeds {SEEDS[0]} to {SEEDS[-1]} of the paper's "
             f"variants. {tables_dir} lacks {len(lacking)} of those runs, and has {len(other)} "
             "other seeds. Run studies/confirmation.yaml to its end."

@@ -10,8 +10,9 @@ TRAJECTORIES = "fig07_control_trajectories"
 PREDICTIONS = "fig08_ensemble_predictions"
 OFFSETS = "fig09_bound_offsets"
 YARDSTICKS = "fig10_yardsticks"
+HEADLINE = "fig11_headline"
 
 # Grouped by what they are drawn from.
 FROM_SETTINGS = (TRAINING, DYNA, METHOD, CRITIC, PINN)
-FROM_TABLES = (LEARNING, OFFSETS, YARDSTICKS)
+FROM_TABLES = (LEARNING, OFFSETS, YARDSTICKS, HEADLINE)
 FROM_RUNS = (TRAJECTORIES, PREDICTIONS)

@@ -1,4 +1,4 @@
-"""Figures 6, 9 and 10, which need the tables and nothing else."""
+"""Figures 6 and 9 to 11, which need the tables and nothing else."""
 
 from pathlib import Path
 
@@ -6,8 +6,9 @@ from koopman_enmpc.files import read_json
 from koopman_enmpc.plants.base import Plant
 from koopman_enmpc.reports.page import print_style, save
 from koopman_enmpc.study.csv_files import read_table
-from koopman_enmpc.study.figures import LEARNING, OFFSETS, YARDSTICKS
+from koopman_enmpc.study.figures import HEADLINE, LEARNING, OFFSETS, YARDSTICKS
 from koopman_enmpc.study.figures.comparison import against_yardsticks
+from koopman_enmpc.study.figures.headline import headline
 from koopman_enmpc.study.figures.learning import learning_curves
 from koopman_enmpc.study.figures.offsets import bound_offsets
 from koopman_enmpc.study.figures.variants import variant_looks
@@ -28,5 +29,6 @@ def draw_curve_figures(tables_dir: Path | str, figures_dir: Path | str) -> None:
         LEARNING: learning_curves(metrics, looks, test_steps, plant.step_hours),
         OFFSETS: bound_offsets(bounds, plant, looks),
         YARDSTICKS: against_yardsticks(metrics, yardsticks, looks, test_steps, plant.step_hours),
+        HEADLINE: headline(metrics, yardsticks, looks, test_steps, plant.step_hours),
     }
     save(drawings, Path(figures_dir), provenance["synthetic"])

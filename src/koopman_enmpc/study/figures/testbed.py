@@ -29,6 +29,7 @@ _OWN: dict[str, Any] = {"color": INK, "marker": "|", "ms": 11, "mew": 1.3, "ls":
 _MEANS = {
     "frozen_cost": ("frozen", "D"),
     "rule_cost": ("plain rule", "^"),
+    "optimum_cost": ("optimum", "*"),
     "cost_after": ("week after the event", ">"),
 }
 _HOLLOW: dict[str, Any] = {"color": INK, "mfc": "none", "ms": 4.5, "mew": 0.7, "ls": ""}

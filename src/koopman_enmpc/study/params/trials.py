@@ -42,7 +42,7 @@ class Case(Section):
     @model_validator(mode="after")
     def _keys_suit_the_kind(self) -> Self:
         """A rig brings its own sensors and control, and a plain simulator has neither."""
-        plain = ("measurement_noise", "unmeasured", "undeclared", "balances", "rival", "optimum")
+        plain = ("measurement_noise", "unmeasured", "undeclared", "balances", "rival")
         for key in plain if self.rig else ("log", "risk", "label", "simulator", "events"):
             if getattr(self, key) != Case.model_fields[key].default:
                 raise ValueError(
