@@ -236,7 +236,7 @@ plants:  # for the target `plants`, which fits controllers to logs of simulated 
   #   balances           false withholds them
   #   rival              a second variant, fitted to the same log and run on the same weeks
   # With one:
-  #   rig                the function in the file that makes it; its steps are hours
+  #   rig                the function of (times, seed) in the file that makes it; its steps are hours
   #   log                ordinary, or stepped for random steps on top of the plant's own control
   #   risk               for every state with a bound
   #   events             of the rig's; each lasts for `weeks`, one more week follows, and its results are the case NAME_EVENT

@@ -1,5 +1,5 @@
 # The paper's variants on twenty fresh seeds, which the confirmatory rule of docs/statistics.md
-# judges once all have run. That page says how to publish them a few at a time.
+# judges once all have run.
 
 results: results/confirmation
 variants: [koopman_pinn, koopman_nn, koopman_si, mlp_pinn, mlp_nn]

@@ -20,6 +20,7 @@ def none(house, during):
 
 
 def stove(house, during):
+    """It gives 3 kW in the evenings."""
     hour = house.times.hour
     house.unseen.loc[during & (hour >= 17) & (hour < 23), "heat"] = 3.0
 
@@ -46,6 +47,7 @@ def stuck_sensor(house, during):
 
 
 def defrosting(house, during):
+    """The heat pump loses 30% of its heat below 5 °C."""
     house.unseen.loc[during & (house.forecast["outdoor"] < 5), "output"] = 0.7
 
 

@@ -10,10 +10,11 @@ import pandas as pd
 import pytest
 from bench import DEMAND, HOUR, MINUTE, PEAK, PRICES, START, TANK, Bench, controller_of
 
-from koopman_enmpc import InputError, Tariff
+from koopman_enmpc import InputError, Tariff, Variable
 from koopman_enmpc.live import service
 from koopman_enmpc.live.checks import RunFile
 from koopman_enmpc.live.log_file import rows_in
+from koopman_enmpc.live.score import Score
 from koopman_enmpc.live.tenure import Tenure
 from koopman_enmpc.readers.plant_logs import read_logs
 from koopman_enmpc.readers.tables.options import DEFAULT_OPTIONS
@@ -49,6 +50,15 @@ def test_the_score_is_the_bill_worked_out_by_hand(tmp_path):
     assert score["bill"] == pytest.approx(pumps @ (PRICES[:75] + 10) / 1000 + 2 * (2.0 + 1.8))
     assert (score["hours"], score["hours_out_of_bounds"]) == (75, 2)
     assert bench.status["promised"] == promise
+
+
+def test_the_score_leaves_out_a_meters_fault_code():
+    plant = replace(TANK, power_input=None, power=Variable("meter", 0, 4, 1, "kW"))
+    times = pd.date_range("2024-03-01", periods=4, freq="h", tz="UTC")
+    steady = {"level": 5.0, "pump": 1.0, "demand": 1.0, "price": 100.0, "in_control": 1}
+    score = Score()
+    score.add(plant, pd.DataFrame(steady | {"meter": [2, -9999, 3, np.nan]}, times))
+    assert (score.as_dict()["hours"], score.as_dict()["bill"]) == (2, pytest.approx(0.5))
 
 
 def test_a_restart_within_a_step_keeps_its_one_row(bench):

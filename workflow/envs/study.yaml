@@ -1,4 +1,5 @@
 # Jobs run in Snakemake's own environment, and use this one only under `--sdm conda`.
+# That needs `conda` itself. The relative paths below do not hold under `--conda-prefix`.
 channels: [conda-forge]
 dependencies:
   - python=3.11

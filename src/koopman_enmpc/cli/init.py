@@ -68,7 +68,9 @@ def _for_a_plant(directory: Path, root: Path) -> None:
         "    python write_log.py house.py\n"
         "    koopman-enmpc fit log.csv --plant house.py --prices prices.csv --out house.npz\n"
         "    koopman-enmpc run house.yaml &\n"
-        "    koopman-enmpc simulate --plant house.py house.yaml --hours 48"
+        "    koopman-enmpc simulate --plant house.py house.yaml --hours 168\n"
+        "    kill $!\n"
+        "    koopman-enmpc savings house.npz --log operation.csv --prices prices.csv"
     )
 
 

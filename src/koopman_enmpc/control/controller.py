@@ -39,7 +39,8 @@ class Controller(Decider):
             log: Recent operation to take up from: the path of a log file, or a table (a DataFrame
                 or a mapping of columns) with a row per step, in physical units. A row holds the
                 measured states at a step's start, and the inputs and disturbances over that step,
-                with any bounds that vary. The log must reach up to the first call of `step`.
+                with any bounds that vary. The log must reach up to the first call of `step`, whose
+                `time` says which of its rows are the past.
                 Without a log, the inputs are taken to have been nominal.
             tariff: In place of the plant's own. It needs no new fit.
             learn: Whether an adaptive controller refits its model as it runs. By default it does,

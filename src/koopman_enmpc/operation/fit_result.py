@@ -67,7 +67,12 @@ class Fit:
         self.controller.save(Path(path))
 
     def as_dict(self) -> dict[str, Any]:
-        """What `fit --json` prints."""
+        """What `fit --json` prints. The keys of the estimate are None where there is none.
+
+        `relative_to_log` divides the bill by the ordinary control's, and `relative_cost` and
+        `price_blind_cost` by that at the nominal inputs. `saving_per_week` and `bills_per_week` are
+        money, `violations_per_week` hours, and `errors` are by state, over a step and over a day.
+        """
         values = {key: getattr(self.expected, key, np.nan) for key in _EXPECTED}
         return {
             "variant": self.variant,

@@ -1,4 +1,20 @@
-"""The tables of the test bed: what `fit` said of each log, beside what came of it."""
+"""The tables of the test bed: what `fit` said of each log, beside what came of it.
+
+`runs.csv` has each run, `verdicts.csv` each fit, and `testbed.csv` each case. All costs are
+relative to the own control's, and charge for what a run took out of the stores.
+
+    cost_to_own_control        the learning controller's cost, which `cost_to_log` repeats
+    frozen_cost, rule_cost     that with `learn=False`, and the rig's plain rule's
+    optimum_cost               that of the best plan that knows the true plant and the future
+    low_, high_to_own_control  the range as `fit` gave it; `in_range` is whether it held
+    flat_saving                the saving at flat prices; `shifting_saving` is the rest
+    violations_per_week        hours out of bounds; `clearly_worse` holds them to the own control's
+    excess_per_week            the distance beyond the bounds over a week, such as kelvin-hours
+    chatter                    the inputs' mean change in a step, where a range counts as 2
+    changed_share              the share of steps that warned "The plant has changed"
+
+`own_`, `frozen_` and `rule_` mark the other controls' columns, and `_after` an event's next week.
+"""
 
 import pandas as pd
 

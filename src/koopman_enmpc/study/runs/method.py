@@ -1,7 +1,8 @@
 """The version of the method, raised by hand whenever the same settings would give other results.
 
 A published run stays in the record until one of its parts has another version. The stored short
-runs in tests/method/ fail when results change and no version does.
+runs in tests/method/ fail when results change and no version does, though they miss what acts only
+after 40 steps. After raising a version or adding a variant, run tests/method/short_runs.py.
 """
 
 from koopman_enmpc.paper.settings import Parts

@@ -1,7 +1,6 @@
-# The test bed with two seeds of each case, learning and frozen, in about a core-hour.
-#   snakemake --cores 2 plants --configfile studies/testbed.yaml studies/overlays/learning.yaml
+# The test bed as it is published: two seeds of each case and no runs at flat prices, in a core-hour.
+#   snakemake --cores 2 plants --configfile studies/testbed.yaml studies/overlays/two_seeds.yaml
 
-results: results/learning
 seeds: [0, 1]
 
 plants:
