@@ -21,8 +21,8 @@ def test_a_study_shows_its_progress_and_ends_with_its_result(reference):
     ending = output.rpartition("steps (100%) done")[2]
     assert all(variant in ending for variant in VARIANTS)
     assert "results/figures/" in ending
-    for number in range(1, 10):
-        suffixes = {path.suffix for path in project.times(f"figures/fig0{number}_*")}
+    for number in range(1, 12):
+        suffixes = {path.suffix for path in project.times(f"figures/fig{number:02d}_*")}
         assert suffixes == {".png", ".pdf"}
     assert "Finished the iteration at 40 steps" in project.read("logs/train/mlp_nn/seed0.log")
     assert [path.name for path in project.times("published/**/*")] == ["record.txt"]

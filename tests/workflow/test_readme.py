@@ -36,24 +36,30 @@ def test_the_study_runs(fresh):
     assert list(fresh.path.glob("results/figures/*.png"))
 
 
-def test_a_plant_goes_from_its_log_to_run(tmp_path):
+def test_a_plant_goes_from_its_log_to_a_measured_saving(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         on_a_free_port = f"sed -i.old s/48400/{probe.getsockname()[1]}/ house.yaml"
-    code = commands("A plant, from its log to `run`")
+    code = commands("Your plant, from its log to a measured saving")
     assert "cd my-plant" in code
-    script = code.replace("cd my-plant", f"cd my-plant\n{on_a_free_port}") + "wait $!"
+    script = code.replace("cd my-plant", f"cd my-plant\n{on_a_free_port}")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     shell = subprocess.Popen(
-        ["sh", "-ec", script], cwd=tmp_path, env=os.environ | {"PATH": path}, start_new_session=True
+        ["sh", "-ec", script],
+        cwd=tmp_path,
+        env=os.environ | {"PATH": path},
+        start_new_session=True,
+        stdout=subprocess.PIPE,
+        text=True,
     )
     try:
-        assert shell.wait(600) == 0
+        printed = shell.communicate(timeout=600)[0]
     finally:
         with contextlib.suppress(ProcessLookupError):
             os.killpg(shell.pid, signal.SIGKILL)
+    assert shell.returncode == 0 and "Cost relative to the own control: 0." in printed
     log = pd.read_csv(tmp_path / "my-plant/operation.csv")
-    assert len(log) == 48 and log["in_control"][:-1].all() and log["heater"].std() > 0.5
+    assert len(log) == 168 and log["in_control"][:-1].all() and log["heater"].std() > 0.5
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
