@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import koopman_enmpc
-from koopman_enmpc.files import read_json
 from koopman_enmpc.live.advisor import Advisor
 from koopman_enmpc.live.checks import RunFile
+from koopman_enmpc.models.array_files import open_arrays
 from koopman_enmpc.plants import cstr
 from koopman_enmpc.study.runs.checkpoints import Checkpoints
 from koopman_enmpc.study.runs.folder import RunFolder
@@ -67,7 +67,8 @@ def test_the_service_goes_on_from_what_it_had_learned(house):
 @pytest.mark.parametrize("variant", ["koopman_pinn", "koopman_nophysics"])
 def test_a_checkpoint_has_its_steps_its_controller_and_its_ensemble(tmp_path, variant):
     folder = RunFolder(unpacked("checkpoints.zip", tmp_path) / variant)
-    fingerprint = read_json(folder.record)["fingerprint"]
+    with open_arrays(folder.checkpoint(20), "checkpoint") as (header, _):
+        fingerprint = header["fingerprint"]
     data, learned = Checkpoints(folder, fingerprint, cstr.plant, [20]).load()
     assert len(data) == 20 and learned.ensemble is not None
     assert (learned.critic is not None) == (variant == "koopman_pinn")
