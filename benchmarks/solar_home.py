@@ -20,7 +20,7 @@ import pandas as pd
 import koopman_enmpc
 from koopman_enmpc.control.operation import Operation
 from koopman_enmpc.readers.prices.reader import read_prices
-from koopman_enmpc.study.rigs import by_controller, under, under_own_control
+from koopman_enmpc.study.rigs import by_controller, by_plan, under, under_own_control
 
 Home = runpy.run_path(str(Path(__file__).parents[1] / "examples/testbed/solar_home.py"))["Home"]
 TARIFF, DAY, HOURS = Home.plant.tariff, 96, 0.25
@@ -81,8 +81,7 @@ def main(path: str, first_day: str = "2018-04-02", seed: str = "0", days: str = 
 
     def best(end=None):
         rig = deepcopy(before)
-        plan = pd.DataFrame(rig.best_inputs(prices, end), range(run.start, run.stop))
-        log = under(rig, run, lambda step: rig.measure() | rig.advance(dict(plan.loc[step])))
+        log = under(rig, run, by_plan(rig, run, rig.best_inputs(prices, end)))
         return outcome(log, prices, full - rig.stored())["bill"]
 
     prices, before = ahead[:-DAY], deepcopy(home)

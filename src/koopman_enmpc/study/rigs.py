@@ -91,7 +91,12 @@ def plain_rule(rig: Rig, prices: pd.Series) -> Control:
 def optimum(rig: Rig, steps: slice, prices: np.ndarray) -> Control:
     """The rig runs its plan, so that it is billed and judged like any other control."""
     assert isinstance(rig, WithOptimum)
-    plan = pd.DataFrame(rig.best_inputs(prices[: steps.stop - steps.start]))
+    return by_plan(rig, steps, rig.best_inputs(prices[: steps.stop - steps.start]))
+
+
+def by_plan(rig: Rig, steps: slice, inputs: dict[str, np.ndarray]) -> Control:
+    """`inputs` has each input's values over the `steps`."""
+    plan = pd.DataFrame(inputs)
     return lambda step: rig.measure() | rig.advance(dict(plan.iloc[step - steps.start]))
 
 
