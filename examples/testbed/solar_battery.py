@@ -8,6 +8,9 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.control.observation import Forecast
+from koopman_enmpc.plants.bill import HOURS_A_MONTH
+
 SITE = runpy.run_path(str(Path(__file__).parents[1] / "battery_site.py"))
 EFFICIENCY, CAPACITY, RATING = SITE["EFFICIENCY"], 400.0, 200.0
 
@@ -50,13 +53,14 @@ class Site:
 
     def best_inputs(self, prices):
         """By a linear programme. The steps pay their share of a month's peak charge."""
-        tariff, known = self.plant.tariff, self.known.iloc[self.step :][: len(prices)]
+        known = self.known.iloc[self.step :][: len(prices)]
+        buying, selling = Forecast.of(self.plant, known.assign(price=prices)).rates(self.plant)
         charge, discharge = (cp.Variable(len(prices), bounds=[0, RATING]) for _ in range(2))
         stored = self.energy + cp.cumsum(EFFICIENCY * charge - discharge / EFFICIENCY)
         power = (known["load"] - known["solar"]).to_numpy() + charge - discharge
-        paid = cp.maximum(cp.multiply(prices + tariff.fee, power), tariff.export * power)
-        credit = (prices.mean() + tariff.fee) * stored[-1] / EFFICIENCY
-        peak = tariff.peak * cp.max(power) * min(len(prices) / 730, 1)
+        paid = cp.maximum(cp.multiply(buying, power), cp.multiply(selling, power))
+        credit = buying.mean() * stored[-1] / EFFICIENCY
+        peak = self.plant.tariff.peak * cp.max(power) * min(len(prices) / HOURS_A_MONTH, 1)
         bill = (cp.sum(paid) - credit) / 1000 + peak
         cp.Problem(cp.Minimize(bill), [stored >= 0, stored <= CAPACITY]).solve("HIGHS")
         return {"charge": charge.value, "discharge": discharge.value}

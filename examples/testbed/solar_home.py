@@ -14,6 +14,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
+from koopman_enmpc.control.observation import Forecast
+
 HOME = runpy.run_path(str(Path(__file__).parents[1] / "solar_home.py"))
 EFFICIENCY, CAR_EFFICIENCY = HOME["EFFICIENCY"], HOME["CAR_EFFICIENCY"]
 CAPACITY, RATING, KWH_A_PERCENT = 10.0, 5.0, HOME["CAR_KWH"] / 100
@@ -81,9 +83,8 @@ class Home:
         rules += [power <= tariff.max_import, power >= -tariff.max_export]
         rules += [twin.measure()[name] == value for name, value in (end or {}).items()]
 
-        fees = np.take(tariff.fee, 24 * known.index.day_of_week + known.index.hour)
-        buying = (1 + tariff.vat) * (prices + fees)
-        paid = cp.maximum(cp.multiply(buying, power), cp.multiply(given["tariff_export"], power))
+        buying, selling = Forecast.of(self.plant, known.assign(price=prices)).rates(self.plant)
+        paid = cp.maximum(cp.multiply(buying, power), cp.multiply(selling, power))
         wear = self.plant.inputs[1].wear * inputs["discharge"]
         bill = hours * cp.sum(paid / 1000 + wear) - buying.mean() / 1000 * twin.stored()
         cp.Problem(cp.Minimize(bill), rules).solve("HIGHS")
