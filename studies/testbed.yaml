@@ -1,4 +1,5 @@
 # Controllers fitted to the logs of plants' own controls, and run for two weeks against those.
+# It takes about two core-hours.
 #   snakemake --cores 2 plants --configfile studies/testbed.yaml
 # The networks, the sewage works, the office and OCHRE's plants need what `make install` installs.
 
