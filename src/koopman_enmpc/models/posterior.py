@@ -70,6 +70,8 @@ class Prior:
     timezone: str = "UTC"
     optimism: float = 1.0
     """The factor by which a fit has been seen to underrate its errors on other days."""
+    signed: bool = True
+    """As in `Structure`."""
 
 
 @dataclass(frozen=True)
@@ -234,6 +236,8 @@ def _unknowns(
         left_out |= np.isin(families[0], [CURVE, CURVE_OF_CURVE])
     used = (families[0] != LEFT_OUT) & ~left_out
     basis, families = np.tile(np.eye(len(used))[:, used], (n, 1, 1)), families[:, used]
+    if not prior.signed:
+        return basis, families, [None] * n
     if prior.doubt is None:
         known = np.pad(least, [(0, 0), (n, centre.n_drives - m)])
         alike = np.pad(

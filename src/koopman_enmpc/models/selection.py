@@ -29,7 +29,8 @@ NEGLIGIBLE = 1e-3
 # A larger first fold would leave too little to fit.
 _FOLDS, _LARGEST_FOLD = 4, 0.4
 # A curve can go far wrong outside the data, and a loop's law can pass for one. So each degree and
-# each kind of curve in the states counts as this factor on the error. So does a free past.
+# each kind of curve in the states counts as this factor on the error. So does a past that need
+# not conserve, and twice over one that need not keep its signs.
 _PRICE_OF_A_CURVE = 1.25
 # A model that lacks a past can never learn one, so its error counts by this factor.
 _PRICE_OF_NO_PAST = 1.6
@@ -65,9 +66,7 @@ class Selection:
     def best(self, settings: AdaptiveSettings, seed: int) -> Choice:
         best, lowest = None, np.inf
         for structure in self.candidates(settings):
-            curves = structure.degree - 1 + structure.interacts + bool(structure.learned)
-            curves += bool(structure.past.lags and not structure.conserves and self._n > 1)
-            price = _PRICE_OF_A_CURVE**curves * (1 if structure.past.lags else _PRICE_OF_NO_PAST)
+            price = self._price(structure)
             if best is None or lowest > price * NEGLIGIBLE:
                 choice = self._try(structure, seed)
                 score = price * choice.validation.score if choice.is_plausible else np.inf
@@ -92,8 +91,17 @@ class Selection:
             for degree, interacts in ((2, False), (1, True)):
                 found += [Structure(each, degree, interacts) for each in (NO_PAST, past)]
             found += [Structure(NO_PAST, degree, True, learned) for degree in (1, 2)]
+        found += [Structure(past, signed=False)] * bool(past.lags)
         sizes = self._n, self.data.drives.shape[1]
         return [each for each in dict.fromkeys(found) if each.is_small(*sizes)]
+
+    def _price(self, structure: Structure) -> float:
+        """The factor by which its error counts."""
+        curves = structure.degree - 1 + structure.interacts + bool(structure.learned)
+        if not structure.past.lags:
+            return _PRICE_OF_A_CURVE**curves * _PRICE_OF_NO_PAST
+        is_free = not structure.conserves and self._n > 1
+        return _PRICE_OF_A_CURVE ** (curves + (is_free if structure.signed else 2))
 
     def _try(self, structure: Structure, seed: int) -> Choice:
         steps = Experience.of(self.data, structure.past, self.clock.seconds)
@@ -110,6 +118,7 @@ class Selection:
                 structure.conserves or n == 1,
                 None,
                 self.clock.timezone,
+                signed=structure.signed,
             )
             return fit_posterior(prior, kept, self.region, weekly)
 

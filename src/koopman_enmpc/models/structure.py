@@ -30,6 +30,8 @@ class Structure:
     """Lifted states beyond the measured ones."""
     conserves: bool = False
     """Whether states of one unit only even out, as a house's rooms do, and gain nothing by it."""
+    signed: bool = True
+    """Whether all weights of a variable share a sign. Else an effect may swing, or turn round."""
 
     def untrained(self, n: int, n_drives: int, rng: np.random.Generator) -> LiftedModel:
         """A model whose next states are zero, which is where the prior is centred."""

@@ -30,6 +30,7 @@ def stored_parts(parts: dict[str, Any]) -> tuple[Header, Arrays]:
         "degree": model.degree,
         "interacts": prior.interacts,
         "conserves": prior.conserves,
+        "signed": prior.signed,
         "optimism": prior.optimism,
         "timezone": prior.timezone,
         "corrections": vars(parts["corrections"]),
@@ -62,6 +63,7 @@ def loaded_parts(plant: Plant, header: Header, arrays: Arrays) -> dict[str, Any]
         arrays.get("doubt"),
         header["timezone"],
         header["optimism"],
+        header.get("signed", True),
     )
     posterior = Posterior(prior, steps, model, *(arrays[name] for name in _OF_POSTERIOR))
     posterior.residuals(steps)  # Rows that don't fit should fail now, and not at a refit.
