@@ -29,9 +29,13 @@ def boiler(heating=1.0, loss=0.1):
     )
 
 
+def log_of(plant, hours, seed=0):
+    known = scenario_over(plant, pd.Timestamp("2018-03-05", tz="UTC"), hours)
+    return step_test(plant, known, seed=seed)
+
+
 def fitted(plant, hours=100):
-    log = step_test(plant, scenario_over(plant, pd.Timestamp("2018-03-05", tz="UTC"), hours))
-    return fitted_to(plant, log)
+    return fitted_to(plant, log_of(plant, hours))
 
 
 def fitted_to(plant, log):
